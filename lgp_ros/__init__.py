@@ -1,0 +1,1 @@
+"""Dynamics models for robots, learned from positions with Lagrangian Gaussian processes."""
