@@ -1,0 +1,9 @@
+"""Learned dynamics: engines, rollouts, uncertainty and the model file. JAX and NumPy only."""
+
+from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._frame import Frame
+from lgp_ros.model._model import Model, load, loads
+from lgp_ros.model._quantities import Estimate
+from lgp_ros.model._rollout import Rollout
+
+__all__ = ["Dynamics", "Estimate", "Frame", "Model", "Rollout", "load", "loads"]

@@ -1,0 +1,47 @@
+"""Checks on the arrays that users pass to a model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros.model._precision import is_traced
+
+
+def array_module(*values: Any) -> Any:
+    """NumPy, unless the caller is inside a JAX transformation."""
+    return jax.numpy if is_traced(*values) else np
+
+
+def checked(label: str, value: Any, names: Sequence[str], per_step: bool = False) -> Any:
+    """`value` as finite floats with one entry for each of `names` on its last axis."""
+    if not is_traced(value):
+        try:
+            value = np.asarray(value, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise LgpError(f"{label} must be an array of numbers: {error}") from error
+        if not np.isfinite(value).all():
+            raise LgpError(f"{label} holds NaN or infinity. Pass finite numbers.")
+    if value.ndim < 1 + per_step or value.shape[-1] != len(names):
+        wanted = f"(..., {'steps, ' * per_step}{len(names)})"
+        raise LgpError(f"{label} has shape {value.shape}, but must be {wanted}, for {list(names)}.")
+    return value
+
+
+def common_batch(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(shapes)) == 1:
+        return shapes[0]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise LgpError(f"The leading axes {list(shapes)} do not broadcast to one batch.") from None
+
+
+def flat(value: Any, batch: tuple[int, ...], trailing: int, xp: Any) -> Any:
+    """`value` broadcast to `batch`, with the batch as one axis."""
+    rest = value.shape[value.ndim - trailing :]
+    if value.shape != batch + rest:
+        value = xp.broadcast_to(value, batch + rest)
+    return value.reshape(int(np.prod(batch)) if batch else 1, *rest)

@@ -1,0 +1,125 @@
+"""The model file: a zip archive of `model.json` and NumPy arrays. See docs/model-file.md."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
+from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._frame import Frame
+from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._uncertainty import Noise
+from lgp_ros.model.exact import ExactDynamics
+from lgp_ros.model.sparse import SparseDynamics
+
+FORMAT, VERSION = "lgp_ros model", 1
+_HEADER = "model.json"
+_ENGINES: dict[str, type[Dynamics]] = {"sparse": SparseDynamics, "exact": ExactDynamics}
+_NAMES = ("position_names", "input_names", "periodic")
+_NUMBERS = ("dt", "delay", "smoothing")
+_TOO_LARGE = f"is larger than the limit of {MAX_MODEL_BYTES >> 20} MiB for a model. Is it the right file?"
+
+
+def pack(fields: Mapping[str, Any]) -> bytes:
+    """The file for the fields of a `Model`. Equal models give equal bytes."""
+    dynamics, frame = fields["dynamics"], vars(fields["frame"])
+    description, weights = dynamics.to_file()
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{key: frame[key] for key in _NAMES},
+        **{key: fields[key] for key in _NUMBERS},
+        "engine": next(name for name, engine in _ENGINES.items() if isinstance(dynamics, engine)),
+        "dynamics": description,
+        "info": fields["info"],
+    }
+    groups = {
+        "frame": {key: value for key, value in frame.items() if key not in _NAMES},
+        "noise": (fields["noise"] or Noise.uncalibrated(len(frame["position_names"])))._asdict(),
+        "dynamics": weights,
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        for group, arrays in groups.items():
+            for name, array in arrays.items():
+                with archive.open(zipfile.ZipInfo(f"{group}/{name}.npy"), "w") as member:
+                    np.save(member, np.asarray(array), allow_pickle=False)
+    return content.getvalue()
+
+
+def read_file(path: str | os.PathLike[str]) -> bytes:
+    file = Path(path).expanduser()
+    try:
+        if file.stat().st_size > MAX_MODEL_BYTES:
+            raise LgpError(f"{path} {_TOO_LARGE}")
+        return file.read_bytes()
+    except FileNotFoundError:
+        nearby = sorted(other.name for other in file.parent.glob("*") if other.is_file())[:10]
+        instead = f"Its folder holds: {', '.join(nearby)}." if nearby else "Make one with `lgp train`."
+        raise LgpError(f"The model file {path} does not exist. {instead}") from None
+    except OSError as error:
+        raise LgpError(f"Cannot read the model file {path}: {error.strerror}. Check the path.") from error
+
+
+def unpack(content: bytes, label: str) -> dict[str, Any]:
+    """The fields of a `Model`, checked so that a file that opens also predicts."""
+    foreign = LgpError(f"{label} is not an lgp_ros model. Make one with `lgp train` or the learner.")
+    if not content.startswith(b"PK") or _HEADER.encode() not in content:
+        raise foreign
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_MODEL_BYTES:
+                raise LgpError(f"{label} {_TOO_LARGE}")
+            header = json.loads(archive.read(_HEADER))
+            if header.get("format") != FORMAT:
+                raise foreign
+            if header["version"] > VERSION:
+                raise LgpError(
+                    f"{label} has format version {header['version']}, newer than the {VERSION} that this "
+                    "lgp_ros reads. Upgrade lgp_ros."
+                )
+            return _fields(header, *(_arrays(archive, group) for group in ("frame", "noise", "dynamics")))
+    except LgpError:
+        raise
+    except Exception as error:  # damage can surface as nearly any exception of zipfile, NumPy or JAX
+        reason = str(error).partition("\n")[0][:200]
+        raise LgpError(f"{label} is damaged ({reason}). Restore a copy or train again.") from error
+
+
+def _arrays(archive: zipfile.ZipFile, group: str) -> dict[str, Floats]:
+    arrays = {
+        name[len(group) + 1 : -len(".npy")]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+        for name in archive.namelist()
+        if name.startswith(group + "/")
+    }
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise ValueError("it holds numbers that are not finite")
+    return arrays
+
+
+def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> dict[str, Any]:
+    frame = Frame(**{key: tuple(map(str, header[key])) for key in _NAMES}, **frame_arrays)
+    noise, numbers = Noise(**noise_arrays), {key: float(header[key]) for key in _NUMBERS}
+    n_q, n_u = len(frame.position_names), len(frame.input_names)
+    if not 1 <= n_q <= MAX_POSITIONS or n_u > MAX_INPUTS:
+        raise ValueError(f"it has {n_q} positions and {n_u} inputs; the limits are {MAX_POSITIONS} and {MAX_INPUTS}")
+    dt, delay, smoothing = numbers.values()
+    if not (1e-6 <= dt < np.inf and 0 <= delay <= 1e4 * dt and 0 <= smoothing <= 1e4):
+        raise ValueError("its step or delay is out of range")
+    dynamics = _ENGINES[header["engine"]].from_file(header["dynamics"], weights)
+    with float64():
+        momentum, _ = jax.eval_shape(dynamics.momenta, np.zeros(n_q), np.zeros(n_q), np.zeros(n_u), dt)
+    per_position = (momentum, frame.position_centre, frame.position_scale, noise.process, noise.measurement)
+    per_input = (frame.input_centre, frame.input_scale)
+    if any(part.shape != (n_q,) for part in per_position) or any(part.shape != (n_u,) for part in per_input):
+        raise ValueError("its arrays do not match its names")
+    return {"dynamics": dynamics, "frame": frame, "noise": noise, "info": dict(header["info"]), **numbers}

@@ -1,0 +1,26 @@
+"""The map between a recording's own units and the standardised coordinates that engines work in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from lgp_ros.model._precision import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    position_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    periodic: tuple[str, ...]
+    position_centre: Floats
+    position_scale: Floats
+    input_centre: Floats
+    input_scale: Floats
+
+    def standard_positions(self, positions: Any) -> Any:
+        return (positions - self.position_centre) / self.position_scale
+
+    def own_positions(self, standard: Any) -> Any:
+        return standard * self.position_scale + self.position_centre
+
+    def standard_inputs(self, inputs: Any) -> Any:
+        return (inputs - self.input_centre) / self.input_scale

@@ -1,0 +1,197 @@
+"""The learned model as users see it: everything in the recording's own units."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lgp_ros._errors import LgpError
+from lgp_ros._files import write_atomically
+from lgp_ros._limits import MAX_STEPS
+from lgp_ros.model import _state_space
+from lgp_ros.model._arguments import array_module, checked, common_batch, flat
+from lgp_ros.model._delay import delay_taps, felt_inputs
+from lgp_ros.model._dynamics import Dynamics, Quantity
+from lgp_ros.model._file import pack, read_file, unpack
+from lgp_ros.model._frame import Frame
+from lgp_ros.model._precision import Floats
+from lgp_ros.model._quantities import Estimate, estimate
+from lgp_ros.model._rollout import Rollout, Track
+from lgp_ros.model._state import fit_recent
+from lgp_ros.model._uncertainty import Noise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An immutable dynamics model. Get one from `lgp_ros.load` or `lgp_ros.train`."""
+
+    dynamics: Dynamics
+    frame: Frame
+    dt: float
+    delay: float = 0.0
+    smoothing: float = 2.0  # steps of the past that `estimate_state` fits
+    noise: Noise | None = None
+    info: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Model({self.method}, positions={self.position_names}, inputs={self.input_names}, dt={self.dt:g})"
+
+    @property
+    def position_names(self) -> list[str]:
+        return list(self.frame.position_names)
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(self.frame.input_names)
+
+    @property
+    def periodic(self) -> list[str]:
+        return list(self.frame.periodic)
+
+    @property
+    def method(self) -> str:
+        return str(self.info.get("settings", {}).get("method", "untrained"))
+
+    @property
+    def energy_unit(self) -> str:
+        """`J`, `arbitrary` (right up to a positive factor) or `unidentified` (not even that)."""
+        return self.dynamics.energy_unit
+
+    @property
+    def history(self) -> int:
+        """How many inputs from before `q_now` still matter: one, and more with a command delay."""
+        return len(delay_taps(self.delay, self.dt))
+
+    @property
+    def lookback(self) -> float:
+        """Seconds of measured past that `estimate_state` uses."""
+        return self.smoothing * self.dt
+
+    def rollout(
+        self,
+        q_previous: ArrayLike,
+        q_now: ArrayLike,
+        inputs: ArrayLike | None = None,
+        *,
+        steps: int | None = None,
+        past_inputs: ArrayLike | None = None,
+        dt: float | None = None,
+    ) -> Rollout:
+        """Predict from two positions one step apart, with `inputs[..., k, :]` held over step k.
+
+        `past_inputs` are those of the steps before `q_now`, oldest first; any that are not given repeat
+        the earliest one. A model without inputs takes `steps` in place of `inputs`. `dt` sets another step.
+        """
+        if inputs is None:
+            if self.frame.input_names or steps is None or steps < 1:
+                raise LgpError(f"Pass inputs for {self.input_names}, or, to a model without any, steps >= 1.")
+            inputs = np.zeros((steps, 0))
+        return Rollout(*self._track(q_previous, q_now, inputs, past_inputs, dt, steps))
+
+    def estimate_state(
+        self, time: ArrayLike, positions: ArrayLike, dt: float | None = None
+    ) -> tuple[Floats, Floats]:
+        """`(q_previous, q_now)` at `time[-1]`, from noisy measurements `(n, n_q)` at any rate."""
+        time, positions = np.asarray(time, dtype=float), checked("positions", positions, self.position_names, True)
+        if time.shape != np.shape(positions)[:-1] or not time.size or not (np.diff(time) > 0).all():
+            raise LgpError("time must increase and have one entry for each row of positions.")
+        return fit_recent(time, np.asarray(positions), self._step_size(dt), self.lookback)
+
+    def state(self, q_previous: ArrayLike, q_now: ArrayLike, past_inputs: ArrayLike | None = None) -> Floats:
+        """The vector `x` for `step`: position, velocity over the last step, and the last `history` inputs.
+
+        Without `past_inputs`, these are zero.
+        """
+        return _state_space.state(self, q_previous, q_now, past_inputs)
+
+    def step(self, x: ArrayLike, u: ArrayLike) -> Floats:
+        """The state one `dt` later, with `u` held; NaN where Newton's method does not converge."""
+        return _state_space.step(self, x, u)
+
+    def linearize(self, x: ArrayLike, u: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """`step(x, u)` and its Jacobians by `x` and by `u`."""
+        return _state_space.linearize(self, x, u)
+
+    def energy(self, q: ArrayLike, v: ArrayLike) -> Estimate:
+        """The Hamiltonian, which is zero at rest at the centre of the training positions."""
+        return self._estimate("energy", q, v, self.frame.input_centre)
+
+    def lagrangian(self, q: ArrayLike, v: ArrayLike) -> Estimate:
+        return self._estimate("lagrangian", q, v, self.frame.input_centre)
+
+    def momentum(self, q: ArrayLike, v: ArrayLike) -> Estimate:
+        return self._estimate("momentum", q, v, self.frame.input_centre)
+
+    def force(self, q: ArrayLike, v: ArrayLike, u: ArrayLike = ()) -> Estimate:
+        """The generalised force of inputs and friction."""
+        return self._estimate("force", q, v, u)
+
+    def compile(self, batch: int = 1, std: bool = True) -> "Model":
+        """Compile now what the first rollouts of this batch size would, and return the model."""
+        q = self.frame.position_centre
+        out = self.rollout(q, q, np.tile(self.frame.input_centre, (batch, 2, 1)))
+        if std:
+            _ = out.std, out.energy_std, self.energy(q, 0 * q)
+        return self
+
+    def to_bytes(self) -> bytes:
+        return pack(vars(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file atomically."""
+        write_atomically(path, self.to_bytes())
+
+    def _track(
+        self, q_previous: Any, q_now: Any, inputs: Any, past: Any, dt: float | None, steps: int | None = None
+    ) -> tuple[Track, tuple[int, ...]]:
+        frame, h, xp = self.frame, self._step_size(dt), array_module(q_previous, q_now, inputs, past)
+        q_previous = checked("q_previous", q_previous, frame.position_names)
+        q_now = checked("q_now", q_now, frame.position_names)
+        inputs = checked("inputs", inputs, frame.input_names, per_step=True)
+        count = inputs.shape[-2]
+        if not 1 <= count <= MAX_STEPS or steps not in (None, count):
+            raise LgpError(f"inputs has {count} steps, but must have {steps or f'from 1 to {MAX_STEPS}'}.")
+        past = inputs[..., :1, :] if past is None else checked("past_inputs", past, frame.input_names, True)
+        batch = common_batch(q_previous.shape[:-1], q_now.shape[:-1], inputs.shape[:-2], past.shape[:-2])
+        if 0 in batch:
+            raise LgpError(f"The batch {batch} is empty. Pass at least one rollout.")
+        taps = delay_taps(self.delay, h)
+        commands = xp.concatenate([flat(past, batch, 2, xp), flat(inputs, batch, 2, xp)], axis=1)
+        missing = len(taps) + count - commands.shape[1]
+        if missing:
+            commands = commands[:, np.maximum(np.arange(len(taps) + count) - missing, 0)]
+        start = xp.stack([flat(q_previous, batch, 1, xp), flat(q_now, batch, 1, xp)], axis=1)
+        noise = self.noise or Noise.uncalibrated(len(frame.position_names))
+        felt = frame.standard_inputs(felt_inputs(commands, taps))
+        return Track(self.dynamics, frame, noise, frame.standard_positions(start), felt, h), batch
+
+    def _step_size(self, dt: float | None) -> float:
+        if dt is None or math.isclose(dt, self.dt, rel_tol=1e-9):
+            return self.dt
+        if not 1e-6 <= dt < math.inf:
+            raise LgpError(f"dt must be a number of seconds, at least 1e-06, not {dt!r}.")
+        if self.dynamics.fixed_step:
+            raise LgpError(
+                f"A discrete model predicts only at its training step of {self.dt:g} s, not at {dt:g} s. "
+                "Train again with that step, or with the method sparse or continuous."
+            )
+        return float(dt)
+
+    def _estimate(self, quantity: Quantity, q: Any, v: Any, u: Any) -> Estimate:
+        q, v = checked("q", q, self.frame.position_names), checked("v", v, self.frame.position_names)
+        u = checked("u", u, self.frame.input_names)
+        common_batch(q.shape[:-1], v.shape[:-1], u.shape[:-1])
+        return estimate(self.dynamics, self.frame, quantity, q, v, u)
+
+
+def loads(content: bytes) -> Model:
+    """A model from the bytes of a model file, such as an `lgp/model` message."""
+    return Model(**unpack(bytes(content), "The received model"))
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Open a model file. This runs no code from the file."""
+    return Model(**unpack(read_file(path), str(path)))

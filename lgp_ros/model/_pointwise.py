@@ -1,0 +1,40 @@
+"""Compiled maps over any number of points, with few compilations."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from lgp_ros.model._precision import Floats, float64
+
+
+def map_points(
+    function: Callable[..., Any], shared: Any, *points: Floats, static: tuple[Hashable, ...] = (), block: int = 64
+) -> Any:
+    """`function(*static, shared, *point)` for each row of `points`, as stacked NumPy arrays.
+
+    XLA compiles once for each shape, so the rows go through in padded blocks of one size.
+    `function` must be a module-level function, since its identity is the key to the compiled code.
+    """
+    compiled, count = _compiled(function, static, len(points)), len(points[0])
+    padded = [pad_rows(array, max(-(-count // block), 1) * block) for array in points]
+    with float64():
+        results = [
+            compiled(shared, *(array[start : start + block] for array in padded))
+            for start in range(0, len(padded[0]), block)
+        ]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+
+
+def pad_rows(array: Floats, rows: int) -> Floats:
+    """`array` with zero rows appended."""
+    padded = np.zeros((rows, *array.shape[1:]))
+    padded[: len(array)] = array
+    return padded
+
+
+@functools.cache
+def _compiled(function: Callable[..., Any], static: tuple[Hashable, ...], arity: int) -> Callable[..., Any]:
+    return jax.jit(jax.vmap(functools.partial(function, *static), (None, *[0] * arity)))

@@ -1,0 +1,24 @@
+"""Float64 for our own computations, without touching the importing program's JAX settings."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
+import jax.experimental
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# JAX 0.8 moved the switch out of `experimental`.
+_switch = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+
+
+def float64() -> AbstractContextManager[Any]:
+    """Within this context, and on this thread only, JAX computes in double precision."""
+    return _switch(True)
+
+
+def is_traced(*values: Any) -> bool:
+    """Whether the caller is inside `jax.jit`, `vmap` or `grad`."""
+    return any(isinstance(value, jax.core.Tracer) for value in values)

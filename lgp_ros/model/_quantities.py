@@ -1,0 +1,33 @@
+"""Posterior mean and standard deviation of physical quantities, in the recording's own units."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from lgp_ros.model._dynamics import Dynamics, Quantity
+from lgp_ros.model._frame import Frame
+from lgp_ros.model._pointwise import map_points
+from lgp_ros.model._precision import Floats
+
+
+class Estimate(NamedTuple):
+    mean: Floats
+    std: Floats
+
+
+def estimate(dynamics: Dynamics, frame: Frame, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Estimate:
+    batch = np.broadcast_shapes(q.shape[:-1], v.shape[:-1], u.shape[:-1])
+    rows = [
+        np.broadcast_to(part, (*batch, part.shape[-1])).reshape(int(np.prod(batch)), part.shape[-1])
+        for part in (frame.standard_positions(q), v / frame.position_scale, frame.standard_inputs(u))
+    ]
+    mean = map_points(_mean, dynamics, *rows, static=(quantity,))
+    std = np.sqrt(np.maximum(dynamics.variance(quantity, *rows), 0))
+    # Forces and momenta are energy per unit of position or velocity, so they scale inversely.
+    scale = frame.position_scale if quantity in ("force", "momentum") else 1.0
+    return Estimate(*((part / scale).reshape((*batch, *part.shape[1:])) for part in (mean, std)))
+
+
+def _mean(quantity: Quantity, dynamics: Dynamics, q: Array, v: Array, u: Array) -> Array:
+    return dynamics.mean(quantity, q, v, u)

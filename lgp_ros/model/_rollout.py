@@ -1,0 +1,141 @@
+"""The result of a rollout. Only the positions are computed at once; the rest when first read."""
+
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_STEPS_WITH_STD
+from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._frame import Frame
+from lgp_ros.model._pointwise import map_points
+from lgp_ros.model._precision import Floats, is_traced
+from lgp_ros.model._sensitivity import intervals
+from lgp_ros.model._simulate import simulate
+from lgp_ros.model._traced import energy_traced, simulate_traced, step_energy
+from lgp_ros.model._uncertainty import Noise, Spread, position_variance
+
+_STEPS_AT_ONCE = 4096  # of all rollouts whose spread is in memory together
+
+
+class Track:
+    """Rollouts in one flat batch, whose first row is the starting state `q_now`."""
+
+    def __init__(self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, inputs: Any, h: float) -> None:
+        self._dynamics, self._frame, self._noise, self._h = dynamics, frame, noise, h
+        self._traced = is_traced(start, inputs)
+        self._xp: Any = jax.numpy if self._traced else np
+        self._simulate: Any = simulate_traced if self._traced else simulate
+        # Velocity and energy at the last step need one step more, with the last input held.
+        self._inputs = self._xp.concatenate([inputs, inputs[:, -1:]], axis=1)
+        self._paths = self._simulate(dynamics, start, self._inputs, h)
+        self.positions = frame.own_positions(self._paths[:, 1:-1])
+
+    @cached_property
+    def converged(self) -> Any:
+        return self._xp.isfinite(self._paths[:, -1]).all(axis=-1)
+
+    @cached_property
+    def velocities(self) -> Any:
+        return (self._paths[:, 2:] - self._paths[:, :-2]) * (self._frame.position_scale / (2 * self._h))
+
+    @cached_property
+    def energy(self) -> Any:
+        # The midpoint rule conserves the energy at the middle of each step; at the ends it would ripple.
+        return _between(energy_traced(self._dynamics, self._paths, self._h) if self._traced else self._energy[0])
+
+    @cached_property
+    def std(self) -> Floats:
+        variance = position_variance(self._covariance)[:, :-1] + self._noise.measurement
+        return np.sqrt(variance) * self._frame.position_scale
+
+    @cached_property
+    def energy_std(self) -> Floats:
+        covariance, slope = self._covariance, self._energy[1]
+        start, end, u = intervals(self._paths, self._inputs)
+        own = self._dynamics.variance("energy", (start + end) / 2, (end - start) / self._h, u)
+        from_state = np.einsum("bti,btij,btj->bt", slope, covariance, slope)
+        return _between(np.sqrt(np.maximum(own.reshape(from_state.shape) + from_state, 0)))
+
+    def sample(self, count: int, seed: int | None) -> Floats:
+        seed = np.random.SeedSequence(seed).entropy  # type: ignore[assignment]
+        deviations = self._by_spread(lambda spread: spread.draw(self._noise, count, np.random.default_rng(seed)))
+        return self.positions + np.moveaxis(deviations[:, 1:-1], -1, 0) * self._frame.position_scale
+
+    @cached_property
+    def _energy(self) -> tuple[Floats, Floats]:
+        start, end, _ = intervals(self._paths, self._inputs)
+        value, slope = map_points(_energy_and_slope, (self._dynamics, self._h), np.hstack([start, end]))
+        return value.reshape(self._inputs.shape[:2]), slope.reshape(*self._inputs.shape[:2], -1)
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self._by_spread(lambda spread: spread.covariance(self._noise))
+
+    def _by_spread(self, read: Any) -> Floats:
+        if self._traced:
+            raise LgpError("Uncertainty is not available inside jax.jit, vmap or grad. Read it outside.")
+        steps = self._inputs.shape[1] - 2
+        if steps > MAX_STEPS_WITH_STD:
+            raise LgpError(
+                f"Uncertainty is limited to {MAX_STEPS_WITH_STD} steps, and this rollout has {steps}. "
+                "Shorten the horizon or use a longer step."
+            )
+        group = max(_STEPS_AT_ONCE // (steps + 1), 1)
+        parts = [slice(first, first + group) for first in range(0, len(self._paths), group)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.concatenate(
+                [read(Spread(self._dynamics, self._paths[part], self._inputs[part], self._h)) for part in parts]
+            )
+
+
+class Rollout:
+    """The steps after `q_now`, in the recording's units. Leading axes are the batch of the call."""
+
+    def __init__(self, track: Track, batch: tuple[int, ...]) -> None:
+        self._track, self._batch = track, batch
+        #: `(..., steps, n_q)`; NaN from the step at which a rollout failed.
+        self.positions: Floats = self._shaped(track.positions)
+
+    @property
+    def converged(self) -> Any:
+        """`(...)`: whether Newton's method converged at every step."""
+        return self._track.converged.reshape(self._batch)[()]
+
+    @property
+    def velocities(self) -> Floats:
+        """`(..., steps, n_q)`, by central differences."""
+        return self._shaped(self._track.velocities)
+
+    @property
+    def std(self) -> Floats:
+        """`(..., steps, n_q)`: the standard deviation of what will be measured."""
+        return self._shaped(self._track.std)
+
+    @property
+    def energy(self) -> Floats:
+        """`(..., steps)`, in `model.energy_unit`."""
+        return self._shaped(self._track.energy)
+
+    @property
+    def energy_std(self) -> Floats:
+        """`(..., steps)`: from the posterior of the energy and the uncertainty of the state."""
+        return self._shaped(self._track.energy_std)
+
+    def sample(self, count: int, seed: int | None = None) -> Floats:
+        """Trajectories `(count, ..., steps, n_q)` with the spread of `std`, less the measurement noise."""
+        return self._track.sample(count, seed)[:, :, 1:].reshape(count, *self.positions.shape)
+
+    def _shaped(self, values: Any) -> Any:
+        return values[:, 1:].reshape(*self._batch, values.shape[1] - 1, *values.shape[2:])
+
+
+def _between(per_step: Any) -> Any:
+    return (per_step[:, :-1] + per_step[:, 1:]) / 2
+
+
+def _energy_and_slope(shared: tuple[Dynamics, Array], ends: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(step_energy, 2)(*shared, ends)

@@ -1,0 +1,71 @@
+"""Mean rollouts of any length and batch size from two compiled programs."""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._precision import Floats, float64
+
+_CHUNK = 32  # the most steps of one compiled call
+_FEW = 3  # up to this many rollouts are quicker one by one than in a padded batch
+
+
+def simulate(dynamics: Dynamics, start: Floats, inputs: Floats, h: float) -> Floats:
+    """Paths `(B, T + 2, n_q)` that continue `start` `(B, 2, n_q)` under `inputs` `(B, T + 1, n_u)`.
+
+    A path is NaN from the first step at which Newton's method did not converge.
+    """
+    batch, n_q = len(start), start.shape[-1]
+    paths = np.empty((batch, inputs.shape[1] + 1, n_q))
+    paths[:, :2] = start
+    width = 1 if batch <= _FEW else dynamics.batch_width
+
+    def run(first: int) -> None:
+        _fill(dynamics, paths[first : first + width], inputs[first : first + width], h, width)
+
+    firsts = range(0, batch, width)
+    for _ in (_workers().map if batch > dynamics.batch_width else map)(run, firsts):
+        pass
+    return paths
+
+
+def _fill(dynamics: Dynamics, paths: Floats, inputs: Floats, h: float, width: int) -> None:
+    rows, length, n_q = paths.shape
+    with float64():
+        for first in range(0, length - 2, _CHUNK):
+            steps = min(_CHUNK, length - 2 - first)
+            # One argument for everything, because each transfer costs more than a step.
+            packed = np.zeros((_CHUNK + 2, n_q + inputs.shape[-1], width))
+            packed[:2, :n_q, :rows] = paths[:, first : first + 2].transpose(1, 2, 0)
+            packed[: steps + 1, n_q:, :rows] = inputs[:, first : first + steps + 1].transpose(1, 2, 0)
+            packed[2:4, 0, 0] = steps, h
+            result = np.asarray(_advance(dynamics, packed, n_q))
+            paths[:, first + 2 : first + 2 + steps] = result[:steps, :, :rows].transpose(2, 0, 1)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _advance(dynamics: Dynamics, packed: Array, n_q: int) -> Array:
+    q_before, q_now, inputs = packed[0, :n_q], packed[1, :n_q], packed[:, n_q:]
+    steps, h = packed[2, 0, 0].astype(jnp.int32), packed[3, 0, 0]
+
+    def step(index: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        q, p, stride, path = state
+        q_next, p_next, converged = dynamics.solve(q, p, q + stride, inputs[index + 1], h)
+        q_next = jnp.where(converged, q_next, jnp.nan)
+        return q_next, p_next, q_next - q, jax.lax.dynamic_update_index_in_dim(path, q_next, index, 0)
+
+    momentum = dynamics.end_momentum(q_before, q_now, inputs[0], h)
+    state = (q_now, momentum, q_now - q_before, jnp.zeros((_CHUNK, *q_now.shape)))
+    return jax.lax.fori_loop(jnp.int32(0), steps, step, state)[-1]
+
+
+@functools.cache
+def _workers() -> ThreadPoolExecutor:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ThreadPoolExecutor(cores, "lgp_rollout")

@@ -1,0 +1,5 @@
+"""What planners build on a model."""
+
+from lgp_ros.planning._forecast import Forecast, Start, forecast, start_from
+
+__all__ = ["Forecast", "Start", "forecast", "start_from"]

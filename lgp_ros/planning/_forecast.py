@@ -1,0 +1,65 @@
+"""From measured past and timed commands to a rollout: what queries, plans and the predictor share."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_STEPS
+from lgp_ros.model import Model
+from lgp_ros.model._delay import delay_taps
+from lgp_ros.model._precision import Floats
+from lgp_ros.recordings import Segment, held_mean
+
+
+class Start(NamedTuple):
+    time: float
+    q_previous: Floats
+    q_now: Floats
+    past_inputs: Floats
+
+
+def start_from(model: Model, segment: Segment, dt: float | None = None) -> Start:
+    """The state at the segment's last sample."""
+    h, now = model._step_size(dt), float(segment.time[-1])
+    edges = now + h * np.arange(-len(delay_taps(model.delay, h)), 1)
+    return Start(now, *model.estimate_state(segment.time, segment.positions, h), segment.mean_inputs(edges))
+
+
+class Forecast:
+    """One rollout whose first row is the starting state. Uncertainty and energy are computed when read."""
+
+    def __init__(self, model: Model, start: Start, inputs: Floats, dt: float) -> None:
+        self._track, _ = model._track(start.q_previous, start.q_now, inputs, start.past_inputs, dt)
+        self.time: Floats = start.time + dt * np.arange(len(inputs) + 1)
+        self.positions: Floats = self._track.positions[0]
+        self.converged = bool(self._track.converged[0])
+
+    @property
+    def velocities(self) -> Floats:
+        return self._track.velocities[0]
+
+    @property
+    def std(self) -> Floats:
+        return self._track.std[0]
+
+    @property
+    def energy(self) -> Floats:
+        return self._track.energy[0]
+
+    @property
+    def energy_std(self) -> Floats:
+        return self._track.energy_std[0]
+
+
+def forecast(
+    model: Model, start: Start, input_time: Floats, inputs: Floats, end: float, dt: float | None = None
+) -> Forecast:
+    """Predict up to the step nearest to `end`, with `inputs[i]` held from `input_time[i]`, on the clock of `start`."""
+    h = model._step_size(dt)
+    steps = max(math.floor((end - start.time) / h + 0.5), 1)
+    if steps > MAX_STEPS:
+        raise LgpError(f"The horizon is {steps} steps of {h:g} s, past the limit of {MAX_STEPS}. Shorten it.")
+    held = held_mean(np.asarray(input_time) - start.time, np.asarray(inputs, dtype=float), h * np.arange(steps + 1))
+    return Forecast(model, start, held, h)

@@ -1,0 +1,37 @@
+"""Scaling each source of uncertainty so that it matches the errors of held-out rollouts."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from lgp_ros.model import Model
+from lgp_ros.model._uncertainty import Noise, position_variance
+from lgp_ros.training._trials import Trials
+
+
+def calibrate(model: Model, trials: Trials) -> Noise:
+    """The noise that minimises the Gaussian log loss of the trials that did not fail."""
+    scale, n_q = model.frame.position_scale, len(model.position_names)
+    track, _ = model._track(trials.q_previous, trials.q_now, trials.inputs, trials.past_inputs, None)
+    units = [_noise(unit, n_q) for unit in np.eye(2 + n_q, 2 + 2 * n_q)]
+    carried = track._by_spread(
+        lambda spread: np.stack([position_variance(spread.covariance(unit))[:, 1:-1] for unit in units], -1)
+    )
+    parts = np.concatenate([carried, np.broadcast_to(np.eye(n_q), (*carried.shape[:3], n_q))], axis=-1)
+    usable = ~trials.failed(track.positions[:, 1:], scale) & np.isfinite(parts).all(axis=(1, 2, 3))
+    if not usable.any():
+        return Noise.uncalibrated(n_q)._replace(measurement=np.ones(n_q))
+    squares = (((track.positions[:, 1:] - trials.measured) / scale)[usable] ** 2).ravel() + 1e-12
+    parts = parts[usable].reshape(len(squares), -1)
+    guess = np.log(np.median(squares) / (np.median(parts, axis=0) + parts.mean(axis=0) * 1e-3 + 1e-300))
+
+    def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        variance = parts @ np.exp(logs)
+        slope = (1 - squares / variance) / variance @ parts * np.exp(logs)
+        return float(np.mean(np.log(variance) + squares / variance)), slope / len(squares)
+
+    bounds = [(value - 25, value + 10) for value in guess]
+    return _noise(np.exp(minimize(loss, guess, jac=True, method="L-BFGS-B", bounds=bounds).x), n_q)
+
+
+def _noise(values: np.ndarray, n_q: int) -> Noise:
+    return Noise(np.asarray(values[0]), np.asarray(values[1]), values[2 : 2 + n_q], values[2 + n_q :])

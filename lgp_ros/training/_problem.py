@@ -1,0 +1,42 @@
+"""What every engine is given to train on, and what it hands back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lgp_ros.model import Dynamics, Frame, Model
+from lgp_ros.recordings import Segment, Triplets, cut_triplets
+from lgp_ros.training._split import Split
+from lgp_ros.training._trials import DIVERGED
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    frame: Frame
+    split: Split
+    dt: float  # the user's, or else a first guess from the speed of the motion
+    delay: float  # the user's, or else the best for a linear model
+
+    def triplets(self, segments: Sequence[Segment], dt: float, delay: float) -> Triplets:
+        """All triplets of `segments`, standardised."""
+        positions, inputs = cut_triplets(segments, dt, delay)
+        return Triplets(self.frame.standard_positions(positions), self.frame.standard_inputs(inputs))
+
+    def model(self, dynamics: Dynamics, dt: float, delay: float) -> Model:
+        return Model(dynamics, self.frame, dt, delay)
+
+    def score(self, model: Model) -> float:
+        """The mean error of held-out rollouts in standard deviations; a failed rollout counts as 10."""
+        trials = self.split.trials(model)
+        errors = trials.errors(trials.rollout(model).positions, self.frame.position_scale)
+        return float(np.fmin(errors, DIVERGED).mean())
+
+
+class Fit(NamedTuple):
+    validated: Model  # never saw the held-out data, which therefore measures and calibrates it
+    final: Model  # the one to use: the same settings on all the data, or `validated` itself
+    chosen: dict[str, Any]  # for the model file (JSON), and for retraining with the same settings

@@ -1,0 +1,41 @@
+"""Everything about training that a user can set. Left alone, each is chosen from the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from lgp_ros._options import Options, option
+
+
+@dataclass(frozen=True)
+class Settings(Options):
+    method: str = option(
+        "sparse",
+        "Inference engine: sparse uses all the data; continuous and discrete are the paper's exact methods.",
+        choices=("sparse", "continuous", "discrete"),
+    )
+    dt: float = option(0.0, "Model step in seconds; 0 chooses it from the data.", minimum=0, maximum=60)
+    delay: float = option(
+        -1.0, "Seconds from a command to its effect; -1 chooses it from the data.", minimum=-1, maximum=2
+    )
+    periodic: tuple[str, ...] = option((), "Joints, in radians, that are the same after a whole turn (sparse).")
+    inputs_are_forces: tuple[str, ...] | bool = option(
+        (),
+        "For each input, the joint on which it is the force or torque, or true where they pair up by "
+        "name or order. Gives energy in joules (sparse).",
+        also=(bool,),
+    )
+    length_scale: float = option(
+        0.0, "Kernel length scale in standard deviations of the positions; 0 chooses it (sparse).", minimum=0
+    )
+    regularization: float = option(
+        0.0, "Weight of the prior against the data; 0 chooses it (sparse).", minimum=0
+    )
+    refine_horizon: float = option(
+        -1.0,
+        "Seconds of the rollouts that refine the fit; 0 skips refinement, -1 chooses it (sparse).",
+        minimum=-1,
+        maximum=60,
+    )
+    kernel: Any = option("physics", "Kernel design (continuous, discrete).")
+    normalization: str = option("mass", "How the Lagrangian's scale is fixed (continuous, discrete).")
+    max_triplets: int = option(300, "Triplets to condition on (continuous, discrete).", minimum=10)

@@ -1,0 +1,75 @@
+"""Setting aside part of the data, on which every choice is judged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros.model import Model
+from lgp_ros.recordings import Segment
+from lgp_ros.training._trials import Trials, make_trials
+
+_FEWEST_STEPS = 60  # in all
+_SHORTEST_STRETCH = 8  # steps
+_BLOCK_SECONDS = 6.5
+_MOST_TRIALS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    fitting: tuple[Segment, ...]
+    held_out: tuple[Segment, ...]
+    everything: tuple[Segment, ...]
+    starts: tuple[tuple[Segment, float], ...]  # of the held-out rollouts
+    horizon: float
+
+    def trials(self, model: Model) -> Trials:
+        return make_trials(model, self.starts, self.horizon)
+
+
+def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) -> Split:
+    """Hold out a quarter, in blocks of some seconds, picked evenly from the liveliest to the calmest."""
+    usable = [segment for segment in segments if segment.duration >= _SHORTEST_STRETCH * dt]
+    total = sum(segment.duration for segment in usable)
+    if total < _FEWEST_STEPS * dt:
+        raise LgpError(
+            f"Too little data: {total:.3g} s in unbroken stretches of at least {_SHORTEST_STRETCH * dt:.3g} s "
+            f"({sum(segment.duration for segment in segments):.3g} s in all), but a step of {dt:g} s needs "
+            f"{_FEWEST_STEPS * dt:.3g} s. Record longer; a minute of lively motion is a good start."
+        )
+    length = max(min(total / 8, _BLOCK_SECONDS), 15 * dt)
+    blocks = [
+        (segment, start, end)
+        for segment in usable
+        for start, end in pairwise(
+            np.linspace(segment.time[0], segment.time[-1], max(round(segment.duration / length), 1) + 1)
+        )
+    ]
+    typical = np.median([end - start for _, start, end in blocks])
+    ranked = sorted(
+        (block for block in blocks if block[2] - block[1] >= 0.8 * typical),
+        key=lambda block: -np.var(block[0].between(*block[1:]).positions / scale, axis=0).sum(),
+    )
+    # The liveliest block stays in, so that held-out rollouts need not extrapolate.
+    picked = ranked[1::4] or ranked
+    held_out = tuple(segment.between(start, end) for segment, start, end in picked)
+    fitting = tuple(part for segment in usable for part in _without(segment, picked) if part.time.size > 2)
+
+    shortest = min(segment.duration for segment in held_out)
+    lead = min(max(0.1 * shortest, 3 * dt), 0.5 * shortest)
+    horizon = min(0.8 * (shortest - lead), max(5.0, 20 * dt))
+    each = max(_MOST_TRIALS // len(held_out), 1)
+    starts = [
+        (segment, float(time))
+        for segment in held_out[:: -(-len(held_out) // _MOST_TRIALS)]
+        for time in np.linspace(segment.time[0] + lead, segment.time[-1] - horizon, min(each, 8))
+    ]
+    return Split(fitting, held_out, tuple(usable), tuple(starts), horizon)
+
+
+def _without(segment: Segment, blocks: Sequence[tuple[Segment, float, float]]) -> list[Segment]:
+    cuts = sorted(time for owner, start, end in blocks if owner is segment for time in (start, end))
+    edges = [segment.time[0], *cuts, segment.time[-1]]
+    return [segment.between(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]

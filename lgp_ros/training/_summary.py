@@ -1,0 +1,62 @@
+"""What training has to say about its result."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lgp_ros.model import Model
+from lgp_ros.recordings import Recording
+from lgp_ros.training._settings import Settings
+from lgp_ros.training._split import split_segments
+from lgp_ros.training._survey import pooled_segments
+
+_ENERGY = {
+    "J": "in joules",
+    "arbitrary": "right up to a positive factor (inputs_are_forces gives joules)",
+    "unidentified": "not identified by this kernel: do not read it as physical",
+}
+# The model in service may have been trained on the held-out data, which flatters it.
+_CLEARLY_WORSE = 1.5
+
+
+def summary(model: Model) -> str:
+    """A few lines that end with the held-out error beside that of a trivial predictor."""
+    data, held_out = model.info["data"], model.info["held_out"]
+    lines = [
+        f"{model.method} model of {', '.join(model.position_names)} "
+        f"with {'inputs ' + ', '.join(model.input_names) if model.input_names else 'no inputs'}",
+        f"step {model.dt:g} s, command delay {model.delay:g} s, {data['seconds']:.1f} s of data",
+        f"energy is {_ENERGY[model.energy_unit]}",
+        *([model.info["chosen"]["note"]] if "note" in model.info["chosen"] else []),
+        *(f"dropped or repaired: {cause}: {count}" for cause, count in data["faults"].items()),
+        *(f"warning: {warning}" for warning in data["warnings"]),
+    ]
+    if held_out["error"] > 0.7 * held_out["baseline_error"]:
+        lines.append(
+            "warning: the model predicts little better than a trivial guess. Check that every input that "
+            "drives the robot is named, and record more or livelier motion."
+        )
+    lines.append(
+        f"held-out error {held_out['error']:.3g} over {held_out['horizon']:.2g} s "
+        f"({held_out['rollouts']} rollouts, {held_out['failed']} failed); "
+        f"trivial predictor {held_out['baseline_error']:.3g}, linear model {held_out['linear_error']:.3g}"
+    )
+    return "\n".join(lines)
+
+
+class Comparison(NamedTuple):
+    accept: bool
+    message: str
+
+
+def compare(candidate: Model, current: Model, recordings: Sequence[Recording], settings: Settings) -> Comparison:
+    """Whether `candidate`, just trained on `recordings`, should replace `current`."""
+    if (candidate.position_names, candidate.input_names) != (current.position_names, current.input_names):
+        return Comparison(True, "The new model replaces the previous one, which had other positions or inputs.")
+    held_out, scale = candidate.info["held_out"], candidate.frame.position_scale
+    split = split_segments(pooled_segments(recordings), held_out["split_step"], scale)
+    trials = split.trials(current)
+    old = float(trials.charged_errors(trials.rollout(current).positions, scale).mean())
+    figures = f"held-out error {held_out['error']:.3g} against {old:.3g}"
+    if held_out["error"] > _CLEARLY_WORSE * old + 0.01 * held_out["baseline_error"]:
+        return Comparison(False, f"Kept the previous model: the new one is clearly worse ({figures}).")
+    return Comparison(True, f"The new model replaces the previous one ({figures}).")

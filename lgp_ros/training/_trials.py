@@ -1,0 +1,52 @@
+"""Open-loop rollouts beside what really happened."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lgp_ros.model import Model, Rollout
+from lgp_ros.model._precision import Floats
+from lgp_ros.planning import start_from
+from lgp_ros.recordings import Segment
+
+# A rollout has diverged when its error is this many standard deviations of the training positions.
+DIVERGED = 10.0
+
+
+class Trials(NamedTuple):
+    """B rollouts of T steps. Each sees the measured past and the future inputs, nothing else."""
+
+    time: Floats  # (B, T)
+    q_previous: Floats
+    q_now: Floats
+    past_inputs: Floats
+    inputs: Floats  # (B, T, n_u)
+    measured: Floats  # (B, T, n_q)
+
+    def rollout(self, model: Model) -> Rollout:
+        return model.rollout(self.q_previous, self.q_now, self.inputs, past_inputs=self.past_inputs)
+
+    def errors(self, predicted: Floats, scale: Floats | float = 1.0) -> Floats:
+        """The RMSE `(B,)` over steps and coordinates; NaN for a failed rollout."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.sqrt(np.mean(((predicted - self.measured) / scale) ** 2, axis=(1, 2)))
+
+    def failed(self, predicted: Floats, scale: Floats) -> np.ndarray:
+        return ~(self.errors(predicted, scale) < DIVERGED)
+
+    def charged_errors(self, predicted: Floats, scale: Floats) -> Floats:
+        """Errors in the recording's units, where a failed rollout is charged the error of divergence."""
+        return np.where(self.failed(predicted, scale), DIVERGED * np.sqrt(np.mean(scale**2)), self.errors(predicted))
+
+
+def make_trials(model: Model, starts: Sequence[tuple[Segment, float]], horizon: float) -> Trials:
+    """Trials from the last sample at or before each start time."""
+    offsets = model.dt * np.arange(max(int(horizon / model.dt + 1e-6), 1) + 1)
+    rows = []
+    for segment, time in starts:
+        part = segment.between(time - 2 * model.lookback - 1.0, time + horizon + model.dt)
+        start = start_from(model, part.between(part.time[0], time + 1e-9))
+        edges = start.time + offsets
+        rows.append((edges[1:], *start[1:], part.mean_inputs(edges), part.positions_at(edges[1:])))
+    return Trials(*map(np.stack, zip(*rows, strict=True)))
