@@ -1,0 +1,17 @@
+"""The ROS 2 nodes. This is the only part of the package that needs rclpy."""
+
+import signal
+import sys
+from pathlib import Path
+
+from lgp_ros._ros import why_no_ros
+
+# An executable imports this package long before its main() runs, and should not end in a traceback meanwhile.
+_is_executable = Path(sys.argv[0]).name in ("lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
+if _is_executable:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+if _reason := why_no_ros():
+    if _is_executable:
+        print(_reason, file=sys.stderr)
+        sys.exit(2)
+    raise ImportError(_reason)

@@ -1,0 +1,90 @@
+"""The robot's present state, in the coordinates of a model."""
+
+import dataclasses
+import time
+
+import numpy as np
+from rclpy.node import Node
+
+from lgp_ros._errors import LgpError
+from lgp_ros.model import Model
+from lgp_ros.nodes._parameters import declare, given
+from lgp_ros.nodes._streams import Streams, check_source
+from lgp_ros.planning import Start, forecast, start_from
+from lgp_ros.recordings import Segment, Source
+
+CHECKED_HORIZON = 1.0  # seconds over which the running prediction error is measured
+
+
+class Observer:
+    """Declares the `Source` parameters. Those that the user has not set come from the model in use."""
+
+    def __init__(self, node: Node, position_timeout: float) -> None:
+        self._node, self._timeout = node, position_timeout
+        declared = declare(node, Source)
+        check_source(declared)
+        self._given = {
+            name: value
+            for name, value in dataclasses.asdict(declared).items()
+            if name in given(node) and value
+        }
+        # Until there is a model, this still shows whether the topics are right.
+        self.streams = Streams(node, declared, keep=False)
+
+    def source_for(self, model: Model) -> Source:
+        """Where `model` gets its positions and inputs. Raises if it does not fit the parameters."""
+        trained = model.info.get("source", {}) | {
+            "positions": model.position_names,
+            "inputs": model.input_names,
+        }
+        for name in ("position_topic", "input_topic"):
+            if name in trained:
+                trained[name] = self._relative(trained[name])
+        source = Source.pick(trained | self._given)
+        for name, wanted in (("positions", model.position_names), ("inputs", model.input_names)):
+            if sorted(getattr(source, name)) != sorted(wanted):
+                raise LgpError(
+                    f"Its {name} are {wanted}, but the parameter '{name}' is {list(getattr(source, name))}. "
+                    "Correct or remove that parameter."
+                )
+        check_source(source)
+        return source
+
+    def follow(self, model: Model) -> None:
+        if (source := self.source_for(model)) != self.streams.source:
+            self.streams.close()
+            self.streams = Streams(self._node, source, keep=False)
+
+    def recent(self, model: Model, seconds: float = 0.0, dt: float | None = None) -> Segment:
+        """The past that `start_from` needs, and `seconds` more. Inputs are NaN while no command is known."""
+        streams, source = self.streams, self.streams.source
+        streams.drain()
+        if time.monotonic() - streams.last_position > self._timeout:
+            raise LgpError(f"No usable position has come on {source.position_topic} for {self._timeout:g} s.")
+        # Twice as much, because the fit reaches back to the sample before its window.
+        segment = streams.collector.recent(seconds + 2 * max(model.lookback, dt or model.dt) + 0.1)
+        if segment is None or segment.duration < (dt or model.dt):
+            raise LgpError("The positions do not yet cover one step without a gap.")
+        positions = [source.positions.index(name) for name in model.position_names]
+        inputs = [source.inputs.index(name) for name in model.input_names]
+        return Segment(
+            segment.time, segment.positions[:, positions], segment.input_time, segment.inputs[:, inputs]
+        )
+
+    def running_error(self, model: Model) -> float | None:
+        """The RMSE of a rollout over the last second, under the commands that really came."""
+        try:
+            segment = self.recent(model, CHECKED_HORIZON)
+            end = segment.time[-1]
+            past = segment.between(segment.time[0], end - CHECKED_HORIZON)
+            if not past.time.size:
+                return None
+            start: Start = start_from(model, past)
+            predicted = forecast(model, start, segment.input_time, segment.inputs, end - model.dt / 2)
+        except LgpError:
+            return None
+        return float(np.sqrt(np.mean((predicted.positions - segment.positions_at(predicted.time))[1:] ** 2)))
+
+    def _relative(self, topic: str) -> str:
+        """A bag holds absolute names, but a model should serve any robot's namespace."""
+        return topic.removeprefix(self._node.get_namespace().rstrip("/") + "/").lstrip("/")

@@ -1,0 +1,153 @@
+"""`lgp_predictor`: rollouts and energy from the newest model and the robot's present state."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
+
+from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_STEPS_WITH_STD
+from lgp_ros.model import Model
+from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox
+from lgp_ros.nodes._markers import check_marker_points, path_markers
+from lgp_ros.nodes._messages import Floats, read_plan, stamp, trajectory
+from lgp_ros.nodes._model_feed import ModelFeed
+from lgp_ros.nodes._node import LgpNode, every, run
+from lgp_ros.nodes._observer import Observer
+from lgp_ros.nodes._parameters import declare, warn_of_misspelt
+from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
+from lgp_ros.planning import Forecast, forecast, start_from
+from lgp_ros.recordings import Segment, Source
+from lgp_ros.training import Settings
+
+ENERGY_NAMES = ("energy", "energy_std")
+QUEUE = 100  # plans may come in bursts, and each is owed an answer
+
+
+class Predictor(LgpNode):
+    def __init__(self) -> None:
+        super().__init__("lgp_predictor")
+        self._options = options = declare(self, Predicting)
+        self._dt = options.rollout_dt or None
+        self._observer = Observer(self, options.position_timeout)
+        warn_of_misspelt(self, Source, ModelFile, Predicting, Learning, Settings)
+        self._counts: Counter[str] = Counter({"plans answered": 0, "plans refused": 0})
+        self._obstacle = ""
+
+        self._rollout = self.create_publisher(JointTrajectory, "lgp/rollout", QUEUE)
+        self._rollout_std = self.create_publisher(JointTrajectory, "lgp/rollout_std", QUEUE)
+        self._rollout_energy = self.create_publisher(JointTrajectory, "lgp/rollout_energy", QUEUE)
+        self._energy = self.create_publisher(JointState, "lgp/energy", 10)
+        self._markers = (
+            self.create_publisher(MarkerArray, "lgp/markers", 10) if options.marker_points else None
+        )
+        self._feed = ModelFeed(
+            self, declare(self, ModelFile).model_path, self._prepare, self._observer.follow
+        )
+        plans = Inbox(self, "lgp/plan", JointTrajectory, depth=QUEUE, callback=self._answer)
+        every(self, CONNECT_PERIOD, plans.connect)
+        if options.rollout_rate:
+            every(self, 1 / options.rollout_rate, self._hold_last_command)
+
+    def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
+        streams, model = self._observer.streams, self._feed.model
+        problems = [*self._feed.problems(), *streams.problems()]
+        figures = {**self._feed.figures(), **self._counts, **streams.figures()}
+        if model is not None:
+            try:
+                self._observer.recent(model, dt=self._dt)
+            except LgpError as error:
+                self._obstacle = str(error)
+            if self._obstacle:
+                problems.append(f"Not predicting. {self._obstacle}")
+            if (error_now := self._observer.running_error(model)) is not None:
+                figures["prediction error over 1 s"] = error_now
+        self._obstacle = ""
+        return problems, figures
+
+    def close(self) -> None:
+        self._feed.close()
+
+    def _prepare(self, model: Model) -> None:
+        """Runs beside the callbacks: refuse what could not be served, and compile what will be."""
+        self._observer.source_for(model)
+        check_marker_points(self._options.marker_points, model.position_names)
+        model.compile()
+        q, u = model.frame.position_centre, model.frame.input_centre
+        rest = Segment(np.array([-(self._dt or model.dt), 0.0]), np.array([q, q]), np.zeros(1), u[None])
+        for horizon in (model.dt, self._options.rollout_horizon):
+            predicted = self._forecast(model, rest, np.array([0.0, horizon]), np.array([u, u]))
+            _ = predicted.std, predicted.energy_std
+
+    def _answer(self, plan: JointTrajectory) -> None:
+        name, model = plan.header.frame_id, self._feed.model
+        try:
+            if model is None:
+                raise LgpError("There is no model yet.")
+            times, inputs = read_plan(plan, model.input_names, self._options.max_plan_horizon)
+            segment = self._observer.recent(model, dt=self._dt)
+            if np.isnan(segment.inputs).any():
+                segment = dataclasses.replace(segment, input_time=segment.time[:1], inputs=inputs[:1])
+            self._publish(name, model, self._converged(self._forecast(model, segment, times, inputs)))
+            self._counts["plans answered"] += 1
+        except LgpError as error:
+            self._counts["plans refused"] += 1
+            self.get_logger().warning(f"Refused the plan {name!r}. {error}")
+            empty = JointTrajectory(header=Header(stamp=self.get_clock().now().to_msg(), frame_id=name))
+            for publisher in (self._rollout, self._rollout_std, self._rollout_energy):
+                publisher.publish(empty)
+
+    def _hold_last_command(self) -> None:
+        if (model := self._feed.model) is None:
+            return
+        try:
+            segment = self._observer.recent(model, dt=self._dt)
+            if np.isnan(segment.inputs).any():
+                raise LgpError(f"No command is known from {self._observer.streams.source.input_topic}.")
+            times = np.array([0.0, self._options.rollout_horizon])
+            predicted = self._converged(self._forecast(model, segment, times, segment.inputs[[-1, -1]]))
+        except LgpError as error:
+            self._obstacle = str(error)
+            return
+        header = self._publish("", model, predicted)
+        if self._energy.get_subscription_count():
+            now = [float(predicted.energy[0]), float(predicted.energy_std[0])]
+            self._energy.publish(JointState(header=header, name=list(ENERGY_NAMES), position=now))
+
+    def _forecast(self, model: Model, segment: Segment, times: Floats, inputs: Floats) -> Forecast:
+        if times[-1] / (self._dt or model.dt) > MAX_STEPS_WITH_STD:
+            raise LgpError(f"A horizon of {times[-1]:g} s is beyond the limit of {MAX_STEPS_WITH_STD} steps.")
+        start = start_from(model, segment, self._dt)
+        # Until the first point, the last command stays in force.
+        input_time, inputs = start.time + np.append(0.0, times), np.vstack([segment.inputs[-1], inputs])
+        return forecast(model, start, input_time, inputs, start.time + times[-1], self._dt)
+
+    @staticmethod
+    def _converged(predicted: Forecast) -> Forecast:
+        if not predicted.converged:
+            raise LgpError("The rollout did not converge: it goes far beyond the training data.")
+        return predicted
+
+    def _publish(self, name: str, model: Model, predicted: Forecast) -> Header:
+        """The rollout goes first, and the rest is computed only for those who listen."""
+        header = Header(stamp=stamp(predicted.time[0]), frame_id=name)
+        names, times = model.position_names, (self._dt or model.dt) * np.arange(len(predicted.time))
+        self._rollout.publish(trajectory(header, names, times, predicted.positions, predicted.velocities))
+        if self._rollout_std.get_subscription_count():
+            self._rollout_std.publish(trajectory(header, names, times, predicted.std))
+        if self._rollout_energy.get_subscription_count():
+            energies = np.column_stack([predicted.energy, predicted.energy_std])
+            self._rollout_energy.publish(trajectory(header, ENERGY_NAMES, times, energies))
+        if self._markers is not None and self._markers.get_subscription_count():
+            entries, frame = self._options.marker_points, self._options.marker_frame
+            self._markers.publish(path_markers(entries, frame, names, predicted.positions, plan=bool(name)))
+        return header
+
+
+def main() -> None:
+    run(Predictor)

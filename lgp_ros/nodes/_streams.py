@@ -1,0 +1,105 @@
+"""A robot's position and command topics, fed into a `Collector`."""
+
+import math
+import time
+from operator import itemgetter
+from typing import Any
+
+from rclpy.node import Node
+
+from lgp_ros.nodes._clock import SimulatedClock
+from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox, message_class
+from lgp_ros.nodes._node import every
+from lgp_ros.nodes._parameters import check_topic
+from lgp_ros.recordings import Collector, Source
+
+DRAIN_PERIOD = 0.01
+
+
+def check_source(source: Source) -> None:
+    """Refuse topic names and message types that could never be subscribed to."""
+    for topic in source.topics:
+        check_topic(topic, "input_topic" if topic == source.input_topic else "position_topic")
+    for name in filter(None, (source.position_type, source.input_type)):
+        message_class(name)
+
+
+class Streams:
+    """Subscribes to `source.topics` and keeps `collector` up to date while the node spins."""
+
+    def __init__(self, node: Node, source: Source, *, keep: bool) -> None:
+        check_source(source)
+        self.source = source
+        self.collector = Collector(source, keep=keep)
+        self.last_position = -math.inf  # when a usable one last came, on the monotonic clock
+        self._node = node
+        self._inboxes = {topic: self._open(topic) for topic in source.topics}
+        self._clock = SimulatedClock(node) if node.get_parameter("use_sim_time").value else None
+        self._before_clock = 0
+        self._counted = (time.monotonic(), dict.fromkeys(source.topics, 0))
+        self._timers = [every(node, CONNECT_PERIOD, self._connect), every(node, DRAIN_PERIOD, self.drain)]
+
+    def drain(self) -> None:
+        """Hand everything that has arrived to the collector, in the order of arrival."""
+        waiting: list[tuple[float, str | None, Any]] = [
+            (wall, topic, message) for topic, inbox in self._inboxes.items() for message, wall in inbox.take()
+        ]
+        if self._clock is not None:
+            waiting += [(wall, None, message) for message, wall in self._clock.inbox.take()]
+        before = self.collector.last_arrival
+        for wall, topic, message in sorted(waiting, key=itemgetter(0)):
+            if self._clock is None:
+                self._add(topic, message, wall)
+            elif topic is None:
+                self._clock.tick(message, wall)
+            else:
+                self._add(topic, message, self._clock.at(wall))
+        if self.collector.last_arrival != before:
+            self.last_position = time.monotonic()
+
+    def problems(self) -> list[str]:
+        found = [inbox.problem(may_pause=self._is_input(topic)) for topic, inbox in self._inboxes.items()]
+        if self._clock is None and self._node.count_publishers("/clock"):
+            found.append("/clock is published. For a bag or a simulation, set use_sim_time to true.")
+        if self._clock is not None and (silent := self._clock.inbox.problem()):
+            found.append(f"use_sim_time is set. {silent} Play the bag with --clock, or unset use_sim_time.")
+        return [*filter(None, found), *self.collector.problems]
+
+    def figures(self) -> dict[str, object]:
+        """Each topic's rate since the last call, and what was dropped or repaired, by cause."""
+        then, before = self._counted
+        now, counts = self._counted = time.monotonic(), {t: i.received for t, i in self._inboxes.items()}
+        figures: dict[str, object] = {}
+        for topic, count in counts.items():
+            figures[f"{topic} rate (Hz)"] = round((count - before[topic]) / (now - then), 1)
+            figures[f"{topic} messages"] = count
+        if self._before_clock:
+            figures["messages before the first /clock"] = self._before_clock
+        return figures | dict(self.collector.faults)
+
+    def close(self) -> None:
+        for timer in self._timers:
+            self._node.destroy_timer(timer)
+        for inbox in self._all_inboxes():
+            inbox.close()
+
+    def _is_input(self, topic: str) -> bool:
+        return topic == self.source.input_topic != self.source.position_topic
+
+    def _open(self, topic: str) -> Inbox:
+        name = self.source.input_type if self._is_input(topic) else self.source.position_type
+        # A command that was latched before we started is still in force.
+        return Inbox(self._node, topic, message_class(name) if name else None, latched=self._is_input(topic))
+
+    def _all_inboxes(self) -> list[Inbox]:
+        return [*self._inboxes.values(), *([self._clock.inbox] if self._clock else [])]
+
+    def _connect(self) -> None:
+        for inbox in self._all_inboxes():
+            inbox.connect()
+
+    def _add(self, topic: Any, message: Any, arrival: float | None) -> None:
+        if arrival is None:
+            self._before_clock += 1
+        else:
+            self.collector.add(topic, message, arrival)

@@ -1,0 +1,42 @@
+"""Fixtures for tests over real DDS. Each probe has a namespace of its own, on a private loopback domain."""
+
+import os
+import platform
+import uuid
+
+import pytest
+
+from lgp_ros._ros import why_no_ros
+
+# Only the tests in test/nodes import rclpy, and they cannot even be collected without it.
+ROS_IS_REQUIRED = bool(os.environ.get("CI")) and platform.machine() == "x86_64"
+collect_ignore = ["nodes"] if why_no_ros() and not ROS_IS_REQUIRED else []
+
+
+def pytest_terminal_summary(terminalreporter):
+    if collect_ignore:
+        terminalreporter.write_line(f"The tests in test/nodes did not run. {why_no_ros()}", yellow=True)
+
+
+def _probe(tmp_path_factory):
+    if reason := why_no_ros():
+        (pytest.fail if ROS_IS_REQUIRED else pytest.skip)(reason)
+    from lgp_ros.nodes._probe import Probe
+
+    logs = tmp_path_factory.mktemp("nodes")
+    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.getbasetemp() / "ros_log")
+    with Probe(logs, f"/test_{uuid.uuid4().hex[:8]}") as probe:
+        yield probe
+    for process in probe.processes:
+        assert "Traceback" not in process.output(), process.output()
+
+
+@pytest.fixture
+def probe(tmp_path_factory):
+    yield from _probe(tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def shared_probe(tmp_path_factory):
+    """For processes that all the tests of a file use."""
+    yield from _probe(tmp_path_factory)

@@ -1,0 +1,89 @@
+"""What node tests share beyond `lgp_ros.nodes._probe.Probe`: launch files, plans and diagnostics."""
+
+import contextlib
+import re
+import uuid
+from pathlib import Path
+from xml.etree import ElementTree
+
+import yaml
+from trajectory_msgs.msg import JointTrajectory
+
+from lgp_ros._errors import LgpError
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def read_launch(file, **arguments):
+    """Each node that a launch file starts, as its executable and its ROS arguments in order."""
+
+    def expand(text):
+        text = text.replace("$(find-pkg-share lgp_ros)", str(ROOT))
+        return re.sub(r"\$\(var (\w+)\)", lambda match: str(arguments[match[1]]), text)
+
+    for element in ElementTree.parse(ROOT / "launch" / file).getroot():
+        if "if" in element.attrib and not yaml.safe_load(expand(element.get("if"))):
+            continue
+        if element.tag == "arg":
+            if element.get("name") not in arguments:
+                arguments[element.get("name")] = expand(element.attrib["default"])
+        elif element.tag == "include":
+            passed = {child.get("name"): expand(child.get("value")) for child in element}
+            yield from read_launch(expand(element.get("file")), **passed)
+        elif element.tag == "node":
+            assert element.get("pkg") == "lgp_ros"
+            ros_arguments = []
+            for parameter in element.iter("param"):
+                if "from" in parameter.attrib:
+                    ros_arguments += ["--params-file", expand(parameter.get("from"))]
+                else:
+                    ros_arguments += ["-p", f"{parameter.get('name')}:={expand(parameter.get('value'))}"]
+            yield element.get("exec"), ros_arguments
+        else:
+            assert element.tag == "set_env", f"read_launch does not know <{element.tag}>"
+
+
+def launch(probe, file, parameters=None, **arguments):
+    """Start what the launch file names, in the probe's namespace, with `parameters` laid over its own."""
+    return {
+        executable: probe.start(executable, ros_arguments, **(parameters or {}))
+        for executable, ros_arguments in read_launch(file, **arguments)
+    }
+
+
+def figure(probe, node, key):
+    """A number from the node's diagnostics; zero until it is reported."""
+    return float(probe.status(node).get(key, 0))
+
+
+def says(probe, node, text):
+    """Wait until the node's diagnostic message holds `text`, and return the message."""
+    probe.wait(lambda: text in probe.status(node)["message"], f"{node} to say {text!r}")
+    return probe.status(node)["message"]
+
+
+class Planner:
+    """Sends plans and picks their answers out of everything that the predictor publishes."""
+
+    def __init__(self, probe, qos=10):
+        self.probe = probe
+        self.plans = probe.create_publisher(JointTrajectory, "lgp/plan", qos)
+        self.heard = {
+            topic: probe.listen(JointTrajectory, f"lgp/{topic}")
+            for topic in ("rollout", "rollout_std", "rollout_energy")
+        }
+
+    def ask(self, plan):
+        """The rollout, its standard deviations and its energy. Asks again while discovery is under way."""
+        self.probe.wait(self.plans.get_subscription_count, "the predictor to subscribe to plans")
+        for patience in (1, 2, 5, 10, 30, 120):
+            plan.header.frame_id = uuid.uuid4().hex
+            self.plans.publish(plan)
+            with contextlib.suppress(LgpError):
+                return self.probe.wait(lambda: self._answers(plan), "the answer to a plan", patience)
+        return self.probe.wait(lambda: self._answers(plan), "the answer to a plan", 0)
+
+    def _answers(self, plan):
+        name = plan.header.frame_id
+        found = [next((m for m in heard if m.header.frame_id == name), None) for heard in self.heard.values()]
+        return found if all(message is not None for message in found) else None
