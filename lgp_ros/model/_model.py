@@ -66,6 +66,12 @@ class Model:
         return len(delay_taps(self.delay, self.dt))
 
     @property
+    def state_names(self) -> list[str]:
+        """The entries of the vector `x` of `state` and `step`."""
+        past = [f"{name}[-{age}]" for age in range(self.history, 0, -1) for name in self.input_names]
+        return [*self.position_names, *(f"{name}_velocity" for name in self.position_names), *past]
+
+    @property
     def lookback(self) -> float:
         """Seconds of measured past that `estimate_state` uses."""
         return self.smoothing * self.dt

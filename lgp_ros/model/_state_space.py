@@ -14,11 +14,6 @@ if TYPE_CHECKING:
     from lgp_ros.model._model import Model
 
 
-def state_names(model: "Model") -> list[str]:
-    past = [f"{name}[-{age}]" for age in range(model.history, 0, -1) for name in model.input_names]
-    return [*model.position_names, *(f"{name}_velocity" for name in model.position_names), *past]
-
-
 def state(model: "Model", q_previous: Any, q_now: Any, past: Any) -> Floats:
     xp, size = array_module(q_previous, q_now, past), model.history * len(model.input_names)
     q_previous = checked("q_previous", q_previous, model.position_names)
@@ -66,7 +61,7 @@ def linearize(model: "Model", x: Any, u: Any) -> tuple[Floats, Floats, Floats]:
 
 def _parts(model: "Model", x: Any, u: Any) -> tuple[Any, Any, Any]:
     """The two positions in `x`, and its inputs followed by `u`."""
-    x, u = checked("x", x, state_names(model)), checked("u", u, model.input_names)
+    x, u = checked("x", x, model.state_names), checked("u", u, model.input_names)
     n_q = len(model.position_names)
     commands = _joined(array_module(x, u), x[..., 2 * n_q :], u)
     commands = commands.reshape(*commands.shape[:-1], model.history + 1, u.shape[-1])

@@ -1,0 +1,5 @@
+"""The `lgp` command."""
+
+from lgp_ros.cli._main import main
+
+__all__ = ["main"]

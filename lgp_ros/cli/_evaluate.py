@@ -1,0 +1,46 @@
+"""`lgp evaluate`."""
+
+import argparse
+import json
+import sys
+
+from lgp_ros.cli._flags import add_config, add_flags, given_values
+from lgp_ros.cli._outputs import check_output
+from lgp_ros.model import load
+from lgp_ros.recordings import Source, read_recording
+from lgp_ros.training import evaluate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help="best one that training has not seen")
+    parser.add_argument("--horizon", type=float, default=5.0, metavar="SECONDS", help="of each rollout (default 5)")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--report", metavar="FILE.html", help="also write a page with plots and a verdict")
+    add_config(parser)
+    add_flags(parser, "what to read, where it differs from training", Source)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    model = load(arguments.model)
+    source = Source.pick({**model.info["source"], **given_values(arguments)})
+    if arguments.report:
+        check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
+    recordings = [read_recording(path, source) for path in arguments.recordings]
+    evaluation = evaluate(model, recordings, arguments.horizon)
+    for recording in recordings:
+        faults = (f"dropped or repaired: {cause}: {count}" for cause, count in recording.faults.items())
+        for note in (*recording.warnings, *faults):
+            print(f"{recording.name}: {note}", file=sys.stderr)
+    if arguments.report:
+        from lgp_ros.report import write_report  # Matplotlib is slow to load
+
+        write_report(model, recordings, evaluation, arguments.report)
+        print(f"wrote {arguments.report}", file=sys.stderr)
+    result = evaluation.as_dict()
+    text = (
+        "error {score:.4g} over {horizon:g} s ({rollouts} rollouts, {failed} failed); "
+        "training mean {baseline_score:.4g}, linear model {linear_score:.4g}\n"
+        "the 90% band holds {coverage_90:.0%} of the measured positions"
+    )
+    print(json.dumps(result, indent=2) if arguments.json else text.format(**result))
