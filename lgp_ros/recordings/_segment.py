@@ -58,6 +58,7 @@ class Recording:
     segments: tuple[Segment, ...]
     faults: Mapping[str, int] = field(default_factory=dict)  # cause, in plain words -> count
     warnings: tuple[str, ...] = ()
+    turns: Mapping[str, float] = field(default_factory=dict)  # position that was unwrapped -> its period
 
     @property
     def duration(self) -> float:

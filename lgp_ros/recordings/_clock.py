@@ -1,0 +1,95 @@
+"""One time base for all topics: that of the positions' stamps."""
+
+import math
+from collections import deque
+
+from lgp_ros.recordings._log import Log
+
+WINDOW = 0.25  # seconds over which the quickest message shows the offset between the clocks
+SAME_CLOCK = (-0.005, 0.06)  # arrival minus stamp that transport alone explains
+STAMP_TOLERANCE = 0.5  # a stamp on another topic that is further off is on another clock
+
+
+class Clock:
+    """Learns from the positions how the receiver's clock relates to their stamps."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._lags: deque[tuple[float, float]] = deque()  # (arrival, lag), with rising lags
+        self._offset = 0.0
+        self._time = self._arrival = self._asked = self._tied = -math.inf
+        self._period = self._tick = 0.0
+        self._between_ticks = 0.0  # the recent share of ticks with a message between them
+        self._check = (-math.inf, 0.0)
+        self._checks_drifting = 0
+
+    @property
+    def started(self) -> bool:
+        return bool(self._lags)
+
+    def observe(self, time: float, arrival: float) -> None:
+        """Note a position's time and arrival."""
+        if 0 < time - self._time < 0.2:
+            self._period += (time - self._time - self._period) * (0.1 if self._period else 1.0)
+        if arrival == self._arrival:
+            self._tied = arrival
+        elif self._lags:
+            self._tick = arrival - self._arrival
+            if self._asked >= self._arrival:
+                self._between_ticks += 0.2 * ((self._arrival < self._asked < arrival) - self._between_ticks)
+        self._time, self._arrival = time, arrival
+
+        lags, lag = self._lags, arrival - time
+        while lags and lags[-1][1] >= lag:
+            lags.pop()
+        lags.append((arrival, lag))
+        while lags[0][0] < arrival - WINDOW:
+            lags.popleft()
+        least = lags[0][1]
+        # Narrower on the way back, so that a lag at the limit does not switch to and fro.
+        self._offset = 0.0 if SAME_CLOCK[0] <= least <= SAME_CLOCK[1] / (2 if self._offset else 1) else least
+        if arrival - self._check[0] >= 1.0:
+            self._compare_rates(arrival, least)
+
+    def time_at(self, arrival: float) -> float:
+        return arrival - self._offset
+
+    def place(self, arrival: float) -> float:
+        """The time of a message that has no usable stamp."""
+        self._asked = max(self._asked, arrival)
+        if self.coarse or self._checks_drifting >= 2:
+            # The arrival says little, but the order of messages still places it between two positions.
+            positions_flow = arrival - self._arrival <= 3 * max(self._tick, self._period)
+            if positions_flow:
+                return self._time + self._period / 2
+        return arrival - self._offset
+
+    def agrees(self, stamp: float, arrival: float, lead: float = 0.0) -> bool:
+        """Whether another topic's stamp, which may lie `lead` in the future, is on this clock."""
+        return -STAMP_TOLERANCE < stamp - self.time_at(arrival) < STAMP_TOLERANCE + self._tick + lead
+
+    @property
+    def coarse(self) -> bool:
+        """Whether arrival times advance in ticks, as they do under a replayed /clock."""
+        return self._arrival - self._tied < 1.0 and self._between_ticks < 0.3
+
+    def _compare_rates(self, arrival: float, lag: float) -> None:
+        then, earlier = self._check
+        self._check = (arrival, lag)
+        drifts = abs(lag - earlier) > 0.05 * (arrival - then) + (self._tick if self.coarse else 0.0)
+        self._checks_drifting = self._checks_drifting + 1 if drifts else 0
+        if self._asked < then or math.isinf(then):
+            return  # nothing depends on arrival times
+        if self._checks_drifting >= 2:
+            self._log.warn(
+                "The position stamps run faster or slower than the receiver's clock, so messages without "
+                "stamps are timed by their order. With a simulator or a replayed bag, set use_sim_time and "
+                "publish /clock (ros2 bag play --clock)."
+            )
+        elif not self.coarse and not drifts and self._offset and abs(earlier) > -SAME_CLOCK[0]:
+            self._log.warn(
+                f"The position stamps are {abs(lag):.3g} s {'behind' if lag > 0 else 'ahead of'} the "
+                "receiver's clock. Messages without stamps are placed by arrival time, corrected for that "
+                "offset. Synchronise the clocks for exact timing.",
+                key="clock offset",
+            )

@@ -1,0 +1,117 @@
+"""Telling fast motion from outliers, jumps and wrapped angles, in any unit and at any rate."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lgp_ros.recordings._segment import Floats
+
+TURNS = (2 * math.pi, 360.0)
+ROUGHNESSES = 8.0  # a discontinuity is at least this many times the usual departure from a straight line
+SMALLEST = 0.005  # and at least this share of the range of motion
+LARGE = 0.1  # the share of the range from which a lasting jump ends a segment
+LONGEST_OUTLIER = 3  # samples
+
+
+@dataclass
+class Habits:
+    """How each coordinate has behaved so far."""
+
+    low: Floats
+    high: Floats
+    roughness: Floats
+    resolution: Floats  # the smallest change seen; infinite before the first
+
+    @classmethod
+    def unknown(cls, width: int) -> "Habits":
+        return cls(np.full(width, np.inf), np.full(width, -np.inf), np.zeros(width), np.full(width, np.inf))
+
+    @property
+    def span(self) -> Floats:
+        return np.maximum(self.high - self.low, 0.0)
+
+    def learn(self, time: Floats, values: Floats) -> list[float]:
+        """Take in clean samples. Returns the departures from a straight line that need no second look."""
+        steps, intervals = values[1:] - values[:-1], time[1:] - time[:-1]
+        bends = np.abs(steps[1:] - steps[:-1] * (intervals[1:] / intervals[:-1])[:, None])
+        self.low, self.high = np.minimum(self.low, values.min(0)), np.maximum(self.high, values.max(0))
+        self.roughness = np.maximum(bends.mean(0), 0.7 * self.roughness)
+        self.resolution = np.minimum(self.resolution, _smallest(steps))
+        floor = np.where(np.isinf(self.resolution), 0.0, 2.5 * self.resolution)
+        return np.maximum(np.maximum(ROUGHNESSES * self.roughness, SMALLEST * self.span), floor).tolist()
+
+
+class Finding(NamedTuple):
+    broken: NDArray[np.bool_]  # the coordinates that are discontinuous at the sample
+    returns: bool  # all of them are back on their course within a few samples
+    large: bool
+
+
+def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding:
+    """Judge the step that leads to sample `index` by the motion on both of its sides."""
+    steps, intervals = np.diff(values, axis=0), np.diff(time)[:, None]
+    step, interval = steps[index - 1], intervals[index - 1]
+    sides = [side for side in (slice(max(index - 6, 0), index - 1), slice(index, None)) if len(steps[side])]
+    others = np.delete(steps, index - 1, axis=0)
+    if len(others) < 3:
+        return Finding(np.zeros(len(step), dtype=bool), False, False)
+    sides = [side for side in sides if len(steps[side]) >= 3] or sides
+    speeds = np.array([np.median(steps[side] / intervals[side], axis=0) for side in sides])
+    scatter = [
+        np.median(np.abs(steps[side] - speed * intervals[side]), axis=0)
+        for side, speed in zip(sides, speeds, strict=True)
+    ]
+    # Any speed between that before and that after is motion, so starts and impacts are no jumps.
+    excess = np.abs(step - np.clip(step, speeds.min(0) * interval, speeds.max(0) * interval))
+    roughness = np.maximum(np.max(scatter, axis=0) * (1 if index > 8 else 3), habits.roughness)
+    resolution = np.minimum(habits.resolution, _smallest(others))
+    span = np.maximum(habits.span, np.ptp(values[:index], axis=0))
+    limit = np.max(
+        [ROUGHNESSES * np.maximum(roughness, resolution), SMALLEST * span, np.abs(speeds).max(0) * interval],
+        axis=0,
+    )
+    large = excess > LARGE * span
+    broken = excess > limit
+    if len(values) - index < 4:
+        # With little after it, a start from rest looks like a jump.
+        broken &= large & (span > 4 * limit)
+    ahead = slice(index + 1, index + 1 + LONGEST_OUTLIER)
+    course = values[index - 1] + speeds[0] * (time[ahead] - time[index - 1])[:, None]
+    returns = (np.abs(values[ahead] - course) < 0.4 * excess).any(0)
+    return Finding(broken, bool(returns[broken].all()), bool(large[broken].any()))
+
+
+def find_turn(values: Floats, habits: Habits, column: int) -> float:
+    """The period at which a coordinate wraps within these samples, or 0.
+
+    It must never have left one turn around zero, and be smooth once unwrapped. Lengths and curvatures
+    pass neither test, whatever their unit.
+    """
+    raw = values[:, column]
+    low, high = min(habits.low[column], raw.min()), max(habits.high[column], raw.max())
+    for turn in TURNS:
+        seams = np.flatnonzero(np.abs(np.diff(raw)) > turn / 2) + 1
+        if not len(seams) or max(high, 0.0) - min(low, 0.0) > 1.02 * turn:
+            continue
+        steps = np.abs(np.diff(np.unwrap(raw, period=turn)))
+        plain = np.delete(steps, seams - 1)
+        usual = max(plain.max(initial=0.0), habits.roughness[column], turn / 2000)
+        if steps.max() < 0.3 * turn and steps[seams - 1].max() < 3 * usual:
+            return turn
+    return 0.0
+
+
+def is_noisy(values: Floats, habits: Habits) -> bool:
+    """Whether a coordinate jitters well above its resolution, so that it cannot repeat by chance."""
+    steps = np.diff(values, axis=0)
+    bends = np.diff(steps, axis=0)
+    reversals = (bends[1:] * bends[:-1] < 0).sum(0)
+    moves = np.abs(steps[-3:]).mean(0) > 4 * habits.resolution
+    return bool(((reversals >= 3) & moves & (np.abs(steps) > 1e-12).all(0)).any())
+
+
+def _smallest(steps: Floats) -> Floats:
+    return np.where(steps == 0, np.inf, np.abs(steps)).min(0)

@@ -1,0 +1,38 @@
+"""Any file to a recording."""
+
+import os
+from pathlib import Path
+
+from lgp_ros._errors import LgpError
+from lgp_ros.recordings._bag import Bag, is_bag
+from lgp_ros.recordings._bag_recording import read_bag
+from lgp_ros.recordings._rivals import CONFLICT
+from lgp_ros.recordings._segment import Recording
+from lgp_ros.recordings._source import Source
+from lgp_ros.recordings._table import Table
+from lgp_ros.recordings._table_recording import read_table
+from lgp_ros.recordings._text import require
+from lgp_ros.recordings._turns import settle_turns
+
+
+def read_recording(path: str | os.PathLike[str], source: Source) -> Recording:
+    """The clean segments of a bag or a table. Raises `LgpError` if it has none, and says why."""
+    path = Path(path).expanduser()
+    require(path)
+    if not is_bag(path):
+        return usable(read_table(Table(path), source), ())
+    with Bag(path) as bag:
+        return usable(*read_bag(bag, source))
+
+
+def usable(recording: Recording, problems: tuple[str, ...]) -> Recording:
+    kept = sum(len(segment.time) for segment in recording.segments)
+    if kept > recording.faults.get(CONFLICT, 0):
+        return settle_turns(recording)
+    reasons = " ".join(dict.fromkeys(problems + recording.warnings))
+    faults = "; ".join(f"{cause}: {count}" for cause, count in recording.faults.items())
+    reasons = (
+        reasons
+        or f"It needs successive samples of all positions and inputs{f' ({faults})' if faults else ''}."
+    )
+    raise LgpError(f"{recording.name} has no usable data. {reasons}")

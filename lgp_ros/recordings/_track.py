@@ -1,0 +1,210 @@
+"""Cleaning values that arrive together, one sample at a time.
+
+Each decision depends on the samples alone, never on when the result is read, so a live stream and its
+bag give the same data. A sample on the course of the last two is accepted at once. Any other waits for
+a few more, and is then judged from both sides.
+"""
+
+import math
+from statistics import median
+
+import numpy as np
+
+from lgp_ros.recordings._jumps import Finding, Habits, examine, find_turn, is_noisy
+from lgp_ros.recordings._log import Log
+from lgp_ros.recordings._samples import Samples
+from lgp_ros.recordings._segment import Floats
+from lgp_ros.recordings._spacing import Row
+from lgp_ros.recordings._turns import OPENING, Unwrapper
+
+SHORTEST_GAP = 0.035  # seconds
+GAP_PERIODS = 2.5
+REVIEW = 1.0  # seconds for which any sample can still be withdrawn
+CONTEXT = 32  # samples that the habits are learned from, at a time
+FROZEN = "frozen samples dropped"
+ZEROS = "samples of zeros dropped"
+
+
+class Track:
+    def __init__(self, width: int, log: Log, *, is_pose: bool, patience: float) -> None:
+        """`patience`: the seconds for which values that stand still may yet prove to be frozen."""
+        self.samples = Samples(width)
+        self.unwrapper = Unwrapper(log)
+        self.settled = -math.inf  # samples up to this time stay as they are
+        self.opening = np.zeros(width)  # the mean of the first seconds
+        self._log, self._is_pose, self._patience = log, is_pose, patience
+        self._habits = Habits.unknown(width)
+        self._tolerance = [-1.0] * width
+        self._waiting: list[tuple[float, Row]] = []
+        self._last: list[float] = []
+        self._speed = [0.0] * width
+        self._run = self._unlearned = self._repeats = 0
+        self._gap = SHORTEST_GAP
+        self._began = self._changed = self._jumped_to_zero = -math.inf
+        self._frozen: Row | None = None
+
+    def push(self, time: float, values: Row) -> None:
+        if self._frozen is not None and values == self._frozen:
+            self._log.count(FROZEN)
+            return
+        self._frozen = None
+        self._waiting.append((time, values))
+        self._work(closing=False)
+        if self._is_pose and self._repeats == 3:
+            self._check_tracking()
+        if self._last:
+            newest = self.samples.time[-1]
+            self.settled = max(self.settled, min(newest - REVIEW, self._changed), newest - self._patience)
+
+    def is_fresh(self, time: float) -> bool:
+        """Whether the accepted samples reach up to about this time."""
+        return bool(self._last) and time - self.samples.time[-1] < 2 * self._gap
+
+    def close(self) -> None:
+        """Decide about the last samples: no more will come."""
+        self._work(closing=True)
+        if self._jumped_to_zero > -math.inf:
+            self.withdraw(self.samples.after(self._jumped_to_zero) - 1, ZEROS)
+
+    def withdraw(self, start: int, cause: str) -> None:
+        """Take back the samples from index `start` on, as far as they are not settled."""
+        samples = self.samples
+        start = max(start, samples.after(self.settled))
+        self._log.count(cause, len(samples) - start)
+        samples.remove(start, len(samples))
+        self._last = samples.row(len(samples) - 1) if samples else []
+        self._repeats = 0
+
+    def _work(self, closing: bool) -> None:
+        waiting = self._waiting
+        while waiting:
+            if not self._last or self._is_on_course(*waiting[0]):
+                self._accept(*waiting.pop(0))
+            elif (
+                closing or len(waiting) >= 8 or (len(waiting) >= 5 and waiting[-1][0] - waiting[0][0] > 0.04)
+            ):
+                self._judge()
+            else:
+                return
+
+    def _is_on_course(self, time: float, values: Row) -> bool:
+        interval = time - self.samples.time[-1]
+        if interval > self._gap:
+            return False
+        if self.unwrapper.turns:
+            values = self.unwrapper.near(values, self._last)
+        for value, last, speed, tolerance in zip(
+            values, self._last, self._speed, self._tolerance, strict=True
+        ):
+            if abs(value - last - speed * interval) > tolerance:
+                return False
+        return True
+
+    def _accept(self, time: float, raw: Row, *, new_run: bool = False) -> None:
+        samples, last = self.samples, self._last
+        values = self.unwrapper.near(raw, last or raw)
+        if self.unwrapper.turns:
+            self.unwrapper.note(raw, values)
+        if new_run or not last:
+            self._run += 1
+            self._speed = [0.0] * samples.width
+        else:
+            interval = time - samples.time[-1]
+            self._speed = [(value - before) / interval for value, before in zip(values, last, strict=True)]
+        if values == last:
+            self._repeats += 1
+        else:
+            self._repeats, self._changed, self._jumped_to_zero = 0, time, -math.inf
+        if not samples:
+            self._began = time
+        samples.append(time, values, self._run)
+        self._last = values
+        self._unlearned += 1
+        if self._unlearned >= CONTEXT or len(samples) == 8:
+            self._learn()
+
+    def _learn(self) -> None:
+        samples = self.samples
+        time, values = samples.arrays(max(samples.run_start(), len(samples) - CONTEXT - 2), len(samples))
+        if len(time) >= 8:
+            self._tolerance, self._unlearned = self._habits.learn(time, values), 0
+            self._gap = _gap(time[-12:])
+            if time[0] < self._began + OPENING:
+                self.opening = samples.arrays(0, samples.after(self._began + OPENING))[1].mean(0)
+
+    def _judge(self) -> None:
+        samples, waiting = self.samples, self._waiting
+        known = samples.time[-12:].tolist()
+        self._gap = _gap(known if len(known) > 6 else known + [time for time, _ in waiting])
+        if waiting[0][0] - known[-1] > self._gap:
+            self._log.count("gaps")
+            self._accept(*waiting.pop(0), new_run=True)
+            return
+        time, values, index = self._window()
+        if not self._is_pose:
+            for column in np.flatnonzero(np.ptp(values, axis=0) > math.pi).tolist():
+                if column not in self.unwrapper.turns and (turn := find_turn(values, self._habits, column)):
+                    self.unwrapper.turns[column] = turn
+                    time, values, index = self._window()
+        finding = examine(time, values, index, self._habits)
+        if not finding.broken.any():
+            self._accept(*waiting.pop(0))
+            self._learn()
+        elif finding.returns:
+            self._log.count("outliers dropped")
+            waiting.pop(0)
+        elif not self._withdraw_standstill(finding):
+            to_zero = not np.array(waiting[0][1])[finding.broken].any()
+            self._log.count("jumps", finding.large or to_zero)
+            self._accept(*waiting.pop(0), new_run=finding.large or to_zero)
+            if to_zero:
+                self._jumped_to_zero = samples.time[-1]
+
+    def _window(self) -> tuple[Floats, Floats, int]:
+        """The end of the present run, then the waiting samples up to a gap, and where those begin."""
+        samples = self.samples
+        time, values = samples.arrays(max(samples.run_start(), len(samples) - 12), len(samples))
+        times, rows = time.tolist(), values.tolist()
+        for moment, raw in self._waiting:
+            if moment - times[-1] > self._gap:
+                break
+            times.append(moment)
+            rows.append(self.unwrapper.near(raw, self._last))
+        window = np.array(rows)
+        for column, turn in self.unwrapper.turns.items():
+            window[:, column] = np.unwrap(window[:, column], period=turn)
+        return np.array(times), window, len(time)
+
+    def _withdraw_standstill(self, finding: Finding) -> bool:
+        """Values that stand still and then jump were not measured. A robot at rest moves off smoothly."""
+        samples, count = self.samples, len(self.samples)
+        first, reach = samples.run_start(), 64
+        while True:
+            start = max(first, count - reach)
+            values = samples.arrays(start, count)[1]
+            moved = np.flatnonzero((values != values[-1])[:, finding.broken].any(1))
+            if len(moved) or start == first:
+                break
+            reach *= 8
+        held = int(moved[-1]) + 1 if len(moved) else 0
+        zeros = not values[-1, finding.broken].any()
+        if (values[held:] != values[-1]).any():
+            # While other coordinates move, one that stands is suspect only if it stopped dead.
+            lead_in = samples.arrays(max(start + held - 4, 0), start + held + 1)[1][:, finding.broken]
+            stopped_dead = len(lead_in) == 5 and np.diff(lead_in, axis=0).all()
+            if not (stopped_dead or (zeros and (first > 0 or finding.broken.sum() > 1))):
+                return False
+        # The first of the equal samples was still measured, unless it came by a jump.
+        self.withdraw(start + held + (not zeros), ZEROS if zeros else FROZEN)
+        return len(samples) < count
+
+    def _check_tracking(self) -> None:
+        """A noisy pose that repeats exactly has lost its markers."""
+        samples, stop = self.samples, len(self.samples) - self._repeats
+        if stop - 12 >= samples.run_start() and is_noisy(samples.arrays(stop - 12, stop)[1], self._habits):
+            self._frozen = self._last
+            self.withdraw(stop, FROZEN)
+
+
+def _gap(times: Floats | list[float]) -> float:
+    return max(SHORTEST_GAP, GAP_PERIODS * float(median(np.diff(times).tolist())))
