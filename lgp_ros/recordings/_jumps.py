@@ -12,7 +12,7 @@ from lgp_ros.recordings._segment import Floats
 TURNS = (2 * math.pi, 360.0)
 ROUGHNESSES = 8.0  # a discontinuity is at least this many times the usual departure from a straight line
 SMALLEST = 0.005  # and at least this share of the range of motion
-LARGE = 0.1  # the share of the range from which a lasting jump ends a segment
+LARGE = 0.15  # the share of the widest range from which a lasting jump ends a segment
 LONGEST_OUTLIER = 3  # samples
 
 
@@ -24,6 +24,7 @@ class Habits:
     high: Floats
     roughness: Floats
     resolution: Floats  # the smallest change seen; infinite before the first
+    seconds: float = 0.0
 
     @classmethod
     def unknown(cls, width: int) -> "Habits":
@@ -38,6 +39,7 @@ class Habits:
         steps, intervals = values[1:] - values[:-1], time[1:] - time[:-1]
         bends = np.abs(steps[1:] - steps[:-1] * (intervals[1:] / intervals[:-1])[:, None])
         self.low, self.high = np.minimum(self.low, values.min(0)), np.maximum(self.high, values.max(0))
+        self.seconds += time[-1] - time[0]
         self.roughness = np.maximum(bends.mean(0), 0.7 * self.roughness)
         self.resolution = np.minimum(self.resolution, _smallest(steps))
         floor = np.where(np.isinf(self.resolution), 0.0, 2.5 * self.resolution)
@@ -73,7 +75,9 @@ def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding
         [ROUGHNESSES * np.maximum(roughness, resolution), SMALLEST * span, np.abs(speeds).max(0) * interval],
         axis=0,
     )
-    large = excess > LARGE * span
+    # Motion capture often jumps by a few millimetres, which is much for an axis that hardly moves.
+    reach = span * (1 if habits.seconds > 2.0 else 5)  # early on, the motion has not shown its range
+    large = excess > np.minimum(LARGE * reach.max(), np.maximum(2 * reach, 0.03 * reach.max()))
     broken = excess > limit
     if len(values) - index < 4:
         # With little after it, a start from rest looks like a jump.

@@ -19,6 +19,7 @@ class Rivals:
         self._names, self._log = names, log
         self._rows: list[Sequence[float]] = []
         self._since = 0.0
+        self._streaks: dict[int, int] = {}
         self.conflict = False  # so many samples are the other's that neither path can be trusted
 
     def watch(self, values: Sequence[float], arrival: float) -> None:
@@ -35,6 +36,7 @@ class Rivals:
         resolution = np.where(distances == 0, np.inf, distances).min((0, 1))
         switches = np.abs(steps) > 20 * np.maximum(usual, resolution)
         self.conflict = False
+        streaks, self._streaks = self._streaks, {}
         for column in np.flatnonzero(switches.sum(0) >= 6):
             sizes = steps[switches[:, column], column]
             size = float(np.median(np.abs(sizes)))
@@ -45,6 +47,10 @@ class Rivals:
             if at_seam or not alike or reversals < max(5, 0.7 * len(sizes)):
                 continue
             self.conflict |= reversals > 0.2 * len(steps)
+            # A marker that flickers for a moment is no publisher.
+            self._streaks[column] = streaks.get(column, 0) + 1
+            if not self.conflict and self._streaks[column] < 3:
+                continue
             self._log.warn(
                 f"Two publishers seem to disagree on '{self._names[column]}': its value switches to and fro "
                 f"by about {size:.3g}. Stop one of them (often joint_state_publisher), or give it another "

@@ -19,6 +19,8 @@ from lgp_ros.recordings._turns import OPENING, Unwrapper
 
 SHORTEST_GAP = 0.035  # seconds
 GAP_PERIODS = 2.5
+LONGEST_PATCH = 0.25  # seconds of outliers or frozen samples that a straight line may replace
+PATCH_ERROR = 0.02  # if its estimated error is below this share of the range of motion
 REVIEW = 1.0  # seconds for which any sample can still be withdrawn
 CONTEXT = 32  # samples that the habits are learned from, at a time
 FROZEN = "frozen samples dropped"
@@ -40,12 +42,13 @@ class Track:
         self._speed = [0.0] * width
         self._run = self._unlearned = self._repeats = 0
         self._gap = SHORTEST_GAP
-        self._began = self._changed = self._jumped_to_zero = -math.inf
+        self._began = self._dropped = self._changed = self._jumped_to_zero = -math.inf
         self._frozen: Row | None = None
 
     def push(self, time: float, values: Row) -> None:
         if self._frozen is not None and values == self._frozen:
             self._log.count(FROZEN)
+            self._dropped = time
             return
         self._frozen = None
         self._waiting.append((time, values))
@@ -71,6 +74,8 @@ class Track:
         samples = self.samples
         start = max(start, samples.after(self.settled))
         self._log.count(cause, len(samples) - start)
+        if cause == FROZEN and start < len(samples):
+            self._dropped = samples.time[-1]
         samples.remove(start, len(samples))
         self._last = samples.row(len(samples) - 1) if samples else []
         self._repeats = 0
@@ -136,7 +141,7 @@ class Track:
         samples, waiting = self.samples, self._waiting
         known = samples.time[-12:].tolist()
         self._gap = _gap(known if len(known) > 6 else known + [time for time, _ in waiting])
-        if waiting[0][0] - known[-1] > self._gap:
+        if waiting[0][0] - known[-1] > self._gap and not self._can_patch(*waiting[0]):
             self._log.count("gaps")
             self._accept(*waiting.pop(0), new_run=True)
             return
@@ -152,7 +157,7 @@ class Track:
             self._learn()
         elif finding.returns:
             self._log.count("outliers dropped")
-            waiting.pop(0)
+            self._dropped = waiting.pop(0)[0]
         elif not self._withdraw_standstill(finding):
             to_zero = not np.array(waiting[0][1])[finding.broken].any()
             self._log.count("jumps", finding.large or to_zero)
@@ -160,13 +165,24 @@ class Track:
             if to_zero:
                 self._jumped_to_zero = samples.time[-1]
 
+    def _can_patch(self, time: float, raw: Row) -> bool:
+        """Whether the hole before a sample is a brief glitch, across which the motion kept its course."""
+        samples = self.samples
+        if time - self._dropped > self._gap or time - samples.time[-1] > LONGEST_PATCH:
+            return False
+        times, values = samples.arrays(max(samples.run_start(), len(samples) - 4), len(samples))
+        course = values[-1] + (values[-1] - values[0]) * (time - times[-1]) / max(times[-1] - times[0], 1e-9)
+        miss = np.abs(self.unwrapper.near(raw, self._last) - course)
+        # A chord strays a quarter as far from a parabola as its tangent does.
+        return bool(miss.max() / 4 < PATCH_ERROR * self._habits.span.max())
+
     def _window(self) -> tuple[Floats, Floats, int]:
         """The end of the present run, then the waiting samples up to a gap, and where those begin."""
         samples = self.samples
         time, values = samples.arrays(max(samples.run_start(), len(samples) - 12), len(samples))
         times, rows = time.tolist(), values.tolist()
         for moment, raw in self._waiting:
-            if moment - times[-1] > self._gap:
+            if len(times) > len(time) and moment - times[-1] > self._gap:
                 break
             times.append(moment)
             rows.append(self.unwrapper.near(raw, self._last))
