@@ -1,9 +1,9 @@
 """Everything about training that a user can set. Left alone, each is chosen from the data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from lgp_ros._options import Options, option
+from lgp_ros.kernels import DESIGNS, Design
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,17 @@ class Settings(Options):
         minimum=-1,
         maximum=60,
     )
-    kernel: Any = option("physics", "Kernel design (continuous, discrete).")
-    normalization: str = option("mass", "How the Lagrangian's scale is fixed (continuous, discrete).")
-    max_triplets: int = option(300, "Triplets to condition on (continuous, discrete).", minimum=10)
+    kernel: str | Design = option(
+        "friction",
+        "Kernel design: the paper's physics, soft, mixed or generic, or friction, which is physics with "
+        "dry friction (continuous, discrete).",
+        choices=tuple(DESIGNS),
+        also=(Design,),
+    )
+    normalization: str = option(
+        "mass",
+        "What fixes the Lagrangian's scale: the mass along the data, or the paper's one anchor point "
+        "(continuous, discrete).",
+        choices=("mass", "paper"),
+    )
+    max_triplets: int = option(300, "Most triplets to condition on (continuous, discrete).", minimum=10)
