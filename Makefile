@@ -40,6 +40,7 @@ $(VENV)/bin/pip:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 10) and 'lgp_ros needs Python 3.10 or newer: make PYTHON=python3.12')"
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
+	$(VENV)/bin/python -m pip install --quiet --upgrade pip
 
 $(VENV)/with-%: setup.py | $(VENV)/bin/pip
 	$(VENV)/bin/python -m pip install --quiet $(KEEP_NUMPY) -e ".$(call extras,$(ROS_EXTRA) $(filter-out package,$*))"

@@ -106,9 +106,7 @@ def benchmark(folder, seconds):
                 lambda: calls[-1].done() and calls.append(probe.request("lgp/retrain")),
             )
             show(f"retraining ({len(calls) - 1} finished)", rows)
-            print(
-                f"Positions reached the predictor at {probe.status('lgp_predictor')['joint_states rate (Hz)']} Hz."
-            )
+            print("Positions came at", probe.status("lgp_predictor")["joint_states rate (Hz)"], "Hz.")
         finally:
             echoing.kill()
 

@@ -17,6 +17,7 @@ from lgp_ros.nodes._messages import stamp
 from lgp_ros.nodes._probe import Probe
 
 JOINTS, RATE = 7, 1000
+BUFFERED_RATE = 500  # the buffer thins faster streams
 POSITIONS, INPUTS = ([f"{letter}{number}" for number in range(1, JOINTS + 1)] for letter in "qu")
 TOPICS, NODES = ("joint_states", "commands"), ("lgp_learner", "lgp_predictor")
 
@@ -80,7 +81,7 @@ def soak(probe, folder, seconds, buffer_size):
     print(*(f"{node}: {dict(probe.status(node))}" for node in NODES), sep="\n")
 
     table = np.array(memory)
-    full = table[table[:, 0] > buffer_size / RATE]
+    full = table[table[:, 0] > buffer_size / BUFFERED_RATE]
     print("\n| peak resident memory (MiB) | " + " | ".join(processes) + " |\n|---|---|---|---|")
     for part in np.array_split(full, 5) if len(full) >= 5 else []:
         peaks = " | ".join(f"{peak:.0f}" for peak in part[:, 1:].max(axis=0))
@@ -90,9 +91,12 @@ def soak(probe, folder, seconds, buffer_size):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
-    parser.add_argument("--buffer-size", type=int, help="samples; by default a fifth of those sent")
+    parser.add_argument("--buffer-size", type=int, help="samples; by default full after a fifth of the time")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Probe(Path(folder)) as probe:
         soak(
-            probe, Path(folder), arguments.seconds, arguments.buffer_size or int(arguments.seconds * RATE / 5)
+            probe,
+            Path(folder),
+            arguments.seconds,
+            arguments.buffer_size or int(arguments.seconds * BUFFERED_RATE / 5),
         )

@@ -40,3 +40,20 @@ def probe(tmp_path_factory):
 def shared_probe(tmp_path_factory):
     """For processes that all the tests of a file use."""
     yield from _probe(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def pendulum_recording():
+    """What `lgp_simulator` with two links does under excitation."""
+    from lgp_ros.simulation import Pendulum, record
+
+    return record(Pendulum(links=2), 40, noise=1e-4, seed=5)
+
+
+@pytest.fixture(scope="session")
+def pendulum_model(pendulum_recording):
+    from ros_harness import QUICK
+
+    from lgp_ros.training import Settings, train
+
+    return train([pendulum_recording], Settings(inputs_are_forces=("q1", "q2"), **QUICK))

@@ -12,6 +12,8 @@ from trajectory_msgs.msg import JointTrajectory
 from lgp_ros._errors import LgpError
 
 ROOT = Path(__file__).resolve().parents[1]
+# Leaves training nothing to search for.
+QUICK = {"dt": 0.05, "delay": 0, "length_scale": 3, "regularization": 1, "refine_horizon": 0}
 
 
 def read_launch(file, **arguments):

@@ -30,6 +30,7 @@ class Memory:
             self._model_file.path.stat().st_mtime if self.model and self._model_file.path else 0.0
         )
         self._chosen_on = self.model.info["data"]["seconds"] if self.model else 0.0
+        self._mismatch = ""
         self._model_is_saved = True
         self._buffer_has_changed = False
         # A slow disk must not hold up the subscriptions.
@@ -38,14 +39,18 @@ class Memory:
 
     def add(self, recording: Recording) -> int:
         """Buffer the recording, and return how many samples it has."""
-        self.buffer.add(recording)
+        try:
+            self.buffer.add(recording)
+        except LgpError as error:  # other joints than before the restart
+            self._mismatch = str(error)
+            return 0
         count = sum(len(segment.time) for segment in recording.segments)
         self._buffer_has_changed |= count > 0
         return count
 
     def clear(self) -> None:
         self.buffer.clear()
-        self._chosen_on, self._buffer_has_changed = 0.0, True
+        self._mismatch, self._chosen_on, self._buffer_has_changed = "", 0.0, True
         self.save(wait=True)
 
     def settings_still_fit(self, recording: Recording) -> bool:
@@ -77,7 +82,7 @@ class Memory:
                 self._writing.result()
 
     def problems(self) -> list[str]:
-        return [file.problem for file in (self._model_file, self._buffer_file) if file.problem]
+        return list(filter(None, (self._model_file.problem, self._buffer_file.problem, self._mismatch)))
 
     def figures(self) -> dict[str, object]:
         figures: dict[str, object] = {

@@ -4,13 +4,14 @@ import dataclasses
 import time
 
 import numpy as np
+from numpy.typing import ArrayLike
 from rclpy.node import Node
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model
 from lgp_ros.nodes._parameters import declare, given
 from lgp_ros.nodes._streams import Streams, check_source
-from lgp_ros.planning import Start, forecast, start_from
+from lgp_ros.planning import forecast, start_from
 from lgp_ros.recordings import Segment, Source
 
 CHECKED_HORIZON = 1.0  # seconds over which the running prediction error is measured
@@ -20,6 +21,7 @@ class Observer:
     """Declares the `Source` parameters. Those that the user has not set come from the model in use."""
 
     def __init__(self, node: Node, position_timeout: float) -> None:
+        self.knows_command = True  # as of the last `recent`
         self._node, self._timeout = node, position_timeout
         declared = declare(node, Source)
         check_source(declared)
@@ -38,8 +40,9 @@ class Observer:
             "inputs": model.input_names,
         }
         for name in ("position_topic", "input_topic"):
-            if name in trained:
-                trained[name] = self._relative(trained[name])
+            # A bag holds absolute names, but a model with the usual ones should serve any namespace.
+            if trained.get(name) == "/" + getattr(Source(), name):
+                del trained[name]
         source = Source.pick(trained | self._given)
         for name, wanted in (("positions", model.position_names), ("inputs", model.input_names)):
             if sorted(getattr(source, name)) != sorted(wanted):
@@ -55,8 +58,10 @@ class Observer:
             self.streams.close()
             self.streams = Streams(self._node, source, keep=False)
 
-    def recent(self, model: Model, seconds: float = 0.0, dt: float | None = None) -> Segment:
-        """The past that `start_from` needs, and `seconds` more. Inputs are NaN while no command is known."""
+    def recent(
+        self, model: Model, seconds: float = 0.0, dt: float | None = None, assumed: ArrayLike = 0.0
+    ) -> Segment:
+        """The past that `start_from` needs, and `seconds` more; `assumed` stands in for unknown commands."""
         streams, source = self.streams, self.streams.source
         streams.drain()
         if time.monotonic() - streams.last_position > self._timeout:
@@ -65,10 +70,11 @@ class Observer:
         segment = streams.collector.recent(seconds + 2 * max(model.lookback, dt or model.dt) + 0.1)
         if segment is None or segment.duration < (dt or model.dt):
             raise LgpError("The positions do not yet cover one step without a gap.")
-        positions = [source.positions.index(name) for name in model.position_names]
-        inputs = [source.inputs.index(name) for name in model.input_names]
+        positions = segment.positions[:, [source.positions.index(name) for name in model.position_names]]
+        inputs = segment.inputs[:, [source.inputs.index(name) for name in model.input_names]]
+        self.knows_command = not np.isnan(inputs[-1]).any()
         return Segment(
-            segment.time, segment.positions[:, positions], segment.input_time, segment.inputs[:, inputs]
+            segment.time, positions, segment.input_time, np.where(np.isnan(inputs), assumed, inputs)
         )
 
     def running_error(self, model: Model) -> float | None:
@@ -79,12 +85,8 @@ class Observer:
             past = segment.between(segment.time[0], end - CHECKED_HORIZON)
             if not past.time.size:
                 return None
-            start: Start = start_from(model, past)
+            start = start_from(model, past)
             predicted = forecast(model, start, segment.input_time, segment.inputs, end - model.dt / 2)
         except LgpError:
             return None
         return float(np.sqrt(np.mean((predicted.positions - segment.positions_at(predicted.time))[1:] ** 2)))
-
-    def _relative(self, topic: str) -> str:
-        """A bag holds absolute names, but a model should serve any robot's namespace."""
-        return topic.removeprefix(self._node.get_namespace().rstrip("/") + "/").lstrip("/")

@@ -1,6 +1,5 @@
 """`lgp_predictor`: rollouts and energy from the newest model and the robot's present state."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -65,6 +64,8 @@ class Predictor(LgpNode):
                 self._obstacle = str(error)
             if self._obstacle:
                 problems.append(f"Not predicting. {self._obstacle}")
+            if not self._observer.knows_command:
+                problems.append(f"No command on {streams.source.input_topic} is in force; assuming zero.")
             if (error_now := self._observer.running_error(model)) is not None:
                 figures["prediction error over 1 s"] = error_now
         self._obstacle = ""
@@ -90,9 +91,7 @@ class Predictor(LgpNode):
             if model is None:
                 raise LgpError("There is no model yet.")
             times, inputs = read_plan(plan, model.input_names, self._options.max_plan_horizon)
-            segment = self._observer.recent(model, dt=self._dt)
-            if np.isnan(segment.inputs).any():
-                segment = dataclasses.replace(segment, input_time=segment.time[:1], inputs=inputs[:1])
+            segment = self._observer.recent(model, dt=self._dt, assumed=inputs[0])
             self._publish(name, model, self._converged(self._forecast(model, segment, times, inputs)))
             self._counts["plans answered"] += 1
         except LgpError as error:
@@ -107,8 +106,6 @@ class Predictor(LgpNode):
             return
         try:
             segment = self._observer.recent(model, dt=self._dt)
-            if np.isnan(segment.inputs).any():
-                raise LgpError(f"No command is known from {self._observer.streams.source.input_topic}.")
             times = np.array([0.0, self._options.rollout_horizon])
             predicted = self._converged(self._forecast(model, segment, times, segment.inputs[[-1, -1]]))
         except LgpError as error:

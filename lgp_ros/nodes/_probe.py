@@ -49,11 +49,13 @@ class Probe(Node):
         earlier = sum(process.executable == executable for process in self.processes)
         log = self._logs / f"{executable}{f'.{earlier}' if earlier else ''}.log"
         self.processes.append(NodeProcess(executable, parameters, log, self.get_namespace(), arguments))
-        self._statuses.pop(self._full_name(executable), None)
+        if earlier:
+            self.pause(0.2)  # for the last reports of the one before
+            self._statuses.pop(self._full_name(executable), None)
         return self.processes[-1]
 
-    def wait(self, condition: Callable[[], T | None], what: str, timeout: float = 180.0) -> T:
-        """Spin until `condition()` is true, and return it. Gives up at once if a process has ended unasked."""
+    def wait(self, condition: Callable[[], T | None], what: str, timeout: float = 120.0) -> T:
+        """Spin until `condition()` is true, and return it. Gives up at once if a process has crashed."""
         deadline = time.monotonic() + timeout
         while not (result := condition()):
             for process in self.processes:

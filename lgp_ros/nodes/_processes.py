@@ -26,7 +26,7 @@ def isolate() -> None:
 
 
 def _reserve(domain: int) -> bool:
-    """DDS gives each domain 250 ports. Its first participants use those from 10; we hold the last as a lock."""
+    """A domain has 250 ports. Its first participants use those from 10; we hold the last as a lock."""
     first = 7400 + 250 * domain
     for port in (*range(first + 10, first + 30), first + 249):
         probe = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)

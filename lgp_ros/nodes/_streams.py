@@ -19,7 +19,8 @@ DRAIN_PERIOD = 0.01
 def check_source(source: Source) -> None:
     """Refuse topic names and message types that could never be subscribed to."""
     for topic in source.topics:
-        check_topic(topic, "input_topic" if topic == source.input_topic else "position_topic")
+        parameters = {source.input_topic: "input_topic", source.position_topic: "position_topic"}
+        check_topic(topic, parameters.get(topic, "pose_topics or base"))
     for name in filter(None, (source.position_type, source.input_type)):
         message_class(name)
 
