@@ -5,6 +5,7 @@ from lgp_ros.recordings._collector import Collector
 from lgp_ros.recordings._reading import read_recording
 from lgp_ros.recordings._segment import Recording, Segment, held_mean
 from lgp_ros.recordings._source import Source
+from lgp_ros.recordings._survey import survey_recording
 from lgp_ros.recordings._table_recording import Query, read_query
 from lgp_ros.recordings._text import read_text
 from lgp_ros.recordings._triplets import Triplets, cut_triplets
@@ -22,4 +23,5 @@ __all__ = [
     "read_query",
     "read_recording",
     "read_text",
+    "survey_recording",
 ]

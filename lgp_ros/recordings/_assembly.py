@@ -91,8 +91,8 @@ class Assembly:
             for column, turn in part.track.unwrapper.turns.items():
                 positions[:, part.columns[column]] += turn_shift(part.track.opening[column], turn)
         if self._commands.have_lapsed(time[-1]):
-            unknown = np.full((1, self._commands.samples.width), np.nan)
-            return Segment(time[first:], positions, time[-1:], unknown)
+            self._log.warn("The last command is older than 'input_timeout', so the inputs are taken as zero.")
+            return Segment(time[first:], positions, time[-1:], np.zeros((1, self._commands.samples.width)))
         return self._segment(time[first:], positions)
 
     def forget(self, seconds: float, *, everything: bool = False) -> None:

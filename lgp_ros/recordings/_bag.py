@@ -33,6 +33,7 @@ class Bag(contextlib.ExitStack):
         self.channels: dict[str, Channel] = {}
         self.warnings: list[str] = []
         self.undecodable = 0
+        self.seconds = 0.0
         self._files: list[tuple[Path, Any]] = []
         self._stores: dict[tuple[Channel, bool], Any] = {}
 
@@ -112,12 +113,19 @@ class Bag(contextlib.ExitStack):
                     (rosbag1.Reader if file.suffix == ".bag" else rosbag2.Reader)(file)
                 )
         self._files.append((file, reader))
+        counts: Counter[Channel] = Counter()
         if reader is None:
             self._warn_of_damage(original)
-            counts = Counter(channel for channel, _, _ in salvage(file)).items()
+            first = None
+            for channel, arrival, _ in salvage(file):
+                counts[channel] += 1
+                first = arrival if first is None else first
+            self.seconds += 0.0 if first is None else (arrival - first) / 1e9
         else:
-            counts = [(_channel(connection), connection.msgcount) for connection in reader.connections]  # type: ignore[assignment]
-        for channel, count in counts:
+            self.seconds += reader.duration / 1e9
+            for connection in reader.connections:
+                counts[_channel(connection)] += connection.msgcount
+        for channel, count in counts.items():
             self.channels[channel.topic] = channel
             self.counts[channel.topic] += count
 

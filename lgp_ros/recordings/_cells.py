@@ -16,7 +16,8 @@ _EMPTY = {"", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>"}
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECORATION = str.maketrans({"\u2212": "-", "\u00a0": "", "\u202f": "", "'": "", "\u2019": ""})
 _DATE = re.compile(
-    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]\s*)?(\d\d?):(\d\d):(\d\d)([.,]\d+)?\s*(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
+    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]\s*)?"
+    r"(\d\d?):(\d\d):(\d\d)([.,]\d+)?\s*(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
 )
 UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60}
 

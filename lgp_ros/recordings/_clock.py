@@ -59,7 +59,7 @@ class Clock:
         self._asked = max(self._asked, arrival)
         if self.coarse or self._checks_drifting >= 2:
             # The arrival says little, but the order of messages still places it between two positions.
-            positions_flow = arrival - self._arrival <= 3 * max(self._tick, self._period)
+            positions_flow = not self._tick or arrival - self._arrival <= 3 * max(self._tick, self._period)
             if positions_flow:
                 return self._time + self._period / 2
         return arrival - self._offset

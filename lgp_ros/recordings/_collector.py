@@ -107,7 +107,7 @@ class Collector:
         return self.take()
 
     def recent(self, seconds: float) -> Segment | None:
-        """Up to `seconds` (at most 30) of the newest clean stretch. Unknown inputs are a row of NaN."""
+        """Up to `seconds` (at most 30) of the newest clean stretch. Unknown inputs are zero."""
         return self._stream.recent(seconds) if self._stream else None
 
     def time_at(self, arrival: float) -> float:

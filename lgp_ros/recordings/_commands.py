@@ -55,12 +55,12 @@ class Commands:
         return (index >= 0) & (time <= ends[index]), lapses[index]
 
     def during(self, start: float, end: float) -> tuple[Floats, Floats]:
-        """The inputs that a segment needs; one row of NaN if there are none."""
+        """The inputs that a segment needs; zeros if there are none."""
         time, values = self._around(start, end)
         if not (finite := np.isfinite(values)).all():
             valid = finite.all(1)
             time, values = time[valid], values[valid]
-        return (time, values) if len(time) else (np.array([start]), np.full((1, self.samples.width), np.nan))
+        return (time, values) if len(time) else (np.array([start]), np.zeros((1, self.samples.width)))
 
     def _around(self, start: float, end: float) -> tuple[Floats, Floats]:
         return self.samples.arrays(

@@ -30,7 +30,8 @@ def read_command(message: Any, path: str, matcher: Matcher) -> Command:
     if not is_trajectory or "[" in path:
         columns, values = matcher.match(*read_values(message, path, "effort", "input_field"))
         return Command(columns, [(0.0, values)])
-    columns, points = (), []
+    columns = ()
+    points: list[tuple[float, list[float]]] = []
     for point in message.points:
         filled = (field for field in ("effort", "positions", "velocities") if len(getattr(point, field)))
         numbers = read_numbers(point, path.removeprefix("points.") or next(filled, "effort"))[0]

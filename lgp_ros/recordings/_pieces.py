@@ -14,7 +14,7 @@ NEIGHBOURHOOD = 0.15  # share of the range within which two states count as alik
 
 
 def thinned(segment: Segment) -> Segment:
-    """Without repeated commands, and at no more than about 500 Hz. The ends stay, so that takes still join."""
+    """At most about 500 Hz, without repeated commands. The ends stay, so that takes still join."""
     time, positions, input_time, inputs = segment.time, segment.positions, segment.input_time, segment.inputs
     if (stride := _stride(time)) > 1:
         rows = np.append(np.arange(0, len(time) - 1, stride), len(time) - 1)
@@ -57,10 +57,14 @@ def joined(chain: Sequence[Segment]) -> Segment:
     input_time, inputs = [first.input_time], [first.inputs]
     newest = first.input_time[-1]
     for segment in rest:
-        new = segment.input_time > newest
+        new = segment.input_time >= newest
+        if not new.any():
+            continue
+        if segment.input_time[new][0] == newest:  # the later segment knows better what followed it
+            input_time[-1], inputs[-1] = input_time[-1][:-1], inputs[-1][:-1]
         input_time.append(segment.input_time[new])
         inputs.append(segment.inputs[new])
-        newest = max(newest, segment.input_time[-1])
+        newest = segment.input_time[-1]
     return Segment(
         np.concatenate([first.time, *(segment.time[1:] for segment in rest)]),
         np.concatenate([first.positions, *(segment.positions[1:] for segment in rest)]),

@@ -37,7 +37,7 @@ class Rivals:
         switches = np.abs(steps) > 20 * np.maximum(usual, resolution)
         self.conflict = False
         streaks, self._streaks = self._streaks, {}
-        for column in np.flatnonzero(switches.sum(0) >= 6):
+        for column in np.flatnonzero(switches.sum(0) >= 6).tolist():
             sizes = steps[switches[:, column], column]
             size = float(np.median(np.abs(sizes)))
             at_seam = any(abs(size / turn - 1) < 0.05 for turn in TURNS)

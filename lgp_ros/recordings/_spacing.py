@@ -93,7 +93,7 @@ class Spacing:
                 burst = burst[:1] if times == [first] else burst[-1:]
             self._log.count("samples in bursts spaced evenly", len(times) - 1)
             self._log.count("samples in bursts dropped", count - len(times))
-        for time, (_, values) in list(zip(times, burst, strict=True))[self._first_is_out :]:
+        for time, (_, values) in list(zip(times, burst, strict=True))[int(self._first_is_out) :]:
             self._send(time, values)
         self._burst, self._first_is_out = [(last, burst[-1][1])], True
 

@@ -82,7 +82,7 @@ class _Rows:
 
 
 def _groups(values: Floats, *, keep_empty: bool) -> list[tuple[Columns, list[bool], Floats]]:
-    """Columns that are filled together, as one topic's are in a sparse export, and the rows where they are."""
+    """Columns that are filled together, as one topic's are in a sparse export, and in which rows."""
     filled = ~np.isnan(values)
     if keep_empty and filled.all(1).mean() > 0.8:
         # A dense table: its empty cells are faults.
@@ -126,6 +126,4 @@ def read_query(path: str | Path, position_names: tuple[str, ...], input_names: t
         if len(columns := np.flatnonzero(~np.isnan(values))):
             commands.set(moment, columns.tolist(), values[columns].tolist())
     input_time, inputs = commands.during(past.time[0], time[-1])
-    if np.isnan(inputs).any():
-        raise LgpError(f"{path} has no row by which every input is known. Fill in the input cells.")
     return Query(replace(past, input_time=input_time, inputs=inputs), float(time[-1]))

@@ -1,0 +1,70 @@
+"""`lgp inspect`, and that the command it prints reads the recording."""
+
+import argparse
+import json
+import shlex
+
+import numpy as np
+from bag_writing import EPOCH, pose_stamped, write_bag
+from stream_cases import TIMES, commands, motion, states
+
+from lgp_ros.cli import _train, main
+from lgp_ros.recordings import Source, read_recording
+
+
+def inspect(capsys, *words):
+    assert main(["inspect", *map(str, words)]) == 0
+    return capsys.readouterr().out
+
+
+def read_as_suggested(about):
+    parser = argparse.ArgumentParser()
+    _train.add_arguments(parser)
+    arguments = parser.parse_args(shlex.split(about["command"])[2:])
+    return read_recording(arguments.recordings[0], Source.pick(vars(arguments)))
+
+
+def test_a_bag(tmp_path, capsys):
+    messages = [("/arm/state", *rest) for _, *rest in states(np.delete(TIMES, range(500, 600)))]
+    messages += [("/arm/torque", *rest) for _, *rest in commands()]
+    bag = write_bag(tmp_path / "my run; 'one'", sorted(messages, key=lambda item: item[2]))
+    about = json.loads(inspect(capsys, bag, "--json"))
+    state, torque = about["topics"]
+    assert (state["joints"], state["messages"], round(torque["rate"])) == (["a", "b"], 1400, 125)
+    assert (about["faults"], about["segments"], round(about["rate"])) == ({"gaps": 1}, 2, 250)
+    recording = read_as_suggested(about)
+    assert (recording.position_names, recording.input_names, recording.warnings) == (("a", "b"), ("u1",), ())
+    text = inspect(capsys, bag)
+    assert all(part in text for part in ("joints: a, b", "250 Hz", "gaps: 1", about["command"]))
+
+
+def test_several_tracked_bodies(tmp_path, capsys):
+    messages = [
+        (topic, pose_stamped(EPOCH + t, [*motion(t), 1.0]), EPOCH + t)
+        for t in TIMES[:99]
+        for topic in ("/a", "/b")
+    ]
+    about = json.loads(inspect(capsys, write_bag(tmp_path / "run", messages), "--json", "--axes=-x,y"))
+    assert read_as_suggested(about).position_names == ("x1", "y1", "x2", "y2")
+
+
+def test_a_table_with_awkward_names(tmp_path, capsys):
+    rows = np.column_stack([TIMES, motion(TIMES), TIMES, TIMES])
+    np.savetxt(tmp_path / "run.csv", rows, delimiter=",", header="time,$(a),b\x1b[2J,vel1,tau1", comments="")
+    recording = read_as_suggested(json.loads(inspect(capsys, tmp_path / "run.csv", "--json")))
+    assert (recording.position_names, recording.input_names) == (("$(a)", "b\x1b[2J"), ("tau1",))
+    assert "\x1b" not in inspect(capsys, tmp_path / "run.csv")
+
+
+def test_a_model(tmp_path, capsys, pendulum_model):
+    pendulum_model.save(tmp_path / "robot")
+    about = json.loads(inspect(capsys, tmp_path / "robot", "--json"))
+    assert (about["positions"], about["inputs"], about["dt"]) == (
+        ["q1", "q2"],
+        ["u1", "u2"],
+        pendulum_model.dt,
+    )
+    assert f"held-out error {about['held_out']['error']:.3g}" in inspect(capsys, tmp_path / "robot")
+    (tmp_path / "robot").write_bytes(pendulum_model.to_bytes()[:999])
+    assert main(["inspect", str(tmp_path / "robot")]) == 2
+    assert "damaged" in capsys.readouterr().err
