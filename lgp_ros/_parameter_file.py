@@ -33,8 +33,10 @@ def read_parameter_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         if isinstance(error, LgpError):
             raise
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         raise LgpError(
-            f"{path} is not valid YAML: {' '.join(str(error).split())}. Correct that place."
+            f"{path} is not valid YAML{place}: {problem}. Correct it; indent with spaces."
         ) from error
     if not sections:
         raise LgpError(

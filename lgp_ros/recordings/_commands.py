@@ -28,6 +28,11 @@ class Commands:
         else:
             self.samples.append(time, self._latest)
 
+    def paused_until(self, time: float) -> bool:
+        """Whether commands had been coming at 20 Hz or more, and then none for a second before `time`."""
+        times = self.samples.time
+        return len(times) > 40 and time - times[-1] > 1.0 and times[-1] - times[-41] < 2.0
+
     def cancel_after(self, time: float) -> None:
         self.samples.remove(self.samples.after(time), len(self.samples))
 

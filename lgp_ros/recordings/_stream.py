@@ -11,6 +11,7 @@ from lgp_ros.recordings._commands import Commands
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._pieces import chained
 from lgp_ros.recordings._poses import POSE, Geometry
+from lgp_ros.recordings._repeats import Repeats
 from lgp_ros.recordings._rivals import CONFLICT, Rivals
 from lgp_ros.recordings._segment import Recording, Segment
 from lgp_ros.recordings._spacing import Row, Spacing
@@ -91,6 +92,12 @@ class Stream:
             self._early.append((command, stamp, arrival))
             return
         start = self._time_of(stamp, arrival, "inputs", 10.0 if command.is_trajectory else 0.0)
+        if not self._timeout and self.commands.paused_until(start):
+            self._log.count("pauses in a steady stream of commands")
+            self._log.warn(
+                "A steady stream of commands paused for over a second, and the last one was taken to hold. "
+                "If the robot stops following old commands, set 'input_timeout'."
+            )
         if command.is_trajectory:
             self.commands.cancel_after(start)
         for offset, values in command.points:
@@ -141,7 +148,9 @@ class Stream:
         is_pose = self._geometry is not None
         part = Part(columns, Track(len(columns), self._log, is_pose=is_pose, patience=self._patience))
         rivals = Rivals([self._labels[column] for column in columns], self._log)
-        self._feeds[columns] = _Feed(rivals, Spacing(self._log, part.track.push), part)
+        self._feeds[columns] = _Feed(
+            rivals, Spacing(self._log, Repeats(self._log, part.track.push).push), part
+        )
         self._assembly.add(part)
 
     def _feed(self, feed: _Feed, values: Row, stamp: float | None, arrival: float) -> bool:

@@ -50,6 +50,7 @@ class Table:
             names = [_time_name(cell)[0] for cell in header]
             self.time_column = next(names.index(name) for name in _TIME_NAMES if name in names)
             self.cut_short = False
+            self.timeless_rows = 0
             self._rows: list[list[str]] = []
             self._lines: list[int] = []
             self._read_rows(text, separator, line, header)
@@ -108,7 +109,13 @@ class Table:
     def _read_rows(self, text: str, separator: str, header_line: int, header: list[str]) -> None:
         width, short = len(header), False
         for line, row in _split(text, separator):
-            if line <= header_line or row == header or not "".join(row).strip() or row[0].startswith("#"):
+            # A comment starts with #, and so does a spreadsheet's error, such as #REF! or #N/A.
+            if (
+                line <= header_line
+                or row == header
+                or not "".join(row).strip()
+                or re.match("#(?![A-Z/0]+[!?A])", row[0])
+            ):
                 continue
             if len(row) > width and "".join(row[width:]).strip():
                 raise LgpError(
@@ -118,7 +125,8 @@ class Table:
             short = len(row) < width
             row += [""] * (width - len(row))
             # Rows of words alone are units under the header or a remark; totals have a word for their time.
-            if not is_value(row[self.time_column]) and not any(map(str.isdigit, row[self.time_column][:1])):
+            if not (row[self.time_column][:1].isdigit() or is_value(row[self.time_column])):
+                self.timeless_rows += any(map(is_value, row))
                 if row[self.time_column].strip() and not self._rows and not any(map(is_value, row)):
                     self.columns[self.time_column] += f" ({row[self.time_column].strip(' ()[]')})"
                 continue

@@ -18,6 +18,8 @@ from lgp_ros.recordings._stream import Columns, Command, Stream
 from lgp_ros.recordings._table import Table
 from lgp_ros.recordings._turns import settle_turns
 
+TIMELESS = "rows without a time dropped"
+
 
 @dataclass(frozen=True)
 class Query:
@@ -41,6 +43,7 @@ class _Rows:
                 raise LgpError(
                     f"The column '{name}' of {table.path} holds no numbers. Fill it, or choose another."
                 )
+        self.log.count(TIMELESS, table.timeless_rows)
         if table.cut_short:
             self.log.warn(f"{table.path} ends in the middle of a row, which was left out.")
         order = self._order(time)
@@ -52,7 +55,7 @@ class _Rows:
 
     def _order(self, time: Floats) -> NDArray[np.intp]:
         rows = np.flatnonzero(np.isfinite(time))
-        self.log.count("rows without a time dropped", len(time) - len(rows))
+        self.log.count(TIMELESS, len(time) - len(rows))
         steps = np.diff(time[rows])
         # A few large steps back are new runs, pasted below each other. Many are a table sorted otherwise.
         resets = np.flatnonzero(steps < -LATEST) + 1

@@ -69,6 +69,14 @@ def test_outliers_at_the_ends(index):
     assert recording.duration > 5.95 and position_error(recording) < 1e-3
 
 
+@pytest.mark.parametrize("repeats", [2, 5, 25])
+def test_only_the_first_of_a_slow_sensors_repeated_readings_is_kept(repeats):
+    recording = cleaned(motion(TIMES[np.arange(len(TIMES)) // repeats * repeats]))
+    segment = recording.segments[-1].between(EPOCH + 1.5, EPOCH + 6)
+    assert segment.duration > 4.3
+    np.testing.assert_allclose(segment.positions, motion(segment.time - EPOCH), atol=1e-5)
+
+
 def test_a_lasting_jump_ends_the_segment():
     recording = cleaned(motion(TIMES) + 1.5 * (TIMES[:, None] >= 3))
     np.testing.assert_allclose(spans(recording), [[0, 2.996], [3, 5.996]], atol=1e-5)

@@ -114,6 +114,11 @@ def test_commands_sent_on_change_are_held():
     assert recording.faults == {"samples without a valid command dropped": 250}
 
 
+def test_a_steady_stream_of_commands_that_pauses_gets_a_warning():
+    recording = collect(commands(TIMES[(TIMES < 2) | (TIMES > 4)]), states())
+    assert recording.duration > 5.99 and "input_timeout" in recording.warnings[0]
+
+
 def test_commands_time_out():
     recording = collect(commands(np.array([1.0, 4.0])), states(), source=replace(SOURCE, input_timeout=0.502))
     np.testing.assert_allclose(spans(recording), [[1.0, 1.5], [4.0, 4.5]], atol=1e-5)

@@ -89,6 +89,11 @@ def test_plotjuggler_export(read, element):
     assert_same_triplets(recording, read(CLEAN), 0.01)
 
 
+def test_rows_without_a_time_are_counted(read):
+    recording = read(CLEAN.replace("\n0.50,", "\n#REF!,").replace("\n0.70,", "\n,"))
+    assert recording.faults == {"rows without a time dropped": 2}
+
+
 def test_runs_pasted_below_each_other_stay_apart(read):
     assert [segment.duration for segment in read(CLEAN + CLEAN).segments] == [1.99, 1.99]
 
