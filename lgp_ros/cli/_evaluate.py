@@ -13,8 +13,12 @@ from lgp_ros.training import evaluate
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help="best one that training has not seen")
-    parser.add_argument("--horizon", type=float, default=5.0, metavar="SECONDS", help="of each rollout (default 5)")
+    parser.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="best one that training has not seen"
+    )
+    parser.add_argument(
+        "--horizon", type=float, default=5.0, metavar="SECONDS", help="of each rollout (default 5)"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--report", metavar="FILE.html", help="also write a page with plots and a verdict")
     add_config(parser)

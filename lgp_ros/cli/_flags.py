@@ -9,7 +9,9 @@ from lgp_ros._parameter_file import read_parameter_file
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="PARAMS.yaml", help="the nodes' parameter file; flags override it")
+    parser.add_argument(
+        "--config", metavar="PARAMS.yaml", help="the nodes' parameter file; flags override it"
+    )
 
 
 def add_flags(parser: argparse.ArgumentParser, title: str, group: type[Options]) -> None:
@@ -26,7 +28,9 @@ def add_flags(parser: argparse.ArgumentParser, title: str, group: type[Options])
         else:
             shape = {"type": type(default), "choices": rules["choices"] or None}
             shape["metavar"] = None if rules["choices"] else "TEXT" if isinstance(default, str) else "NUMBER"
-        section.add_argument("--" + field.name.replace("_", "-"), help=rules["description"].replace("%", "%%"), **shape)
+        section.add_argument(
+            "--" + field.name.replace("_", "-"), help=rules["description"].replace("%", "%%"), **shape
+        )
 
 
 def given_values(arguments: argparse.Namespace) -> dict[str, Any]:

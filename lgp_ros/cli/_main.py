@@ -20,11 +20,15 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = argparse.ArgumentParser(prog="lgp", description="Dynamics models for robots, learned from positions.")
+    parser = argparse.ArgumentParser(
+        prog="lgp", description="Dynamics models for robots, learned from positions."
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose in _COMMANDS.items():
         # Without abbreviations, a flag added later cannot change what a script means.
-        command = commands.add_parser(name, help=purpose, description=purpose.capitalize(), allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=purpose, description=purpose.capitalize(), allow_abbrev=False
+        )
         if words[:1] == [name]:  # only this command's libraries are loaded
             module = importlib.import_module(f"{__package__}._{name}")
             module.add_arguments(command)

@@ -11,7 +11,9 @@ def check_output(path: str | Path, inputs: Iterable[str | None]) -> None:
     target = Path(os.path.realpath(os.path.expanduser(path)))
     for source in filter(None, inputs):
         origin = Path(os.path.realpath(os.path.expanduser(source)))
-        if target == origin or (origin in target.parents and target.suffix in (".mcap", ".db3", ".yaml", ".zstd")):
+        if target == origin or (
+            origin in target.parents and target.suffix in (".mcap", ".db3", ".yaml", ".zstd")
+        ):
             raise LgpError(f"Writing {path} would overwrite the input {source}. Choose another output.")
     if os.path.isdir(target):
         raise LgpError(f"The output {path} is a folder. Name a file.")

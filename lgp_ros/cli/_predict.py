@@ -20,9 +20,14 @@ from lgp_ros.recordings import read_query
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument(
-        "queries", nargs="+", metavar="QUERY.csv", help="a table whose position cells are empty from some row on"
+        "queries",
+        nargs="+",
+        metavar="QUERY.csv",
+        help="a table whose position cells are empty from some row on",
     )
-    parser.add_argument("--output", required=True, metavar="DIR", help="gets one table for each query, by its name")
+    parser.add_argument(
+        "--output", required=True, metavar="DIR", help="gets one table for each query, by its name"
+    )
     parser.add_argument("--dt", type=float, metavar="SECONDS", help="another step than the model's own")
 
 
@@ -31,7 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
     targets = [Path(arguments.output) / Path(query).name for query in arguments.queries]
     for target, count in Counter(targets).items():
         if count > 1:
-            raise LgpError(f"{count} queries are named {target.name} and would share one output. Rename them.")
+            raise LgpError(
+                f"{count} queries are named {target.name} and would share one output. Rename them."
+            )
         check_output(target, [arguments.model, *arguments.queries])
     # Every query is answered before any is written, so that a bad one leaves no partial output.
     tables = [_answer(model, query, arguments.dt) for query in arguments.queries]

@@ -11,7 +11,9 @@ from lgp_ros.training import Settings, summary, train
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help="a bag, or a table with a time column")
+    parser.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="a bag, or a table with a time column"
+    )
     parser.add_argument("--output", required=True, metavar="MODEL", help="the model file to write")
     add_config(parser)
     add_flags(parser, "what to read", Source)

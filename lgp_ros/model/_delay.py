@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 
-
 @functools.lru_cache(maxsize=256)
 def delay_taps(delay: float, dt: float) -> tuple[float, ...]:
     """`taps[j]` is the share that the command of `j` steps ago has in the present step's mean input."""

@@ -24,6 +24,7 @@ class Dynamics(abc.ABC):
     """
 
     batch_width: ClassVar[int] = 16  # rollouts that one compiled call advances together
+    elementary: ClassVar[bool] = False  # whether `solve` does without linear-algebra libraries
 
     @abc.abstractmethod
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:

@@ -111,7 +111,9 @@ def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> 
     noise, numbers = Noise(**noise_arrays), {key: float(header[key]) for key in _NUMBERS}
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     if not 1 <= n_q <= MAX_POSITIONS or n_u > MAX_INPUTS:
-        raise ValueError(f"it has {n_q} positions and {n_u} inputs; the limits are {MAX_POSITIONS} and {MAX_INPUTS}")
+        raise ValueError(
+            f"it has {n_q} positions and {n_u} inputs; the limits are {MAX_POSITIONS} and {MAX_INPUTS}"
+        )
     dt, delay, smoothing = numbers.values()
     if not (1e-6 <= dt < np.inf and 0 <= delay <= 1e4 * dt and 0 <= smoothing <= 1e4):
         raise ValueError("its step or delay is out of range")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lgp_ros.model._precision import Floats
 
 
@@ -24,3 +26,18 @@ class Frame:
 
     def standard_inputs(self, inputs: Any) -> Any:
         return (inputs - self.input_centre) / self.input_scale
+
+    def beside(self, positions: Any, reference: Any) -> Any:
+        """`positions`, with each periodic joint on the turn nearest to `reference`."""
+        if not self.periodic:
+            return positions
+        turn = 2 * np.pi * np.isin(self.position_names, self.periodic)
+        return positions + turn * ((reference - positions) / (2 * np.pi)).round()
+
+    def unwrapped(self, path: Floats) -> Floats:
+        """`path` `(n, n_q)` without jumps of whole turns, ending where it did."""
+        if not self.periodic:
+            return path
+        return np.where(
+            np.isin(self.position_names, self.periodic), np.unwrap(path[::-1], axis=0)[::-1], path
+        )

@@ -101,10 +101,15 @@ class Model:
         self, time: ArrayLike, positions: ArrayLike, dt: float | None = None
     ) -> tuple[Floats, Floats]:
         """`(q_previous, q_now)` at `time[-1]`, from noisy measurements `(n, n_q)` at any rate."""
-        time, positions = np.asarray(time, dtype=float), checked("positions", positions, self.position_names, True)
+        time, positions = (
+            np.asarray(time, dtype=float),
+            checked("positions", positions, self.position_names, True),
+        )
         if time.shape != np.shape(positions)[:-1] or not time.size or not (np.diff(time) > 0).all():
             raise LgpError("time must increase and have one entry for each row of positions.")
-        return fit_recent(time, np.asarray(positions), self._step_size(dt), self.lookback)
+        return fit_recent(
+            time, self.frame.unwrapped(np.asarray(positions)), self._step_size(dt), self.lookback
+        )
 
     def state(self, q_previous: ArrayLike, q_now: ArrayLike, past_inputs: ArrayLike | None = None) -> Floats:
         """The vector `x` for `step`: position, velocity over the last step, and the last `history` inputs.
@@ -169,6 +174,7 @@ class Model:
         missing = len(taps) + count - commands.shape[1]
         if missing:
             commands = commands[:, np.maximum(np.arange(len(taps) + count) - missing, 0)]
+        q_previous = frame.beside(q_previous, q_now)
         start = xp.stack([flat(q_previous, batch, 1, xp), flat(q_now, batch, 1, xp)], axis=1)
         noise = self.noise or Noise.uncalibrated(len(frame.position_names))
         felt = frame.standard_inputs(felt_inputs(commands, taps))

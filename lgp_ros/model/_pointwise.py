@@ -11,7 +11,11 @@ from lgp_ros.model._precision import Floats, float64
 
 
 def map_points(
-    function: Callable[..., Any], shared: Any, *points: Floats, static: tuple[Hashable, ...] = (), block: int = 64
+    function: Callable[..., Any],
+    shared: Any,
+    *points: Floats,
+    static: tuple[Hashable, ...] = (),
+    block: int = 64,
 ) -> Any:
     """`function(*static, shared, *point)` for each row of `points`, as stacked NumPy arrays.
 

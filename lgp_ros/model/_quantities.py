@@ -16,7 +16,9 @@ class Estimate(NamedTuple):
     std: Floats
 
 
-def estimate(dynamics: Dynamics, frame: Frame, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Estimate:
+def estimate(
+    dynamics: Dynamics, frame: Frame, quantity: Quantity, q: Floats, v: Floats, u: Floats
+) -> Estimate:
     batch = np.broadcast_shapes(q.shape[:-1], v.shape[:-1], u.shape[:-1])
     rows = [
         np.broadcast_to(part, (*batch, part.shape[-1])).reshape(int(np.prod(batch)), part.shape[-1])

@@ -24,7 +24,9 @@ _STEPS_AT_ONCE = 4096  # of all rollouts whose spread is in memory together
 class Track:
     """Rollouts in one flat batch, whose first row is the starting state `q_now`."""
 
-    def __init__(self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, inputs: Any, h: float) -> None:
+    def __init__(
+        self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, inputs: Any, h: float
+    ) -> None:
         self._dynamics, self._frame, self._noise, self._h = dynamics, frame, noise, h
         self._traced = is_traced(start, inputs)
         self._xp: Any = jax.numpy if self._traced else np
@@ -45,7 +47,9 @@ class Track:
     @cached_property
     def energy(self) -> Any:
         # The midpoint rule conserves the energy at the middle of each step; at the ends it would ripple.
-        return _between(energy_traced(self._dynamics, self._paths, self._h) if self._traced else self._energy[0])
+        return _between(
+            energy_traced(self._dynamics, self._paths, self._h) if self._traced else self._energy[0]
+        )
 
     @cached_property
     def std(self) -> Floats:
@@ -62,7 +66,9 @@ class Track:
 
     def sample(self, count: int, seed: int | None) -> Floats:
         seed = np.random.SeedSequence(seed).entropy  # type: ignore[assignment]
-        deviations = self._by_spread(lambda spread: spread.draw(self._noise, count, np.random.default_rng(seed)))
+        deviations = self._by_spread(
+            lambda spread: spread.draw(self._noise, count, np.random.default_rng(seed))
+        )
         return self.positions + np.moveaxis(deviations[:, 1:-1], -1, 0) * self._frame.position_scale
 
     @cached_property
@@ -88,7 +94,10 @@ class Track:
         parts = [slice(first, first + group) for first in range(0, len(self._paths), group)]
         with np.errstate(over="ignore", invalid="ignore"):
             return np.concatenate(
-                [read(Spread(self._dynamics, self._paths[part], self._inputs[part], self._h)) for part in parts]
+                [
+                    read(Spread(self._dynamics, self._paths[part], self._inputs[part], self._h))
+                    for part in parts
+                ]
             )
 
 

@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._precision import Floats, float64
 
 _CHUNK = 32  # the most steps of one compiled call
 _FEW = 3  # up to this many rollouts are quicker one by one than in a padded batch
+_unfusable: set[tuple[int, ...]] = set()
 
 
 def simulate(dynamics: Dynamics, start: Floats, inputs: Floats, h: float) -> Floats:
@@ -40,13 +42,33 @@ def _fill(dynamics: Dynamics, paths: Floats, inputs: Floats, h: float, width: in
     with float64():
         for first in range(0, length - 2, _CHUNK):
             steps = min(_CHUNK, length - 2 - first)
-            # One argument for everything, because each transfer costs more than a step.
+            # One argument for everything, because each transfer costs more than a step. The count
+            # and the step size stand in position cells that are otherwise unused.
             packed = np.zeros((_CHUNK + 2, n_q + inputs.shape[-1], width))
             packed[:2, :n_q, :rows] = paths[:, first : first + 2].transpose(1, 2, 0)
             packed[: steps + 1, n_q:, :rows] = inputs[:, first : first + steps + 1].transpose(1, 2, 0)
             packed[2:4, 0, 0] = steps, h
-            result = np.asarray(_advance(dynamics, packed, n_q))
+            result = np.asarray(_run(dynamics, packed, n_q))
             paths[:, first + 2 : first + 2 + steps] = result[:steps, :, :rows].transpose(2, 0, 1)
+
+
+def _run(dynamics: Dynamics, packed: Floats, n_q: int) -> Array:
+    if dynamics.elementary and packed.shape[-1] == 1 and packed.shape not in _unfusable:
+        try:
+            return _advance_fused(dynamics, packed, n_q)
+        except (TypeError, RuntimeError):  # JAX before 0.7, or a product that XLA hands to a library
+            _unfusable.add(packed.shape)
+    return _advance(dynamics, packed, n_q)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _advance_fused(dynamics: Dynamics, packed: Array, n_q: int) -> Array:
+    """`_advance` as one machine-code kernel, which XLA grants unasked only to smaller loops.
+
+    Otherwise it dispatches some fifty kernels in each Newton iteration, and for a single rollout
+    that takes twice as long as the arithmetic.
+    """
+    return set_xla_metadata(_advance(dynamics, packed, n_q), xla_cpu_small_call="true", inlineable="false")
 
 
 @functools.partial(jax.jit, static_argnums=2)

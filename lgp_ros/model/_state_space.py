@@ -24,7 +24,12 @@ def state(model: "Model", q_previous: Any, q_now: Any, past: Any) -> Floats:
     if not past.shape[-2]:
         raise LgpError("past_inputs is empty. Pass at least the input of the last step.")
     past = past[..., np.maximum(np.arange(-model.history, 0) + past.shape[-2], 0), :]
-    return _joined(xp, q_now, (q_now - q_previous) / model.dt, past.reshape(*past.shape[:-2], size))
+    return _joined(
+        xp,
+        q_now,
+        (q_now - model.frame.beside(q_previous, q_now)) / model.dt,
+        past.reshape(*past.shape[:-2], size),
+    )
 
 
 def step(model: "Model", x: Any, u: Any) -> Floats:
@@ -52,8 +57,12 @@ def linearize(model: "Model", x: Any, u: Any) -> tuple[Floats, Floats, Floats]:
     position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
     positions_by = np.vstack([position - h * velocity, position]) / np.tile(frame.position_scale, 2)[:, None]
     commands_by = unit[2 * n_q :].reshape(len(taps) + 1, n_u * (size + n_u))
-    felt_by = felt_inputs(commands_by, taps).reshape(2 * n_u, size + n_u) / np.tile(frame.input_scale, 2)[:, None]
-    next_by = (slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ felt_by) * frame.position_scale[:, None]
+    felt_by = (
+        felt_inputs(commands_by, taps).reshape(2 * n_u, size + n_u) / np.tile(frame.input_scale, 2)[:, None]
+    )
+    next_by = (slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ felt_by) * frame.position_scale[
+        :, None
+    ]
     shift = np.broadcast_to(unit[2 * n_q + n_u :], (len(path), size - 2 * n_q, size + n_u))
     jacobian = np.concatenate([next_by, (next_by - position) / h, shift], axis=1).reshape(*batch, size, -1)
     return x_next, jacobian[..., :size], jacobian[..., size:]

@@ -56,7 +56,10 @@ class Spread:
         start = np.zeros((2, n_q, count))
         start[0] = np.sqrt(noise.start) * self._h * rng.standard_normal((n_q, count))
         models = np.sqrt(noise.posterior) * rng.standard_normal((self._posterior.shape[-1], count))
-        return respond(self._slopes.positions, self._slopes.residual @ impulses, start) + self._posterior @ models
+        return (
+            respond(self._slopes.positions, self._slopes.residual @ impulses, start)
+            + self._posterior @ models
+        )
 
 
 def position_variance(covariance: Floats) -> Floats:

@@ -16,13 +16,15 @@ from lgp_ros.model._delay import delay_taps, felt_inputs
 from lgp_ros.model.sparse import SparseDynamics
 
 # Plain expressions cannot test for convergence. This many are enough where a joint sticks or breaks loose.
-_ITERATIONS = 12
+_ITERATIONS = 7
 
 
 def export_casadi(model: Model, path: str | os.PathLike[str]) -> None:
     """Write `x_next = step(x, u)`, the same function as `model.step`, for `casadi.Function.load`."""
     if not isinstance(model.dynamics, SparseDynamics):
-        raise LgpError(f"Only a sparse model can be exported, and this one is {model.method}. Train with method sparse.")
+        raise LgpError(
+            f"Only a sparse model can be exported, and this one is {model.method}. Train with method sparse."
+        )
     try:
         import casadi
     except ImportError:
@@ -47,9 +49,9 @@ def _step(model: Model, xp: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
     q = frame.standard_positions(x[:n_q])[:, None]
     stride = (h * x[n_q : 2 * n_q] / frame.position_scale)[:, None]
     p = dynamics.both_momenta(q - stride, q, u_before, h, xp)[1]
-    state = dynamics.first_iterate(q, p, q + stride, h, xp)
+    state, iterate = dynamics.newton(q, p, q + stride, u_now, h, xp)
     for _ in range(_ITERATIONS):
-        state = dynamics.next_iterate(state, q, p, u_now, h, xp)
+        state = iterate(state)
     velocity = state.velocity[:, 0] * frame.position_scale
     return np.concatenate([x[:n_q] + h * velocity, velocity, commands[1:].ravel()])
 

@@ -61,5 +61,7 @@ def forecast(
     steps = max(math.floor((end - start.time) / h + 0.5), 1)
     if steps > MAX_STEPS:
         raise LgpError(f"The horizon is {steps} steps of {h:g} s, past the limit of {MAX_STEPS}. Shorten it.")
-    held = held_mean(np.asarray(input_time) - start.time, np.asarray(inputs, dtype=float), h * np.arange(steps + 1))
+    held = held_mean(
+        np.asarray(input_time) - start.time, np.asarray(inputs, dtype=float), h * np.arange(steps + 1)
+    )
     return Forecast(model, start, held, h)

@@ -20,6 +20,7 @@ class Problem:
     split: Split
     dt: float  # the user's, or else a first guess from the speed of the motion
     delay: float  # the user's, or else the best for a linear model
+    pace: float  # that first guess of the step, whatever the user has set
 
     def triplets(self, segments: Sequence[Segment], dt: float, delay: float) -> Triplets:
         """All triplets of `segments`, standardised."""

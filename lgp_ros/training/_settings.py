@@ -17,7 +17,9 @@ class Settings(Options):
     delay: float = option(
         -1.0, "Seconds from a command to its effect; -1 chooses it from the data.", minimum=-1, maximum=2
     )
-    periodic: tuple[str, ...] = option((), "Joints, in radians, that are the same after a whole turn (sparse).")
+    periodic: tuple[str, ...] = option(
+        (), "Joints, in radians, that are the same after a whole turn (sparse)."
+    )
     inputs_are_forces: tuple[str, ...] | bool = option(
         (),
         "For each input, the joint on which it is the force or torque, or true where they pair up by "

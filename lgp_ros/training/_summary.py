@@ -48,10 +48,14 @@ class Comparison(NamedTuple):
     message: str
 
 
-def compare(candidate: Model, current: Model, recordings: Sequence[Recording], settings: Settings) -> Comparison:
+def compare(
+    candidate: Model, current: Model, recordings: Sequence[Recording], settings: Settings
+) -> Comparison:
     """Whether `candidate`, just trained on `recordings`, should replace `current`."""
     if (candidate.position_names, candidate.input_names) != (current.position_names, current.input_names):
-        return Comparison(True, "The new model replaces the previous one, which had other positions or inputs.")
+        return Comparison(
+            True, "The new model replaces the previous one, which had other positions or inputs."
+        )
     held_out, scale = candidate.info["held_out"], candidate.frame.position_scale
     split = split_segments(pooled_segments(recordings), held_out["split_step"], scale)
     trials = split.trials(current)

@@ -61,7 +61,9 @@ def ordered_segments(recording: Recording, positions: Sequence[str], inputs: Seq
 def make_frame(first: Recording, segments: Sequence[Segment], periodic: Sequence[str], forces: bool) -> Frame:
     names = first.position_names
     if unknown := [name for name in periodic if name not in names]:
-        raise LgpError(f"'periodic' names {unknown}, but the positions are {list(names)}. Name some of these.")
+        raise LgpError(
+            f"'periodic' names {unknown}, but the positions are {list(names)}. Name some of these."
+        )
     positions = np.concatenate([segment.positions for segment in segments])
     _require_motion(names, positions, np.concatenate([np.diff(part.positions, axis=0) for part in segments]))
     centre, scale = positions.mean(axis=0), positions.std(axis=0)

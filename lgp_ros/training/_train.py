@@ -41,7 +41,8 @@ def train(
         _plain(settings),
     ):
         like = None
-    dt = settings.dt or (like.dt if like else guess_step(segments, frame.position_scale))
+    pace = guess_step(segments, frame.position_scale)
+    dt = settings.dt or (like.dt if like else pace)
     if dt < 0.75 * (period := sample_period(segments)):
         raise LgpError(f"A step of {dt:g} s is shorter than the {period:.3g} s between samples. Raise dt.")
     split = split_segments(segments, dt, frame.position_scale)
@@ -50,18 +51,21 @@ def train(
         f"{sum(part.duration for part in split.held_out):.1f} s are held out"
     )
     delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(split, frame, dt)
-    problem = Problem(frame, split, dt, delay)
+    problem = Problem(frame, split, dt, delay, pace)
     engine = sparse if settings.method == "sparse" else exact
     fit = engine.fit(problem, settings, progress, like.info["chosen"] if like else None)
 
     progress("calibrating the uncertainty on held-out rollouts")
     smoothed = [
-        dataclasses.replace(fit.validated, smoothing=steps) for steps in ([like.smoothing] if like else _SMOOTHINGS)
+        dataclasses.replace(fit.validated, smoothing=steps)
+        for steps in ([like.smoothing] if like else _SMOOTHINGS)
     ]
     validated = min(smoothed, key=problem.score)
     info = {
         "settings": settings,
-        "source": dataclasses.replace(source or Source(), positions=frame.position_names, inputs=frame.input_names),
+        "source": dataclasses.replace(
+            source or Source(), positions=frame.position_names, inputs=frame.input_names
+        ),
         "chosen": fit.chosen,
         "data": _describe_data(recordings, segments, validated),
         "held_out": _describe_held_out(problem, validated),
@@ -88,7 +92,9 @@ def _describe_held_out(problem: Problem, model: Model) -> dict[str, Any]:
     }
 
 
-def _describe_data(recordings: Sequence[Recording], segments: Sequence[Segment], model: Model) -> dict[str, Any]:
+def _describe_data(
+    recordings: Sequence[Recording], segments: Sequence[Segment], model: Model
+) -> dict[str, Any]:
     states = []
     for segment in segments:
         edges = np.arange(segment.time[0], segment.time[-1], model.dt)
@@ -108,7 +114,11 @@ def _describe_data(recordings: Sequence[Recording], segments: Sequence[Segment],
         "faults": sum((Counter(recording.faults) for recording in recordings), Counter()),
         "warnings": list(dict.fromkeys(warnings)),
         "extent": {
-            name: {"low": rows[:, part].min(axis=0), "high": rows[:, part].max(axis=0), "sample": sample[:, part]}
+            name: {
+                "low": rows[:, part].min(axis=0),
+                "high": rows[:, part].max(axis=0),
+                "sample": sample[:, part],
+            }
             for name, part in columns.items()
         },
     }

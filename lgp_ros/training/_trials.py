@@ -37,7 +37,9 @@ class Trials(NamedTuple):
 
     def charged_errors(self, predicted: Floats, scale: Floats) -> Floats:
         """Errors in the recording's units, where a failed rollout is charged the error of divergence."""
-        return np.where(self.failed(predicted, scale), DIVERGED * np.sqrt(np.mean(scale**2)), self.errors(predicted))
+        return np.where(
+            self.failed(predicted, scale), DIVERGED * np.sqrt(np.mean(scale**2)), self.errors(predicted)
+        )
 
 
 def make_trials(model: Model, starts: Sequence[tuple[Segment, float]], horizon: float) -> Trials:

@@ -1,6 +1,7 @@
 """The sparse Lagrangian Gaussian process: linear cost in the data, and physical by construction."""
 
+from lgp_ros.model.sparse._basis import Basis
 from lgp_ros.model.sparse._engine import SparseDynamics
-from lgp_ros.model.sparse._layout import FIELDS, Layout
+from lgp_ros.model.sparse._layout import FIELDS, GAINS, Layout
 
-__all__ = ["FIELDS", "Layout", "SparseDynamics"]
+__all__ = ["FIELDS", "GAINS", "Basis", "Layout", "SparseDynamics"]

@@ -1,8 +1,8 @@
 """The sparse engine: a Gaussian posterior over the weights of a finite basis."""
 
 import dataclasses
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import jax
@@ -14,37 +14,45 @@ from lgp_ros.model._dynamics import MAX_ITERATIONS, TOLERANCE, Dynamics, Quantit
 from lgp_ros.model._pointwise import map_points
 from lgp_ros.model._precision import Floats, float64
 from lgp_ros.model._sensitivity import intervals
-from lgp_ros.model.sparse._basis import bumps
-from lgp_ros.model.sparse._layout import FIELDS, Layout
-from lgp_ros.model.sparse._mechanics import Mechanics
+from lgp_ros.model.sparse._basis import Basis
+from lgp_ros.model.sparse._fields import by_weights, fold, local_values
+from lgp_ros.model.sparse._layout import Layout
+from lgp_ros.model.sparse._mechanics import Mechanics, apply, effort
 from lgp_ros.model.sparse._newton import Iterate, improve
 
-_STORED = ("centres", "sharpness", "radians", "whitening", "weights", "factor")
+_Reader = Callable[[Mechanics, Any], Any]
 
 
-@jax.tree_util.register_dataclass
+@jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, eq=False)
 class SparseDynamics(Dynamics):
-    batch_width: ClassVar[int] = 64
+    """Only `folded` enters compiled code: every further argument costs a rollout microseconds."""
 
-    layout: Layout = field(metadata={"static": True})
-    in_joules: bool = field(metadata={"static": True})
-    centres: Any  # (m, n_q, 2): a position, or for a periodic joint its cosine and sine
-    sharpness: Any  # (m, n_q): one over the squared length scale; zero in the first row, the constant
-    radians: Any  # (n_q,): of one standardised unit
-    whitening: Any  # (m, m): from kernel values to features that are independent under the prior
-    weights: Any  # (P,): the posterior mean
-    factor: Any  # (P, R): a square root of the posterior covariance
-    # The weights by name, with the whitening multiplied in. None while differentiating by the weights.
-    folded: Any = None
+    batch_width: ClassVar[int] = 64
+    elementary: ClassVar[bool] = True
+
+    layout: Layout
+    folded: dict[str, Any]
+    in_joules: bool = False
+    basis: Any = None
+    weights: Any = None  # (P,): the posterior mean
+    factor: Any = None  # (P, R): a square root of the posterior covariance
 
     @classmethod
-    def build(cls, layout: Layout, in_joules: bool, **arrays: Floats) -> "SparseDynamics":
-        folded = layout.split(arrays["weights"])
-        for name in FIELDS:
-            folded[name] = folded[name] @ arrays["whitening"][: folded[name].shape[1]]
+    def build(
+        cls, layout: Layout, in_joules: bool, basis: Basis, weights: Floats, factor: Any
+    ) -> "SparseDynamics":
         with float64():
-            return jax.device_put(cls(layout, in_joules, **arrays, folded=folded))
+            return cls(
+                layout, jax.device_put(fold(layout, basis, weights)), in_joules, basis, weights, factor
+            )
+
+    def tree_flatten(self) -> tuple[tuple[Any], Layout]:
+        return (self.folded,), self.layout
+
+    @classmethod
+    def tree_unflatten(cls, layout: Layout, children: tuple[Any]) -> "SparseDynamics":
+        return cls(layout, *children)
 
     @property
     def energy_unit(self) -> str:
@@ -52,14 +60,7 @@ class SparseDynamics(Dynamics):
 
     def mechanics(self, q: Any, v: Any, xp: Any = jnp) -> Mechanics:
         """The equations at `q` and `v`, both `(n_q, B)`."""
-        weights = self.folded or self.layout.split(self.weights)
-
-        def outputs(name: str, kernel: Any) -> Any:
-            table = weights[name]
-            return table @ (kernel if self.folded else (self.whitening @ kernel)[: table.shape[1]])
-
-        kernel = bumps(xp, self.centres, self.sharpness, self.radians, self.layout.periodic, q)
-        return Mechanics(xp, self.layout, weights, outputs, kernel, q, v)
+        return Mechanics(xp, self.layout, local_values(xp, self.layout, self.folded, q), q, v)
 
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
         start, end = self.both_momenta(q_start[:, None], q_end[:, None], u[:, None], h)
@@ -67,8 +68,7 @@ class SparseDynamics(Dynamics):
 
     def both_momenta(self, q_start: Any, q_end: Any, u: Any, h: Any, xp: Any = jnp) -> tuple[Any, Any]:
         at = self.mechanics((q_start + q_end) / 2, (q_end - q_start) / h, xp)
-        impulse = h / 2 * at.push(u)
-        return at.momentum - impulse, at.momentum + impulse
+        return _momenta(at, effort(xp, self.folded, u), h)
 
     def end_momentum(self, q_start: Array, q_end: Array, u: Array, h: Array) -> Array:
         return self.both_momenta(q_start, q_end, u, h)[1]
@@ -77,64 +77,100 @@ class SparseDynamics(Dynamics):
         return self.mechanics(q[:, None], v[:, None]).lagrangian()[0]
 
     def force(self, q: Array, v: Array, u: Array) -> Array:
-        return self.mechanics(q[:, None], v[:, None]).force(u[:, None])[:, 0]
+        return self.mechanics(q[:, None], v[:, None]).force(effort(jnp, self.folded, u[:, None]))[:, 0]
 
-    def first_iterate(self, q: Any, p: Any, guess: Any, h: Any, xp: Any = jnp) -> Iterate:
-        at = self.mechanics(q, (guess - q) / h, xp)
-        return Iterate((guess - q) / h, at.slip / at.slip_size, p, 0 * p + np.inf)
+    def newton(
+        self, q: Any, p: Any, guess: Any, u: Any, h: Any, xp: Any = jnp
+    ) -> tuple[Iterate, Callable[..., Iterate]]:
+        """The first iterate of a step, and the function that gives each next one."""
+        velocity, drive = (guess - q) / h, effort(xp, self.folded, u)
+        slip = apply(self.folded["slip_axes"][:, :, None], velocity)
+        sign = slip / xp.sqrt(slip**2 + xp.exp(2 * self.folded["log_slip_speed"])[:, None])
 
-    def next_iterate(self, state: Iterate, q: Any, p: Any, u: Any, h: Any, xp: Any = jnp) -> Iterate:
-        at = self.mechanics(q + h / 2 * state.velocity, state.velocity, xp)
-        return improve(xp, at, self.folded["slip_axes"], state, p, u, h)
+        def iterate(state: Iterate) -> Iterate:
+            return improve(
+                xp, self.mechanics(q + h / 2 * state.velocity, state.velocity, xp), state, p, drive, h
+            )
+
+        return Iterate(velocity, sign, p, 0 * p + np.inf), iterate
 
     def solve(self, q: Array, p: Array, guess: Array, u: Array, h: Array) -> tuple[Array, Array, Array]:
+        first, iterate = self.newton(q, p, guess, u, h)
         # NaN compares as false, so a rollout that has already failed does not hold up its batch.
         state, _ = jax.lax.while_loop(
             lambda loop: (jnp.abs(loop[0].change) > TOLERANCE / h).any() & (loop[1] < MAX_ITERATIONS),
-            lambda loop: (self.next_iterate(loop[0], q, p, u, h), loop[1] + 1),
-            (self.first_iterate(q, p, guess, h), jnp.int32(0)),
+            lambda loop: (iterate(loop[0]), loop[1] + 1),
+            (first, jnp.int32(0)),
         )
         converged = (jnp.abs(state.change) <= TOLERANCE / h).all(axis=0)
         return q + h * state.velocity, state.end_momentum, converged
 
     def variance(self, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Floats:
-        slopes = map_points(_quantity_slopes, self, q, v, u, static=(quantity,))
-        return np.square(slopes @ np.asarray(self.factor)).sum(axis=-1)
+        slopes = map_points(_quantity_slopes, (self, self.basis.whitening), q, v, u, static=(quantity,))
+        variance = np.square(slopes.reshape(-1, self.layout.size) @ self.factor).sum(axis=-1)
+        return variance.reshape(slopes.shape[:2]) if quantity in ("force", "momentum") else variance
 
     def residual_slopes(self, paths: Floats, inputs: Floats, h: float) -> Floats:
         """Derivatives `(B, T, n_q, P)` of the residuals along `paths` by the weights."""
-        start, end = (
-            part.reshape(*inputs.shape[:2], *part.shape[1:])
-            for part in map_points(_momentum_slopes, (self, h), *intervals(paths, inputs))
-        )
-        return end[:, :-1] - start[:, 1:]
+        slopes = map_points(_momentum_slopes, (self, self.basis.whitening, h), *intervals(paths, inputs))
+        slopes = slopes.reshape(*inputs.shape[:2], 2, self.layout.n_q, -1)
+        return slopes[:, :-1, 1] - slopes[:, 1:, 0]
 
     def residual_factor(self, paths: Floats, inputs: Floats, h: float) -> Floats:
         slopes = self.residual_slopes(paths, inputs, h)
-        return (slopes.reshape(-1, self.layout.size) @ np.asarray(self.factor)).reshape(*slopes.shape[:3], -1)
+        return (slopes.reshape(-1, self.layout.size) @ self.factor).reshape(*slopes.shape[:3], -1)
 
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         description = {**dataclasses.asdict(self.layout), "in_joules": self.in_joules}
-        return description, {name: np.asarray(getattr(self, name)) for name in _STORED}
+        return description, {**self.basis._asdict(), "weights": self.weights, "factor": self.factor}
 
     @classmethod
     def from_file(cls, description: Mapping[str, Any], arrays: Mapping[str, Floats]) -> "SparseDynamics":
         layout = Layout(
-            description["n_q"], description["n_u"], tuple(description["periodic"]), tuple(description["features"])
+            description["n_q"],
+            description["n_u"],
+            tuple(description["periodic"]),
+            tuple(description["features"]),
         )
-        if arrays["weights"].shape != (layout.size,) or arrays["factor"].shape[:-1] != (layout.size,):
+        weights, factor = arrays["weights"], arrays["factor"]
+        if weights.shape != (layout.size,) or factor.shape[:-1] != weights.shape:
             raise ValueError("its weights do not match its layout")
-        return cls.build(layout, bool(description["in_joules"]), **{name: arrays[name] for name in _STORED})
+        basis = Basis(*(arrays[name] for name in Basis._fields))
+        return cls.build(layout, bool(description["in_joules"]), basis, weights, factor)
 
 
-def _with(dynamics: SparseDynamics, weights: Array) -> SparseDynamics:
-    return dataclasses.replace(dynamics, weights=weights, folded=None)
+def _momenta(at: Mechanics, u: Any, h: Any) -> tuple[Any, Any]:
+    impulse = h / 2 * at.push(u)
+    return at.momentum - impulse, at.momentum + impulse
 
 
-def _quantity_slopes(quantity: Quantity, dynamics: SparseDynamics, q: Array, v: Array, u: Array) -> Array:
-    return jax.jacrev(lambda weights: _with(dynamics, weights).mean(quantity, q, v, u))(dynamics.weights)
+def _slopes(dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, read: _Reader) -> Array:
+    """Derivatives `(R, P)` by the weights of the R numbers that `read` makes of the mechanics and the effort."""
+    layout, q, v = dynamics.layout, q[:, None], v[:, None]
+    local = local_values(jnp, layout, dynamics.folded, q)
+
+    def numbers(values: dict[str, Array]) -> Array:
+        return jnp.ravel(read(Mechanics(jnp, layout, values, q, v), effort(jnp, values, u[:, None])))
+
+    return by_weights(layout, dynamics.folded, whitening, q, jax.jacrev(numbers)(local))
 
 
-def _momentum_slopes(shared: tuple[SparseDynamics, Array], q_start: Array, q_end: Array, u: Array) -> Any:
-    dynamics, h = shared
-    return jax.jacrev(lambda weights: _with(dynamics, weights).momenta(q_start, q_end, u, h))(dynamics.weights)
+def _quantity_slopes(
+    quantity: Quantity, shared: tuple[SparseDynamics, Array], q: Array, v: Array, u: Array
+) -> Array:
+    readers: dict[str, _Reader] = {
+        "lagrangian": lambda at, _: at.lagrangian(),
+        "force": Mechanics.force,
+        "momentum": lambda at, _: at.momentum,
+        "energy": lambda at, _: v @ at.momentum - at.lagrangian(),
+    }
+    slopes, rest = _slopes(*shared, q, v, u, readers[quantity]), jnp.zeros(len(q))
+    return slopes + _slopes(*shared, rest, rest, u, readers["lagrangian"]) if quantity == "energy" else slopes
+
+
+def _momentum_slopes(
+    shared: tuple[SparseDynamics, Array, Array], q_start: Array, q_end: Array, u: Array
+) -> Array:
+    dynamics, whitening, h = shared
+    q, v = (q_start + q_end) / 2, (q_end - q_start) / h
+    return _slopes(dynamics, whitening, q, v, u, lambda at, drive: jnp.stack(_momenta(at, drive, h)))

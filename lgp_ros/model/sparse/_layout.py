@@ -4,8 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from lgp_ros.model._precision import Floats
+
 # Each of these is a Gaussian process over the position: a table of outputs by features.
 FIELDS = ("mass", "potential", "input", "damping", "friction")
+GAINS = ("shared_gain", "own_gain")
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,11 @@ class Layout:
         n_q, symmetric = self.n_q, self.n_q * (self.n_q + 1) // 2
         outputs = (symmetric, 1, n_q * self.n_u, symmetric, n_q)
         return {
-            **{name: (rows, columns) for name, rows, columns in zip(FIELDS, outputs, self.features, strict=True)},
+            **{
+                name: (rows, columns)
+                for name, rows, columns in zip(FIELDS, outputs, self.features, strict=True)
+            },
+            **dict.fromkeys(GAINS, (2, self.n_u)),
             "spring": (n_q, n_q),
             "load": (n_q,),
             "slip_axes": (n_q, n_q),
@@ -37,6 +46,11 @@ class Layout:
             size = shape[0] * (shape[1] if len(shape) > 1 else 1)
             slices[name], start = slice(start, start + size), start + size
         return slices
+
+    @property
+    def straight(self) -> Floats:
+        """One for each coordinate that is not periodic, else zero."""
+        return 1.0 - np.array(self.periodic)
 
     @property
     def size(self) -> int:

@@ -2,7 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from lgp_ros.model.sparse._mechanics import Mechanics, apply
+
+import numpy as np
+
+from lgp_ros.model.sparse._mechanics import Mechanics, apply, transposed, weighted_gram
+
+_FRICTION_PASSES = 3
 
 
 class Iterate(NamedTuple):
@@ -12,24 +17,34 @@ class Iterate(NamedTuple):
     change: Any  # of the velocity, in the last iteration
 
 
-def improve(xp: Any, at: Mechanics, axes: Any, state: Iterate, p: Any, u: Any, h: Any) -> Iterate:
+def improve(xp: Any, at: Mechanics, state: Iterate, p: Any, u: Any, h: Any) -> Iterate:
     """Move towards the velocity whose start momentum is `p`. `at` is the mechanics at `state.velocity`.
 
     Plain Newton jumps back and forth across the kink of dry friction. Treating the friction's sign as an
-    unknown of its own (the primal-dual method of Chan, Golub and Mulet) converges from afar.
+    unknown of its own (the primal-dual method of Chan, Golub and Mulet) converges from afar. It is also
+    the slowest part to converge and the cheapest to evaluate, so it gets several passes.
     """
-    sign = at.slip / at.slip_size
-    sign_slope = (1 - state.sign * sign) / at.slip_size
-    matrix, of_momentum = at.newton_matrices(u, h, sign_slope)
-    change = _solve(xp, matrix, p - at.momentum + h / 2 * at.push(u))
-    sign = xp.clip(sign + sign_slope * apply(axes[:, :, None], change), -1.0, 1.0)
+    smooth, of_momentum = at.newton_matrices(u, h)
+    grip = h / 2 * at.dry
+    target = (
+        p - at.momentum + h / 2 * at.push(u) + apply(transposed(at.slip_axes), grip * at.slip / at.slip_size)
+    )
+    slip, size, sign, moved = at.slip, at.slip_size, state.sign, 0.0
+    for _ in range(_FRICTION_PASSES):
+        sign_slope = (1 - sign * slip / size) / size
+        offset = slip / size - sign_slope * moved
+        matrix = smooth + weighted_gram(at.slip_axes, grip * sign_slope)
+        change = _solve(matrix, target - apply(transposed(at.slip_axes), grip * offset))
+        moved = apply(at.slip_axes, change)
+        sign, slip = xp.clip(offset + sign_slope * moved, -1.0, 1.0), at.slip + moved
+        size = xp.sqrt(slip**2 + at.slip_floor)
     return Iterate(state.velocity + change, sign, 2 * (at.momentum + apply(of_momentum, change)) - p, change)
 
 
-def _solve(xp: Any, matrix: Any, target: Any) -> Any:
-    """Gaussian elimination. The mass dominates the matrix, so no pivoting is needed."""
-    if len(target) == 1:
-        return target / matrix[0]
-    ratios = matrix[1:, 0] / matrix[0, 0]
-    rest = _solve(xp, matrix[1:, 1:] - ratios[:, None] * matrix[0, 1:], target[1:] - ratios * target[0])
-    return xp.concatenate([(target[:1] - apply(matrix[:1, 1:], rest)) / matrix[0, 0], rest])
+def _solve(matrix: Any, target: Any) -> Any:
+    """Gauss-Jordan elimination. The mass dominates the matrix, so no pivoting is needed."""
+    for row, unit in enumerate(np.eye(len(target))[:, :, None]):
+        keep, ratios = 1 - unit, (matrix[:, row] * (1 - unit) - unit) / matrix[row, row]
+        matrix = keep[:, None] * matrix - ratios[:, None] * matrix[row]
+        target = keep * target - ratios * target[row]
+    return target

@@ -23,18 +23,48 @@ from lgp_ros.training.sparse._prior import Prior
 from lgp_ros.training.sparse._windows import MAX_DELAY, Windows
 
 _NUMBERS_AT_ONCE = 400_000  # of the Jacobian: it stays in the cache, and memory does not grow with the data
-_AMPLITUDE_RANGE = (0.03, 30.0)  # of each field's prior amplitude, relative to the first guess
+# How far the evidence may move an amplitude from its first guess. Friction, in an exponent, stays tame.
+_LEAST_AMPLITUDE = 0.1
+_MOST_AMPLITUDE = {"mass": 30.0, "potential": 30.0, "input": 30.0}
+_MOST_OTHER_AMPLITUDE = 4.0
+_SETTLED = 3e-3  # relative gain in the error below which iterating stops
+
+
+class Quadratic(NamedTuple):
+    """A negative log likelihood to second order, around `centre`."""
+
+    hessian: Floats
+    gradient: Floats
+    centre: Floats
+
+    def value(self, unknowns: Floats) -> float:
+        offset = unknowns - self.centre
+        return float(offset @ (self.gradient + self.hessian @ offset / 2))
+
+    def slope(self, unknowns: Floats) -> Floats:
+        return self.gradient + self.hessian @ (unknowns - self.centre)
 
 
 class Posterior(NamedTuple):
     prior: Prior
-    weights: Floats
-    std: Floats  # the prior's, with each field's amplitude as the evidence has set it
-    delay: float
-    factor: Floats | None = None
+    unknowns: Floats  # the weights, then the command delay
+    std: Floats  # their prior's, with each field's amplitude as the evidence has set it
+    likelihood: Quadratic | None = None
+
+    @property
+    def delay(self) -> float:
+        return float(self.unknowns[-1])
 
     def dynamics(self) -> SparseDynamics:
-        return self.prior.dynamics(self.weights, self.factor)
+        """The posterior mean alone, which is all that rollouts need."""
+        return self.prior.dynamics(self.unknowns[:-1], None)
+
+    def with_covariance(self) -> SparseDynamics:
+        assert self.likelihood
+        root = np.linalg.cholesky(_precision(self, self.likelihood.hessian)[:-1, :-1])
+        return self.prior.dynamics(
+            self.unknowns[:-1], solve_triangular(root, np.diag(self.std[:-1]), lower=True).T
+        )
 
 
 class _Point(NamedTuple):
@@ -44,36 +74,50 @@ class _Point(NamedTuple):
     errors: Floats
 
 
-def optimize(fit: Posterior, windows: Windows, count: float, iterations: int, delay_std: float) -> Posterior:
-    """Improve `fit` on `windows`. The delay is fitted too if `delay_std` is positive."""
-    prior, damping, free = fit.prior, 1e-4, np.append(fit.std > 0, delay_std > 0)
-    point = _evaluate(fit, windows)
+def optimize(
+    fit: Posterior, windows: Windows, count: float, iterations: int, earlier: Quadratic | None = None
+) -> Posterior:
+    """Improve `fit` on `windows`, together with what `earlier`, shorter windows have said."""
+    point, damping = _evaluate(fit, windows), 1e-4
+
+    def objective(point: _Point, floor: float) -> float:
+        value = count * np.log(np.hypot(point.errors, floor).mean()) + np.sum(_whitened(point.fit) ** 2) / 2
+        return float(value) + (earlier.value(point.fit.unknowns) if earlier else 0.0)
+
     for iteration in range(iterations):
         floor = 0.3 * np.median(point.errors) + 1e-9
         hessian, gradient = _normal_equations(point, windows, count, floor)
-        if iteration:
-            point = point._replace(fit=_reweigh(point.fit, hessian, delay_std))
-        scale = np.append(point.fit.std, delay_std)
-        precision = _precision(prior, hessian, scale)
-        slope = gradient * scale + np.append(_whitened(point.fit), 0)
-        before = _objective(point, count, floor)
+        if earlier:
+            hessian, gradient = hessian + earlier.hessian, gradient + earlier.slope(point.fit.unknowns)
+        fit = point.fit._replace(likelihood=Quadratic(hessian, gradient, point.fit.unknowns))
+        fit = _reweigh(fit, hessian) if iteration else fit
+        point = point._replace(fit=fit)
+        precision, slope = _precision(fit, hessian), gradient * fit.std + _whitened(fit)
+        stiffness = hessian.diagonal() * fit.std**2
+        before, gain = objective(point, floor), 0.0
         for _ in range(8):
-            damped = precision + damping * np.diag(hessian.diagonal() * scale**2 + np.mean(hessian.diagonal() * scale**2) * 1e-3)
-            step = -cho_solve(cho_factor(damped), slope) * scale * free
-            delay = float(np.clip(point.fit.delay + step[-1], 0, MAX_DELAY))
-            trial = _evaluate(point.fit._replace(weights=point.fit.weights + step[:-1], delay=delay), windows)
-            gain = before - _objective(trial, count, floor)
+            damped = precision + np.diag(damping * (stiffness + 1e-3 * stiffness.mean()))
+            trial = _evaluate(_stepped(fit, damped, slope), windows)
+            gain = before - objective(trial, floor)
             if gain > 0:
                 point, damping = trial, damping / 10
                 break
             damping = max(damping * 8, 1e-7)
-        if VERBOSE: print(f"      it {iteration} err {point.errors.mean():.5f} gain {gain/count:.4f} damp {damping:.1e} delay {point.fit.delay:.4f}")
-        if gain < 2e-3 * count and iteration > 1:
+        if gain < _SETTLED * count and iteration:
             break
-    root = solve_triangular(np.linalg.cholesky(precision[:-1, :-1]), np.diag(point.fit.std), lower=True)
-    return point.fit._replace(factor=root.T)
+    return point.fit
 
-VERBOSE = False
+
+def _stepped(fit: Posterior, precision: Floats, slope: Floats) -> Posterior:
+    """The minimum of the quadratic model, with the delay kept within its bounds."""
+    along_delay = np.arange(len(slope)) == len(slope) - 1
+    step, response = cho_solve(cho_factor(precision), np.column_stack([slope, along_delay])).T * fit.std
+    unknowns = fit.unknowns - step
+    delay = np.clip(unknowns[-1], 0, MAX_DELAY)
+    if delay != unknowns[-1]:
+        unknowns += response * (delay - unknowns[-1]) / response[-1]
+    return fit._replace(unknowns=np.append(unknowns[:-1], delay))
+
 
 def _evaluate(fit: Posterior, windows: Windows) -> _Point:
     dynamics = fit.dynamics()
@@ -83,26 +127,23 @@ def _evaluate(fit: Posterior, windows: Windows) -> _Point:
     return _Point(fit, dynamics, paths, np.fmin(errors, DIVERGED))
 
 
-def _objective(point: _Point, count: float, floor: float) -> float:
-    return float(count * np.log(np.hypot(point.errors, floor).mean()) + np.sum(_whitened(point.fit) ** 2) / 2)
-
-
 def _whitened(fit: Posterior) -> Floats:
-    return (fit.weights - fit.prior.mean) / np.where(fit.std > 0, fit.std, 1)
+    """The distance from the prior mean in standard deviations. The delay's prior only limits its steps."""
+    return np.append((fit.unknowns[:-1] - fit.prior.mean) / np.where(fit.std > 0, fit.std, 1)[:-1], 0)
 
 
-def _precision(prior: Prior, hessian: Floats, scale: Floats) -> Floats:
-    """The posterior precision of the weights and the delay, each in units of its prior's `scale`."""
-    gauge = np.append(prior.gauge, 0) * scale
-    precision = hessian * np.outer(scale, scale)
+def _precision(fit: Posterior, hessian: Floats) -> Floats:
+    """The posterior precision of the unknowns, each in units of its prior's standard deviation."""
+    gauge = np.append(fit.prior.gauge, 0) * fit.std
+    precision = hessian * np.outer(fit.std, fit.std)
     stiff = precision.diagonal().max()
-    return precision + (1 + 1e-13 * stiff) * np.eye(len(scale)) + stiff * np.outer(gauge, gauge)
+    return precision + (1 + 1e-12 * stiff) * np.eye(len(gauge)) + stiff * np.outer(gauge, gauge)
 
 
 def _normal_equations(point: _Point, windows: Windows, count: float, floor: float) -> tuple[Floats, Floats]:
-    """The Gauss-Newton matrix and the gradient of the likelihood term, by the weights and the delay."""
+    """The Gauss-Newton matrix and the gradient of the likelihood term, by the unknowns."""
     _, length, n_q = windows.paths.shape
-    size, errors = len(point.fit.weights) + 1, np.hypot(point.errors, floor)
+    size, errors = len(point.fit.unknowns), np.hypot(point.errors, floor)
     weights = np.sqrt(count / (errors * errors.sum() * (length - 2) * n_q))
     hessian, gradient = np.zeros((size, size)), np.zeros(size)
     all_inputs, all_shifts = windows.inputs(point.fit.delay)
@@ -121,15 +162,17 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
     return hessian, gradient
 
 
-def _reweigh(fit: Posterior, hessian: Floats, delay_std: float) -> Posterior:
+def _reweigh(fit: Posterior, hessian: Floats) -> Posterior:
     """MacKay's update of each field's amplitude: its squared weights over how many the data determine."""
-    precision = _precision(fit.prior, hessian, np.append(fit.std, delay_std))
-    determined = 1 - cho_solve(cho_factor(precision), np.eye(len(precision))).diagonal()
+    determined = 1 - cho_solve(cho_factor(_precision(fit, hessian)), np.eye(len(hessian))).diagonal()
     std = fit.std.copy()
-    for members in fit.prior.groups.values():
+    for name, members in fit.prior.groups.items():
         if len(members):
             first = fit.prior.std[members[0]]
             # One imaginary weight of the present size keeps a field that the data say little about steady.
-            variance = (np.sum(fit.weights[members] ** 2) + std[members[0]] ** 2) / (determined[members].sum() + 1)
-            std[members] = np.clip(np.sqrt(variance), *np.multiply(first, _AMPLITUDE_RANGE))
+            variance = (np.sum(fit.unknowns[members] ** 2) + std[members[0]] ** 2) / (
+                determined[members].sum() + 1
+            )
+            most = _MOST_AMPLITUDE.get(name, _MOST_OTHER_AMPLITUDE)
+            std[members] = np.clip(np.sqrt(variance), first * _LEAST_AMPLITUDE, first * most)
     return fit._replace(std=std)

@@ -7,8 +7,7 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Frame
 from lgp_ros.model._precision import Floats
-from lgp_ros.model.sparse import FIELDS, Layout, SparseDynamics
-from lgp_ros.model.sparse._basis import bumps
+from lgp_ros.model.sparse import FIELDS, GAINS, Basis, Layout, SparseDynamics
 from lgp_ros.training.sparse._windows import Windows
 
 # The most weights of each field; with many coordinates the minor fields fall back to constants.
@@ -20,16 +19,15 @@ _MINOR_FEATURES = 11
 class Prior:
     layout: Layout
     in_joules: bool
-    basis: dict[str, Floats]
+    basis: Basis
     mean: Floats
     std: Floats  # zero for a weight that is fixed
     groups: dict[str, np.ndarray]  # for each field, the weights of its varying part
     gauge: Floats  # this combination of the weights keeps its prior mean
     start: Floats
 
-    def dynamics(self, weights: Floats, factor: Floats | None = None) -> SparseDynamics:
-        factor = np.zeros((len(weights), len(weights))) if factor is None else factor
-        return SparseDynamics.build(self.layout, self.in_joules, **self.basis, weights=weights, factor=factor)
+    def dynamics(self, weights: Floats, factor: Floats | None) -> SparseDynamics:
+        return SparseDynamics.build(self.layout, self.in_joules, self.basis, weights, factor)
 
 
 def make_layout(frame: Frame, forces: bool) -> Layout:
@@ -38,12 +36,13 @@ def make_layout(frame: Frame, forces: bool) -> Layout:
     outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS)).shapes
     most = {"mass": size, "potential": size, "input": 1 if forces else _MINOR_FEATURES + 5}
     features = [
-        max(min(most.get(name, _MINOR_FEATURES), _BUDGETS[name] // max(outputs[name][0], 1)), 1) for name in FIELDS
+        max(min(most.get(name, _MINOR_FEATURES), _BUDGETS[name] // max(outputs[name][0], 1)), 1)
+        for name in FIELDS
     ]
     return Layout(n_q, n_u, tuple(name in frame.periodic for name in frame.position_names), tuple(features))
 
 
-def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> dict[str, Floats]:
+def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:
     """Kernels at well-spread `positions`, mixed into features in the order of their variance over the data."""
     periodic, size = np.array(layout.periodic), max(layout.features)
     positions = positions[:: max(len(positions) // 4000, 1)]
@@ -54,10 +53,10 @@ def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -
     for _ in range(size - 1):
         picked.append(int(np.argmax(distance)))
         distance = np.minimum(distance, np.linalg.norm(flat - flat[picked[-1]], axis=1))
-    centres = points[[0, *picked]]
-    sharpness = np.full((size, layout.n_q), length**-2.0)
-    sharpness[0] = 0
-    kernel = bumps(np, centres, sharpness, frame.position_scale, layout.periodic, positions.T).value[1:]
+    basis = Basis(
+        positions[picked], np.full(layout.n_q, length), periodic * frame.position_scale, np.eye(size)
+    )
+    kernel = basis.kernels(positions.T)
     values, vectors = np.linalg.eigh(kernel[:, picked])
     mixing = (vectors / np.sqrt(np.maximum(values, 0) + 1e-8)).T
     features = mixing @ kernel
@@ -65,10 +64,12 @@ def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -
     whitening = np.eye(size)
     # Centred, so that a field's constant is its mean over the data.
     whitening[1:, 0], whitening[1:, 1:] = -mixing @ kernel.mean(axis=1), mixing
-    return {"centres": centres, "sharpness": sharpness, "radians": frame.position_scale, "whitening": whitening}
+    return basis._replace(whitening=whitening)
 
 
-def make_prior(frame: Frame, triplets: Windows, delay: float, length: float, forces: Floats | None) -> Prior:
+def make_prior(
+    frame: Frame, triplets: Windows, positions: Floats, delay: float, length: float, forces: Floats | None
+) -> Prior:
     """`forces` is the input matrix in joules, where the user knows it."""
     layout, h = make_layout(frame, forces is not None), triplets.dt
     n_q, straight = layout.n_q, ~np.array(layout.periodic)
@@ -89,7 +90,9 @@ def make_prior(frame: Frame, triplets: Windows, delay: float, length: float, for
     mean, std, start, gauge = (np.zeros(layout.size) for _ in range(4))
     means, stds, starts = layout.split(mean), layout.split(std), layout.split(start)
     groups = {}
-    for name, amplitude in zip(FIELDS, (0.3, force * length, 0.1 * force, 0.3, 0.3), strict=True):
+    for name, amplitude in zip(
+        FIELDS, (0.1 * length, force * length, 0.03 * force * length, 0.1 * length, 0.1 * length), strict=True
+    ):
         stds[name][:, 1:] = amplitude
         groups[name] = np.arange(layout.size)[layout.slices[name]].reshape(layout.shapes[name])[:, 1:].ravel()
     for name, level in (("mass", mass), ("damping", 0.03 * mass * typical / speed)):
@@ -103,16 +106,21 @@ def make_prior(frame: Frame, triplets: Windows, delay: float, length: float, for
     stds["load"][:] = 3 * force * (straight | frame.input_centre.any())
     if forces is None:
         stds["input"][:, 0] = 3 * force
+        for name in GAINS:
+            stds[name][:] = 0.05
+            groups[name] = np.arange(layout.size)[layout.slices[name]]
         layout.split(gauge)["mass"][:n_q, 0] = 1
     else:
         means["input"][:, 0] = forces.ravel()
 
     start[:] = mean
-    starts["damping"][:n_q, 0] = np.maximum(means["damping"][:n_q, 0], np.log(mass * np.maximum(damping.diagonal(), 1e-9)))
+    starts["damping"][:n_q, 0] = np.maximum(
+        means["damping"][:n_q, 0], np.log(mass * np.maximum(damping.diagonal(), 1e-9))
+    )
     starts["spring"][:] = np.linalg.cholesky(mass * (vectors * values) @ vectors.T).T
     starts["load"][:] = mass * linear[:, -1]
     starts["input"][:, 0] = mass * drive.ravel()
-    basis = make_basis(layout, frame, q[:, 1], length)
+    basis = make_basis(layout, frame, positions, length)
     return Prior(layout, forces is not None, basis, mean, std, groups, gauge, np.where(std > 0, start, mean))
 
 

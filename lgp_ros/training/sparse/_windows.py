@@ -11,6 +11,7 @@ from lgp_ros.model._precision import Floats
 from lgp_ros.recordings import Segment
 
 MAX_DELAY = 2.0
+_FEWEST_STEPS = 1200
 
 
 class Windows(NamedTuple):
@@ -19,10 +20,10 @@ class Windows(NamedTuple):
     commands: Floats  # (rows, n_u): mean inputs, standardised, of each segment's steps and those before it
     dt: float
 
-    def inputs(self, delay: float, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+    def inputs(self, delay: float) -> tuple[Floats, Floats]:
         """The felt inputs `(W, T + 1, n_u)`, and their derivative by the delay."""
         whole, fraction = divmod(delay / self.dt, 1)
-        index = self.first_step[rows, None] + np.arange(self.paths.shape[1] - 1) - int(whole)
+        index = self.first_step[:, None] + np.arange(self.paths.shape[1] - 1) - int(whole)
         change = self.commands[index - 1] - self.commands[index]
         return self.commands[index] + fraction * change, change / self.dt
 
@@ -33,14 +34,18 @@ class Paths:
         segments = [segment for segment in segments if segment.duration >= 2 * dt]
         self.positions = [frame.standard_positions(_resample(segment, dt)) for segment in segments]
         self._commands = [
-            frame.standard_inputs(segment.mean_inputs(segment.time[0] + dt * np.arange(-self._lead, len(path))))
+            frame.standard_inputs(
+                segment.mean_inputs(segment.time[0] + dt * np.arange(-self._lead, len(path)))
+            )
             for segment, path in zip(segments, self.positions, strict=True)
         ]
 
-    def windows(self, steps: int, overlap: float = 1.0) -> Windows:
-        """Windows of `steps` steps, or of as many as most paths have, that cover each path `overlap` times."""
+    def windows(self, seconds: float, most_steps: float = np.inf) -> Windows:
+        """Windows of this length, or of that which most paths have; for zero seconds, triplets."""
         lengths = np.array([len(path) - 2 for path in self.positions])
-        steps = min(steps, int(np.quantile(np.repeat(lengths, lengths), 0.25)))
+        steps = int(np.clip(round(seconds / self.dt), 1, np.quantile(np.repeat(lengths, lengths), 0.25)))
+        # Scarce data is covered several times over, so that every part of it is at the end of some window.
+        overlap = np.clip(_FEWEST_STEPS / lengths.sum(), 1, 4)
         paths, first_steps, offset = [], [], self._lead
         for path, length, commands in zip(self.positions, lengths, self._commands, strict=True):
             if length >= steps:
@@ -49,7 +54,16 @@ class Paths:
                 paths.append(path[starts[:, None] + np.arange(steps + 2)])
                 first_steps.append(offset + starts)
             offset += len(commands)
-        return Windows(np.concatenate(paths), np.concatenate(first_steps), np.concatenate(self._commands), self.dt)
+        total = sum(map(len, paths))
+        kept = np.sort(
+            np.random.default_rng(0).permutation(total)[: int(min(total, max(most_steps / steps, 32)))]
+        )
+        return Windows(
+            np.concatenate(paths)[kept],
+            np.concatenate(first_steps)[kept],
+            np.concatenate(self._commands),
+            self.dt,
+        )
 
 
 def _resample(segment: Segment, dt: float) -> Floats:

@@ -1,0 +1,113 @@
+"""From weights to the mass, potential, input matrix and friction at a position, and back by the chain rule."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from lgp_ros.model._precision import Floats
+from lgp_ros.model.sparse._basis import Basis, kernels, waves
+from lgp_ros.model.sparse._layout import FIELDS, Layout
+
+_SLOPED = ("mass", "potential", "input")
+_FACTORED = ("mass", "damping")
+
+
+def fold(layout: Layout, basis: Basis, weights: Floats) -> dict[str, Floats]:
+    """Everything that `local_values` needs, multiplied out once so that a step does not repeat it."""
+    parts, (a, b, constant) = layout.split(weights), basis.exponents()
+    tables = {name: parts.pop(name) @ basis.whitening[: layout.shapes[name][1]] for name in FIELDS}
+    for name in _FACTORED:
+        tables[name] = _unpacking(layout.n_q) @ tables[name]
+        tables[name][layout.n_q :, 0] += np.eye(layout.n_q).ravel()
+    by = {"a": a, "b": b}
+    blocks = []
+    for name, moments in _blocks(layout):
+        block = tables[name][:, 1:]
+        for moment in reversed(moments):
+            block = (by[moment][:, None] * block).reshape(-1, len(constant))
+        blocks.append(block)
+    return {
+        **parts,
+        "a": a,
+        "b": b,
+        "constant": constant,
+        "radians": basis.radians,
+        "table": np.concatenate(blocks),
+        "means": np.concatenate([tables[name][:, 0] for name in FIELDS]),
+    }
+
+
+def local_values(xp: Any, layout: Layout, folded: dict[str, Any], q: Any) -> dict[str, Any]:
+    """Each field `(K, B)`, `<field>_slopes` `(n_q, K, B)`, the potential's `curvature`, and the constants."""
+    wave, slope, bend = waves(xp, layout.periodic, folded["radians"], q)
+    sums = folded["table"] @ kernels(xp, folded["a"], folded["b"], folded["constant"], wave)
+    moments, start = {}, 0
+    for name, kinds in _blocks(layout):
+        shape = (*[layout.n_q] * len(kinds), _rows(layout, name))
+        moments[name, kinds] = sums[start : start + int(np.prod(shape))].reshape(*shape, q.shape[-1])
+        start += int(np.prod(shape))
+
+    def moment(name: str, kinds: str) -> Any:
+        if (name, kinds) in moments:
+            return moments[name, kinds]
+        # Without periodic joints `b` is the same for all centres, so it needs no rows of its own.
+        rest = moment(name, kinds[:-1])
+        return rest[..., None, :, :] * folded["b"][:, :1, None]
+
+    values = {name: folded[name] for name in layout.shapes if name not in FIELDS}
+    start = 0
+    for name in FIELDS:
+        values[name] = moments[name, ""] + folded["means"][start : start + _rows(layout, name), None]
+        start += _rows(layout, name)
+    for name in _SLOPED:
+        values[f"{name}_slopes"] = slope[0][:, None] * moment(name, "a") + slope[1][:, None] * moment(
+            name, "b"
+        )
+    by_a, by_b, aa, ab, bb = (moment("potential", kinds)[..., 0, :] for kinds in ("a", "b", "aa", "ab", "bb"))
+    mixed = slope[0][:, None] * slope[1] * ab
+    pure = slope[0][:, None] * slope[0] * aa + slope[1][:, None] * slope[1] * bb
+    own = np.eye(layout.n_q)[:, :, None] * (bend[0] * by_a + bend[1] * by_b)
+    return {**values, "curvature": pure + mixed + mixed.swapaxes(0, 1) + own}
+
+
+def by_weights(
+    layout: Layout, folded: dict[str, Any], whitening: Any, q: Any, by_local: dict[str, Any]
+) -> Any:
+    """Derivatives `(R, P)` by the weights, from those `(R, ...)` by the local values at one `q` `(n_q, 1)`."""
+    wave, slope, _ = waves(jnp, layout.periodic, folded["radians"], q)
+    kernel = kernels(jnp, folded["a"], folded["b"], folded["constant"], wave)[:, 0]
+    features = whitening[:, 0] + whitening[:, 1:] @ kernel
+    gradients = ((slope[0] * folded["a"] + slope[1] * folded["b"]) * kernel) @ whitening[:, 1:].T
+    columns = []
+    for name, shape in layout.shapes.items():
+        column = by_local[name]
+        if name in FIELDS:
+            stored = _unpacking(layout.n_q).argmax(axis=0) if name in _FACTORED else slice(None)
+            column = column[:, stored] * features[: shape[1]]
+            for axis in range(layout.n_q if name in _SLOPED else 0):
+                column = column + by_local[f"{name}_slopes"][:, axis, stored] * gradients[axis, : shape[1]]
+        columns.append(column.reshape(len(column), int(np.prod(shape))))
+    return jnp.concatenate(columns, axis=1)
+
+
+def _blocks(layout: Layout) -> list[tuple[str, str]]:
+    """The rows of the folded table: each field's weights, times the factors that give its derivatives."""
+    first, second = (["a", "b"], ["aa", "ab", "bb"]) if any(layout.periodic) else (["a"], ["aa"])
+    return [
+        *((name, "") for name in FIELDS),
+        *((name, kinds) for name in _SLOPED for kinds in first),
+        *(("potential", kinds) for kinds in second),
+    ]
+
+
+def _rows(layout: Layout, name: str) -> int:
+    return layout.n_q * (1 + layout.n_q) if name in _FACTORED else layout.shapes[name][0]
+
+
+@functools.cache
+def _unpacking(n_q: int) -> Floats:
+    """From a log-diagonal and a strict upper triangle to that diagonal and the whole square matrix."""
+    stored = np.concatenate([np.ones(n_q), np.triu(np.ones((n_q, n_q)), 1).ravel()])
+    return np.eye(len(stored))[:, stored > 0]
