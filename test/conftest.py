@@ -24,9 +24,13 @@ def _probe(tmp_path_factory):
     from lgp_ros.nodes._probe import Probe
 
     logs = tmp_path_factory.mktemp("nodes")
-    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.getbasetemp() / "ros_log")
-    with Probe(logs, f"/test_{uuid.uuid4().hex[:8]}") as probe:
-        yield probe
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.getbasetemp() / "ros_log"))
+        # Node processes then compile each function once for the whole test run.
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "jax_cache"))
+        patch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
+        with Probe(logs, f"/test_{uuid.uuid4().hex[:8]}") as probe:
+            yield probe
     for process in probe.processes:
         assert "Traceback" not in process.output(), process.output()
 

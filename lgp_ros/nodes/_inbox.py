@@ -59,7 +59,7 @@ class Inbox:
         self._left_over: list[tuple[Any, float]] = []
         self._refusal = ""
         self._heard = time.monotonic()
-        self._emptied = time.time()
+        self._emptied, self._arrived = time.time(), 0.0
         if kind is not None:
             self._subscribe((kind, True, latched))
 
@@ -96,7 +96,9 @@ class Inbox:
                     return
                 self.received += 1
                 self._heard = time.monotonic()
-                yield taken[0], _arrival(taken[1], since, self._emptied)
+                # Never before its predecessor, unless the wall clock has been set back.
+                self._arrived = min(max(self._arrived, _arrival(taken[1], since, self._emptied)), time.time())
+                yield taken[0], self._arrived
 
     def problem(self, may_pause: bool = False) -> str:
         """Why nothing arrives, if so. With `may_pause`, one message is enough for ever."""

@@ -93,11 +93,13 @@ class Learner(LgpNode):
         self._samples_since_training += self._memory.add(self._streams.collector.take(flush=flush))
 
     def _supervise(self) -> None:
+        if self._memory.closed:
+            return
         if self._training is not None and self._training.done():
             self._conclude(self._training)
         period = self._options.retrain_period
         due = period and self._samples_since_training and time.monotonic() - self._finished > period
-        if self._training is None and (self._queued or due) and not self._memory.closed:
+        if self._training is None and (self._queued or due):
             self._begin()
 
     def _begin(self) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ from lgp_ros.nodes._node import LgpNode, every, run
 from lgp_ros.nodes._parameters import check_topic, declare, on_change
 from lgp_ros.simulation import PLANTS, SoftSegment, excitation
 
-LONGEST_STALL = 5.0  # seconds that are caught up on; more would only make the next tick late too
+LONGEST_STALL = 2.0  # seconds that are caught up on; more would only make the next tick late too
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +47,12 @@ class Simulator(LgpNode):
         self._random = np.random.default_rng([options.seed, 1])
         self._state = self._plant.rest()
         self._input = np.zeros(len(self._plant.input_names))
-        self._started = self._time = time.time()
+        self._started = self._time = self._measured = time.time()
+        self._pending: deque[tuple[Float64MultiArray, float]] = deque()
         self._refused = 0
 
         kind = PoseStamped if isinstance(self._plant, SoftSegment) else JointState
-        self._positions = self.create_publisher(kind, options.position_topic, 100)
+        self._positions = self.create_publisher(kind, options.position_topic, 1000)
         self._commands = self.create_publisher(Float64MultiArray, options.input_topic, 100)
         self._inbox = Inbox(self, options.input_topic, Float64MultiArray)
         on_change(self, options, self._switch)
@@ -65,43 +67,47 @@ class Simulator(LgpNode):
         return problems if refused else [], {"exciting": self._options.excite, "energy (J)": energy}
 
     def _switch(self, options: Simulating) -> None:
-        self._follow_commands()
+        self._tick()
         was_exciting, self._options = self._options.excite, options
         self._signal = excitation(self._plant, options.amplitude, options.seed)
         if was_exciting and not options.excite:
             self._command(np.zeros_like(self._input))
 
     def _tick(self) -> None:
-        self._follow_commands()
-        self._advance(time.time())
-        self._positions.publish(self._measurement())
+        heard = list(self._inbox.take())
+        if not self._options.excite:  # or else they are the echo of our own
+            self._pending += heard
+        now, period = time.time(), 1 / self._options.rate
+        if not 0 <= now - self._time < LONGEST_STALL:
+            self._time = self._measured = now
+        # A late tick makes up for the samples it has missed, as a driver with a buffer does.
+        missed = max(round((now - self._measured) / period) - 1, 0)
+        for moment in np.linspace(self._measured, now, missed + 2)[1:].tolist():
+            while self._pending and self._pending[0][1] <= moment:
+                self._obey(*self._pending.popleft())
+            self._advance(moment)
+            self._positions.publish(self._measurement())
+        self._measured = now
         if self._options.excite:
-            self._command(self._signal(self._time - self._started))
-
-    def _follow_commands(self) -> None:
-        for message, arrival in self._inbox.take():
-            if self._options.excite:
-                continue
-            command = np.array(message.data)
-            if command.shape == self._input.shape and np.isfinite(command).all():
-                self._advance(arrival)
-                self._input = command
-            else:
-                self._refused += 1
+            self._command(self._signal(now - self._started))
 
     def _command(self, command: np.ndarray) -> None:
         message = Float64MultiArray(data=command.tolist())
-        sent = time.time()
+        self._pending.append((message, time.time()))
         self._commands.publish(message)
-        self._advance(sent)
-        self._input = command
+
+    def _obey(self, message: Float64MultiArray, arrival: float) -> None:
+        command = np.array(message.data)
+        if command.shape == self._input.shape and np.isfinite(command).all():
+            self._advance(arrival)
+            self._input = command
+        else:
+            self._refused += 1
 
     def _advance(self, until: float) -> None:
         if until > self._time:
             with np.errstate(all="ignore"):
-                self._state = self._plant.step(
-                    self._state, self._input, min(until - self._time, LONGEST_STALL)
-                )
+                self._state = self._plant.step(self._state, self._input, until - self._time)
             self._time = until
         if not np.isfinite(self._state).all():
             self.get_logger().error("The commands were too large to simulate. Starting again from rest.")

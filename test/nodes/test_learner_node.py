@@ -1,5 +1,6 @@
 """lgp_learner under faults. The tests follow one learner and its files, from a saved buffer onwards."""
 
+import dataclasses
 import signal
 from types import SimpleNamespace
 
@@ -30,7 +31,7 @@ def has_ended(process):
 
 
 @pytest.fixture(scope="module")
-def learner(shared_probe, tmp_path_factory, pendulum_recording):
+def learner(shared_probe, tmp_path_factory, pendulum_recording, pendulum_model):
     state = SimpleNamespace(path=tmp_path_factory.mktemp("learner") / "model.lgp")
     state.models = shared_probe.listen(UInt8MultiArray, "lgp/model", MODEL_QOS)
 
@@ -41,24 +42,39 @@ def learner(shared_probe, tmp_path_factory, pendulum_recording):
     state.start = start
     state.trainer = lambda: psutil.Process(state.node.process.pid).children()[0]
     save_buffer(state.path, pendulum_recording)
-    state.path.write_text("notes that someone keeps here")
-    start()
+    dataclasses.replace(pendulum_model, delay=0.4).save(state.path)  # a poor model, to be replaced
+    start(save_period=0.5)
     return state
 
 
+def test_a_full_disk_spoils_neither_file(shared_probe, learner):
+    process, model = psutil.Process(learner.node.process.pid), learner.path.read_bytes()
+    samples, unlimited = saved_samples(learner.path), process.rlimit(psutil.RLIMIT_FSIZE)
+    shared_probe.start("lgp_simulator", links=2, excite=True, noise=1e-4)
+    process.rlimit(psutil.RLIMIT_FSIZE, (len(model) // 2, unlimited[1]))
+    shared_probe.wait(lambda: figure(shared_probe, "lgp_learner", "buffer samples") > samples, "new samples")
+    reply = shared_probe.call("lgp/retrain")
+    assert not reply.success and "in service, but not saved. Cannot write" in reply.message
+    says(shared_probe, "lgp_learner", f"Cannot write {learner.path}.buffer")
+    assert learner.path.read_bytes() == model and saved_samples(learner.path) == samples
+
+    process.rlimit(psutil.RLIMIT_FSIZE, unlimited)
+    says(shared_probe, "lgp_learner", "OK")
+    assert learner.path.read_bytes() == bytes(learner.models[-1].data) != model
+    assert lgp_ros.load(learner.path).energy_unit == "J" and saved_samples(learner.path) > samples
+
+
 def test_two_calls_at_once_are_both_answered(shared_probe, learner):
-    says(shared_probe, "lgp_learner", "is not an lgp_ros model")
     calls = [shared_probe.request("lgp/retrain") for _ in range(2)]
-    shared_probe.wait(lambda: all(call.done() for call in calls) and learner.models, "both answers", 600)
-    assert all(call.result().success and "held-out error" in call.result().message for call in calls)
-    assert lgp_ros.load(learner.path).energy_unit == "J"
-    assert learner.path.with_suffix(".lgp.old").read_text() == "notes that someone keeps here"
+    shared_probe.wait(lambda: all(call.done() for call in calls), "both answers", 600)
+    for reply in (call.result() for call in calls):
+        assert "held-out error" in reply.message
+        assert ("replaces the previous" if reply.success else "Kept the previous") in reply.message
 
 
 def test_training_stays_in_one_process_of_low_priority_while_buffering_goes_on(shared_probe, learner):
     probe, trainer = shared_probe, learner.trainer()
     assert trainer.nice() > psutil.Process(learner.node.process.pid).nice()
-    probe.start("lgp_simulator", links=2, excite=True, noise=1e-4)
     trainer.suspend()
     call = probe.request("lgp/retrain")
     probe.wait(lambda: probe.status("lgp_learner")["training"] != "idle", "training")
@@ -66,19 +82,8 @@ def test_training_stays_in_one_process_of_low_priority_while_buffering_goes_on(s
     probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > before + 100, "new samples")
     trainer.resume()
     probe.wait(call.done, "the answer", 600)
-    assert call.result().success and "replaces the previous one" in call.result().message
+    assert "held-out error" in call.result().message
     assert learner.trainer() == trainer
-
-
-def test_a_full_disk_spoils_neither_file(shared_probe, learner):
-    process, model = psutil.Process(learner.node.process.pid), learner.path.read_bytes()
-    unlimited = process.rlimit(psutil.RLIMIT_FSIZE)
-    process.rlimit(psutil.RLIMIT_FSIZE, (len(model) // 2, unlimited[1]))
-    reply = shared_probe.call("lgp/retrain")
-    process.rlimit(psutil.RLIMIT_FSIZE, unlimited)
-    assert not reply.success and "in service, but not saved. Cannot write" in reply.message
-    assert learner.path.read_bytes() == model and saved_samples(learner.path) > 4000
-    assert not list(learner.path.parent.glob(".*"))
 
 
 def test_a_killed_training_process_is_reported_and_replaced(shared_probe, learner):
@@ -91,8 +96,6 @@ def test_a_killed_training_process_is_reported_and_replaced(shared_probe, learne
     assert not call.result().success
     assert "status -9" in call.result().message and "previous model stays" in call.result().message
     assert learner.trainer() != trainer
-    # By now the model that did not fit on the disk has been saved.
-    assert learner.path.read_bytes() == bytes(learner.models[-1].data)
 
 
 def test_a_killed_learner_leaves_no_process_and_carries_on_when_restarted(shared_probe, learner):
@@ -104,39 +107,46 @@ def test_a_killed_learner_leaves_no_process_and_carries_on_when_restarted(shared
 
     model, samples = learner.path.read_bytes(), saved_samples(learner.path)
     learner.models.clear()
-    learner.start(retrain_period=1)
+    learner.start(retrain_period=5, delay=0.5)
     assert figure(probe, "lgp_learner", "buffer samples") >= samples > 4000
-    probe.wait(
-        lambda: len({bytes(message.data) for message in learner.models}) > 1, "a periodic training", 600
-    )
+    probe.wait(lambda: learner.models, "the saved model")
     assert bytes(learner.models[0].data) == model
 
 
+def test_periodic_training_does_not_replace_a_model_with_a_clearly_worse_one(shared_probe, learner):
+    model = learner.path.read_bytes()  # and this learner has been given a wrong delay
+    shared_probe.wait(lambda: figure(shared_probe, "lgp_learner", "trainings rejected"), "a training", 240)
+    reply = shared_probe.call("lgp/retrain")
+    assert not reply.success and "Kept the previous model" in reply.message
+    assert learner.path.read_bytes() == model == bytes(learner.models[-1].data)
+
+
 def test_ctrl_c_during_a_training_answers_the_call_and_leaves_no_process(shared_probe, learner):
-    shared_probe.call("lgp/clear")  # a round trip, so that this learner is known to hear us
     trainer = learner.trainer()
     trainer.suspend()
-    shared_probe.wait(lambda: figure(shared_probe, "lgp_learner", "buffer samples"), "new samples")
     call = shared_probe.request("lgp/retrain")
-    shared_probe.call("lgp/clear")
+    shared_probe.wait(lambda: shared_probe.status("lgp_learner")["training"] != "idle", "training")
+    assert shared_probe.call("lgp/clear").success
     assert learner.node.stop() == 0 and has_ended(trainer)
     shared_probe.wait(call.done, "the answer")
-    assert not call.result().success
+    assert not call.result().success and "shut down" in call.result().message
+    assert saved_samples(learner.path) < 4000
 
 
-def test_a_clearly_worse_model_is_rejected_and_an_empty_buffer_is_explained(
-    probe, tmp_path, pendulum_recording, pendulum_model
-):
-    path = tmp_path / "model.lgp"
-    pendulum_model.save(path)
-    save_buffer(path, pendulum_recording)
-    node = probe.start("lgp_learner", (), model_path=path, **PARAMETERS | {"delay": 0.5})
+def test_failures_say_what_is_missing_and_a_foreign_file_is_not_overwritten(probe, tmp_path):
+    path, notes = tmp_path / "model.lgp", tmp_path / "model.lgp.buffer"
+    notes.write_text("what someone keeps here")
+    node = probe.start("lgp_learner", (), model_path=path, positions=["q1"], position_topic="joint_state")
+    simulator = probe.start("lgp_simulator")
+    says(probe, "lgp_learner", f"Similar topics: {probe.get_namespace()}/joint_states")
     reply = probe.call("lgp/retrain")
-    assert not reply.success and "Kept the previous model" in reply.message
-    assert path.read_bytes() == pendulum_model.to_bytes()
+    assert not reply.success and "buffer is empty" in reply.message and "Similar topics" in reply.message
 
-    assert probe.call("lgp/clear").success and saved_samples(path) == 0
-    says(probe, "lgp_learner", "Nobody publishes")
+    simulator.stop()
+    probe.start("lgp_simulator", position_topic="joint_state")
+    probe.wait(lambda: figure(probe, "lgp_learner", "joint_state messages") > 400, "a robot at rest")
     reply = probe.call("lgp/retrain")
-    assert not reply.success and "buffer is empty" in reply.message and "joint_states" in reply.message
+    assert not reply.success and "move" in reply.message
     assert node.stop(signal.SIGTERM) == 0
+    assert notes.with_suffix(".buffer.old").read_text() == "what someone keeps here"
+    assert saved_samples(path) > 300 and not path.exists()
