@@ -1,0 +1,90 @@
+"""For how long a model is good, and what to do if that is not long enough."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from lgp_ros.model import Model
+from lgp_ros.recordings import Recording
+from lgp_ros.report._measures import extents, good_horizon, standing_still
+from lgp_ros.training import Evaluation
+
+OUTSIDE = 0.02  # share of the test beyond the training range that is worth a new recording
+ENOUGH_SECONDS = 60.0
+
+
+class Verdict(NamedTuple):
+    grade: str  # good, limited or poor
+    seconds: float
+    headline: str
+    reason: str
+    cautions: list[str]
+    advice: list[str]
+
+
+def judge(model: Model, recordings: Sequence[Recording], evaluation: Evaluation) -> Verdict:
+    seconds = good_horizon(model, evaluation, evaluation.predicted)
+    trivial = good_horizon(model, evaluation, standing_still(evaluation))
+    tested = model.dt * evaluation.time.shape[1]
+    if seconds >= tested:
+        grade, headline = "good", f"Good for the whole {evaluation.horizon:g} s that were tested"
+        reason = "The error stays below a third of the robot's motion."
+    elif seconds > 2 * trivial:
+        grade, headline = "limited", f"Good for about {seconds:.2g} s, not for {evaluation.horizon:g} s"
+        reason = "Over a longer horizon the error passes a third of the robot's motion, or a rollout fails."
+    else:
+        grade, headline = "poor", "Do not plan with this model"
+        reason = (
+            f"Its error passes a third of the robot's motion, or a rollout fails, after {seconds:.2g} s. "
+            f"Assuming that the robot stands still holds for {trivial:.2g} s."
+        )
+    cautions = list(_cautions(model, recordings, evaluation, trivial >= tested))
+    return Verdict(grade, seconds, headline, reason, cautions, list(_advice(model, evaluation, grade)))
+
+
+def _cautions(
+    model: Model, recordings: Sequence[Recording], evaluation: Evaluation, easy: bool
+) -> Iterator[str]:
+    count = len(evaluation.errors)
+    if failed := int(evaluation.failed.sum()):
+        yield f"{failed} of {count} rollouts diverged or did not converge. They count in every figure."
+    # A name does not tell for certain: all live data has the same one.
+    trained_on = set(model.info["data"]["recordings"]) - {"live", "buffer"}
+    if seen := [recording.name for recording in recordings if recording.name in trained_on]:
+        yield f"The model was trained on a recording named {seen[0]}. If it is this one, the test flatters it."
+    if easy:
+        yield "The robot moves so little within one horizon that predicting no motion would pass too."
+    if count < 3:
+        yield f"The verdict rests on only {count} rollout{'s' * (count > 1)}. Test on a longer recording."
+    if evaluation.linear_errors.mean() < 0.9 * evaluation.score:
+        yield "A linear model fitted to the same data predicts this test better."
+    if evaluation.coverage < 0.75:
+        yield f"The bands are too narrow: the 90% band holds only {evaluation.coverage:.0%} of the measurements."
+
+
+def _advice(model: Model, evaluation: Evaluation, grade: str) -> Iterator[str]:
+    every = [extent for kind in extents(model, evaluation).values() for extent in kind]
+    beyond = sorted((e for e in every if e.outside.mean() > OUTSIDE), key=lambda e: -e.outside.mean())
+    for extent in beyond[:3]:
+        yield (
+            f"Record with {extent.label} from {extent.test.min():.3g} to {extent.test.max():.3g}. Training "
+            f"covered {extent.low:.3g} to {extent.high:.3g}, and {extent.outside.mean():.0%} of the test lies outside."
+        )
+    if len(beyond) > 3:
+        yield f"The test also leaves the training range in: {', '.join(e.label for e in beyond[3:])}."
+    if grade == "good":
+        return
+    held_out, seconds = model.info["held_out"], model.info["data"]["seconds"]
+    if held_out["error"] > 0.5 * held_out["baseline_error"]:
+        yield (
+            "The model also predicted its own held-out data poorly. Check that everything that drives the "
+            "robot is among the inputs, and that every part that moves is among the positions."
+        )
+    elif not beyond:
+        yield (
+            "The test lies within the training range, and held-out training data was predicted well. Check "
+            "whether the robot, its load or its calibration changed between the recordings."
+        )
+    if seconds < ENOUGH_SECONDS:
+        yield f"Record more: training had {seconds:.0f} s. Aim for a minute or two of varied motion."
+    elif not beyond:
+        yield "Record motion like that of the worst rollout below, with each input varied on its own, slowly and quickly."
