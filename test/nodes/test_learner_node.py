@@ -51,7 +51,8 @@ def test_a_full_disk_spoils_neither_file(shared_probe, learner):
     process, model = psutil.Process(learner.node.process.pid), learner.path.read_bytes()
     samples, unlimited = saved_samples(learner.path), process.rlimit(psutil.RLIMIT_FSIZE)
     shared_probe.start("lgp_simulator", links=2, excite=True, noise=1e-4)
-    process.rlimit(psutil.RLIMIT_FSIZE, (len(model) // 2, unlimited[1]))
+    room = min(file.stat().st_size for file in learner.path.parent.iterdir()) // 2
+    process.rlimit(psutil.RLIMIT_FSIZE, (room, unlimited[1]))
     shared_probe.wait(lambda: figure(shared_probe, "lgp_learner", "buffer samples") > samples, "new samples")
     reply = shared_probe.call("lgp/retrain")
     assert not reply.success and "in service, but not saved. Cannot write" in reply.message
@@ -100,8 +101,9 @@ def test_a_killed_training_process_is_reported_and_replaced(shared_probe, learne
 
 def test_a_killed_learner_leaves_no_process_and_carries_on_when_restarted(shared_probe, learner):
     probe, trainer = shared_probe, learner.trainer()
-    probe.request("lgp/retrain")
-    probe.wait(lambda: "starting" != probe.status("lgp_learner")["training"] != "idle", "training")
+    probe.wait(lambda: probe.status("lgp_learner")["training"] == "idle", "the end of the last training")
+    call = probe.request("lgp/retrain")
+    probe.wait(lambda: "starting" != probe.status("lgp_learner")["training"] != "idle" or call.done(), "work")
     learner.node.stop(signal.SIGKILL)
     probe.wait(lambda: has_ended(trainer), "the training process to end", 60)
 
