@@ -53,6 +53,7 @@ class Stream:
         self._early: deque[tuple[Command, float | None, float]] = deque(maxlen=1000)
         self._turns: dict[str, float] = {}
         self._count = 0
+        self._restarts: deque[float] = deque(maxlen=5)  # their arrival times
         self.last_arrival: float | None = None
         self._start(Commands(len(input_names), timeout))
 
@@ -68,6 +69,12 @@ class Stream:
         if not self._feeds:
             return
         self._log.count("jumps back in time")
+        self._restarts.append(self._log.now)
+        if len(self._restarts) == 5 and 0 < self._log.now - self._restarts[0] < 6 and keep_command:
+            self._log.warn(
+                f"The stamps of '{self._labels[0]}' keep jumping back: two publishers on different "
+                "clocks seem to send it. Stop one of them; 'ros2 topic info --verbose' lists them."
+            )
         self.close()
         old, commands = self.commands.samples, Commands(len(self._input_names), self._timeout)
         self._start(commands)

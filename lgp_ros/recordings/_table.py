@@ -13,7 +13,7 @@ from lgp_ros.recordings._log import listing
 from lgp_ros.recordings._segment import Floats
 from lgp_ros.recordings._text import read_text
 
-MAX_BYTES = 512 * 2**20
+MAX_BYTES = 256 * 2**20
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _TIME_NAMES = ("time", "timestamp", "t", "stamp", "datetime", "seconds", "elapsed", "elapsedtime")
 _UNIT = re.compile(

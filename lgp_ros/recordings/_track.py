@@ -6,7 +6,7 @@ a few more, and is then judged from both sides.
 """
 
 import math
-from statistics import median
+from statistics import median_low
 
 import numpy as np
 
@@ -223,4 +223,6 @@ class Track:
 
 
 def _gap(times: Floats | list[float]) -> float:
-    return max(SHORTEST_GAP, GAP_PERIODS * float(median(np.diff(times).tolist())))
+    """The interval beyond which samples are missing. One or two intervals may well be gaps themselves."""
+    gap = max(SHORTEST_GAP, GAP_PERIODS * float(median_low(np.diff(times).tolist())))
+    return gap if len(times) > 3 else min(gap, 1.0)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import matplotlib
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -46,9 +47,11 @@ def style() -> Iterator[None]:
 def panels(count: int, columns: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
     """`count` axes in even rows of at most `columns`; `height` is that of a row."""
     rows = math.ceil(count / columns)
-    columns = max(math.ceil(count / rows), 2)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.3), constrained_layout=True)
-    grid = figure.add_gridspec(rows, columns)
+    columns = math.ceil(count / rows)
+    figure = Figure(
+        figsize=(WIDTH if columns > 1 else 0.6 * WIDTH, rows * height + 0.3), constrained_layout=True
+    )
+    grid = figure.add_gridspec(rows, columns, wspace=0.06)
     axes = [figure.add_subplot(grid[index]) for index in range(count)]
     for each in axes:
         each.locator_params(nbins=5)
@@ -63,11 +66,11 @@ def label(name: str, limit: int = 26) -> str:
 
 def as_image(figure: Figure) -> str:
     """A data URI, with one legend for all the panels above them."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="lower center", bbox_to_anchor=(0.5, 1), ncol=6)
+    figure.legend([*entries.values()], [*entries], loc="lower center", bbox_to_anchor=(0.5, 1), ncol=6)
     content = io.BytesIO()
     figure.savefig(content, format="svg", bbox_inches="tight", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()

@@ -15,9 +15,10 @@ header { margin: .6rem 0 1.2rem; padding: 1rem 1.3rem; border-left: .5rem solid;
 .good { border-color: #00805e; background: #e9f6f1; }
 .limited { border-color: #c98a00; background: #fdf5e0; }
 .poor { border-color: #c23b00; background: #fdece5; }
-img { display: block; width: 100%; margin: .6rem 0; }
+img { display: block; max-width: 100%; margin: .6rem auto; }
 table { width: 100%; margin: .6rem 0; border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem .3rem 0; border-bottom: 1px solid #e4e4e4; text-align: left; vertical-align: top; }
+th, td { padding: .3rem .7rem .3rem 0; border-bottom: 1px solid #e4e4e4; text-align: left;
+         vertical-align: top; }
 th { font-weight: 600; overflow-wrap: normal; }
 td + td { overflow-wrap: break-word; }
 @media print { img, table, header { break-inside: avoid; } h2, section > p { break-after: avoid; } }

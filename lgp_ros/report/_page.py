@@ -1,7 +1,8 @@
 """The report's sections, in the order a reader needs them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -60,8 +61,9 @@ def _scores(model: Model, evaluation: Evaluation, verdict: Verdict) -> Markup:
 
     count, linear = len(evaluation.errors), good_horizon(model, evaluation, evaluation.linear)
     header = f"{count} rollout{'s' * (count > 1)} of {evaluation.horizon:g} s", "RMS error", "Good for"
+    failures = f" ({evaluation.failed.sum()} diverged)" if evaluation.failed.any() else ""
     rows = (
-        ("This model", f"{evaluation.score:.3g}", duration(verdict.seconds)),
+        ("This model", f"{evaluation.score:.3g}{failures}", duration(verdict.seconds)),
         ("A linear model of the same data", f"{evaluation.linear_errors.mean():.3g}", duration(linear)),
         ("Always the training mean", f"{evaluation.baseline_errors.mean():.3g}", ""),
     )
@@ -77,9 +79,9 @@ def _section(title: str, text: str, *content: Figure | Markup) -> Markup:
 
 def _rollout_sections(model: Model, recordings: Sequence[Recording], evaluation: Evaluation) -> list[Markup]:
     starts = {r.name: r.segments[0].time[0] for r in recordings if r.segments}
+    offsets = evaluation.time[:, 0] - model.dt - [starts.get(name, 0.0) for name in evaluation.recording]
     origins = "; ".join(
-        f"{title.lower()}: {evaluation.time[k, 0] - model.dt - starts.get(evaluation.recording[k], 0):.1f} s into "
-        f"{os.path.basename(evaluation.recording[k])}"
+        f"{title.lower()}: {offsets[k]:.1f}\u00a0s into {_short(evaluation.recording[k])}"
         for k, title in examples(evaluation).items()
     )
     misses = np.abs(evaluation.predicted - evaluation.measured)
@@ -93,25 +95,25 @@ def _rollout_sections(model: Model, recordings: Sequence[Recording], evaluation:
     return [
         _section(
             "Predicted and measured motion",
-            f"A rollout sees the measured past and the future inputs, and nothing else ({origins}).",
+            f"A rollout sees only the measured past and the future inputs ({origins}).",
             plot_motion(model, evaluation),
         ),
         _section(
             "Error against horizon",
-            "Left: the RMS error from a rollout's start up to each horizon, with each position divided by its "
-            "motion (its standard deviation in the test). Right and below: in the recording's own units.",
+            "Left: the RMS error from a rollout's start up to each horizon, with each position divided "
+            "by its motion (its standard deviation in the test). Right and below: in the recording's units.",
             plot_error(model, evaluation),
             table(("Position", "RMS error", "Motion"), by_position),
         ),
         _section(
             "Are the bands honest?",
-            f"The 90% band holds {evaluation.coverage:.0%} of the measured positions. Below the dotted line the "
-            "model is too sure of itself; above it, too cautious.",
+            f"The 90% band holds {evaluation.coverage:.0%} of the measured positions. Below the dotted "
+            "line the model is too sure of itself; above it, too cautious.",
             plot_calibration(model, evaluation),
         ),
         _section(
             "Energy over time",
-            "The learned energy of the predicted motion and of the measured one. Only inputs should raise it. "
+            "The learned energy of the predicted and the measured motion. Only inputs should raise it. "
             f"It is zero at rest at the centre of the training data. {_ENERGY_UNITS[model.energy_unit]}",
             plot_energy(model, evaluation),
         ),
@@ -123,14 +125,14 @@ def _model_sections(model: Model, evaluation: Evaluation) -> list[Markup]:
     return [
         _section(
             "Learned potential and friction",
-            "Along each position, with the others at the centre of the training data. The potential should be "
-            "lowest where the robot rests, and friction should oppose the velocity.",
+            "Along each position, with the others at the centre of the training data. The potential should "
+            "be lowest where the robot rests, and friction should oppose the velocity.",
             plot_potential(model, ranges),
             plot_friction(model, ranges),
         ),
         _section(
             "Where the data lies",
-            "Samples of the training data and of the test. Where the test leaves the grey, the model is guessing.",
+            "Samples of the training data and the test. Where the test leaves the grey, the model guesses.",
             plot_states(ranges),
             *([plot_inputs(ranges)] if model.input_names else []),
         ),
@@ -139,20 +141,29 @@ def _model_sections(model: Model, evaluation: Evaluation) -> list[Markup]:
 
 def _data_section(model: Model, recordings: Sequence[Recording]) -> Markup:
     data, held_out = model.info["data"], model.info["held_out"]
-    accounts = [
-        (f"Training: {', '.join(data['recordings'])}", data["seconds"], data["faults"], data["warnings"])
-    ]
-    accounts += [(f"Test: {r.name}", r.duration, r.faults, r.warnings) for r in recordings]
-    parts = [
-        bullets(
-            f"{name} ({seconds:.1f} s usable)",
-            [*(f"{cause}: {count}" for cause, count in faults.items()), *warnings] or ["nothing was dropped"],
+    accounts = [("Training", data["recordings"], data["seconds"], data["faults"], data["warnings"])]
+    accounts += [("Test", [r.name], r.duration, r.faults, r.warnings) for r in recordings]
+    rows = [
+        (
+            f"{use}: {', '.join(map(_short, names))}",
+            f"{seconds:.1f}\u00a0s",
+            tag("div", *(tag("div", note) for note in _notes(faults, warnings))),
         )
-        for name, seconds, faults, warnings in accounts
+        for use, names, seconds, faults, warnings in accounts
     ]
     text = (
-        f"The model has a step of {model.dt:g} s and a command delay of {model.delay:g} s. On data held out from "
-        f"training, its error over {held_out['horizon']:.2g} s was {held_out['error']:.3g}, against "
+        f"The model has a step of {model.dt:g} s and a command delay of {model.delay:g} s. On data held "
+        f"out from training, its error over {held_out['horizon']:.2g} s was {held_out['error']:.3g}, against "
         f"{held_out['baseline_error']:.3g} for a trivial predictor."
     )
-    return _section("What was dropped or repaired", text, *parts)
+    return _section(
+        "What was dropped or repaired", text, table(("Recordings", "Usable", "Dropped or repaired"), rows)
+    )
+
+
+def _notes(faults: Mapping[str, int], warnings: Sequence[str]) -> list[str]:
+    return [*(f"{cause}: {count}" for cause, count in faults.items()), *warnings] or ["nothing"]
+
+
+def _short(name: str) -> str:
+    return PurePath(name).name or name

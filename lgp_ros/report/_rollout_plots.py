@@ -1,5 +1,7 @@
 """Plots of the test rollouts: motion, error, energy and calibration."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,7 +24,7 @@ from lgp_ros.training import Evaluation
 
 def examples(evaluation: Evaluation) -> dict[int, str]:
     """The best, the median and the worst rollout, as far as these differ."""
-    order = np.argsort(evaluation.errors).tolist()
+    order = np.lexsort((evaluation.errors, evaluation.failed)).tolist()
     if len(order) == 1:
         return {0: "The only rollout"}
     return {order[0]: "Best", order[len(order) // 2]: "Median"} | {order[-1]: "Worst"}
@@ -38,7 +40,8 @@ def plot_motion(model: Model, evaluation: Evaluation) -> Figure:
         measured, predicted = evaluation.measured[rollout, :, k], evaluation.predicted[rollout, :, k]
         _compare(panel, time, measured, predicted, evaluation.std[rollout, :, k], sizes[k], "measured")
         if k == 0:
-            panel.set_title(f"{shown[rollout]}: error {evaluation.errors[rollout]:.3g}")
+            outcome = "diverged" if evaluation.failed[rollout] else f"error {evaluation.errors[rollout]:.3g}"
+            panel.set_title(f"{shown[rollout]}: {outcome}")
         if column == 0:
             panel.set_ylabel(label(model.position_names[k], 18))
         if k == count - 1:
@@ -82,16 +85,17 @@ def _compare(
 def plot_error(model: Model, evaluation: Evaluation) -> Figure:
     time = leads(model, evaluation)
     figure, (relative, each) = panels(2, 2, 2.9)
-    curves = (
+    curves: tuple[tuple[Floats, dict[str, Any]], ...] = (
         (evaluation.predicted, {"color": MODEL, "label": "this model", "linewidth": 2.2, "zorder": 3}),
         (evaluation.linear, {"color": LINEAR, "label": "linear model"}),
         (standing_still(evaluation), {"color": FAINT, "label": "assuming no motion"}),
     )
-    for predicted, look in curves:
-        relative.plot(time, relative_error(model, evaluation, predicted), **look)
+    shares = [relative_error(model, evaluation, predicted) for predicted, _ in curves]
+    for share, (_, look) in zip(shares, curves, strict=True):
+        relative.plot(time, share, **look)
     relative.axhline(GOOD, color=MEASURED, linestyle=":", label="limit of good")
     relative.set(xlabel="horizon (s)", ylabel="error as a share of the motion", xlim=(0, time[-1]))
-    relative.set_ylim(0, min(relative.get_ylim()[1], 2.0))
+    relative.set_ylim(0, 1.15 * max(1.5 * GOOD, shares[0].max(), min(shares[1].max(), 1.5)))
     relative.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
 
     numbers, errors, failed = np.arange(1, len(evaluation.errors) + 1), evaluation.errors, evaluation.failed

@@ -33,8 +33,9 @@ def judge(model: Model, recordings: Sequence[Recording], evaluation: Evaluation)
         reason = "Over a longer horizon the error passes a third of the robot's motion, or a rollout fails."
     else:
         grade, headline = "poor", "Do not plan with this model"
+        when = f"after {seconds:.2g} s" if seconds else "in the very first step"
         reason = (
-            f"Its error passes a third of the robot's motion, or a rollout fails, after {seconds:.2g} s. "
+            f"Its error passes a third of the robot's motion, or a rollout fails, {when}. "
             f"Assuming that the robot stands still holds for {trivial:.2g} s."
         )
     cautions = list(_cautions(model, recordings, evaluation, trivial >= tested))
@@ -50,7 +51,7 @@ def _cautions(
     # A name does not tell for certain: all live data has the same one.
     trained_on = set(model.info["data"]["recordings"]) - {"live", "buffer"}
     if seen := [recording.name for recording in recordings if recording.name in trained_on]:
-        yield f"The model was trained on a recording named {seen[0]}. If it is this one, the test flatters it."
+        yield f"Training used a recording named {seen[0]}. If it is this one, the test flatters the model."
     if easy:
         yield "The robot moves so little within one horizon that predicting no motion would pass too."
     if count < 3:
@@ -58,7 +59,7 @@ def _cautions(
     if evaluation.linear_errors.mean() < 0.9 * evaluation.score:
         yield "A linear model fitted to the same data predicts this test better."
     if evaluation.coverage < 0.75:
-        yield f"The bands are too narrow: the 90% band holds only {evaluation.coverage:.0%} of the measurements."
+        yield f"The bands are too narrow: the 90% band holds only {evaluation.coverage:.0%} of the test."
 
 
 def _advice(model: Model, evaluation: Evaluation, grade: str) -> Iterator[str]:
@@ -66,8 +67,9 @@ def _advice(model: Model, evaluation: Evaluation, grade: str) -> Iterator[str]:
     beyond = sorted((e for e in every if e.outside.mean() > OUTSIDE), key=lambda e: -e.outside.mean())
     for extent in beyond[:3]:
         yield (
-            f"Record with {extent.label} from {extent.test.min():.3g} to {extent.test.max():.3g}. Training "
-            f"covered {extent.low:.3g} to {extent.high:.3g}, and {extent.outside.mean():.0%} of the test lies outside."
+            f"Record motion with {extent.label} from {extent.test.min():.3g} to {extent.test.max():.3g}. "
+            f"Training covered {extent.low:.3g} to {extent.high:.3g}, and {extent.outside.mean():.0%} of the "
+            "test lies outside."
         )
     if len(beyond) > 3:
         yield f"The test also leaves the training range in: {', '.join(e.label for e in beyond[3:])}."
@@ -87,4 +89,4 @@ def _advice(model: Model, evaluation: Evaluation, grade: str) -> Iterator[str]:
     if seconds < ENOUGH_SECONDS:
         yield f"Record more: training had {seconds:.0f} s. Aim for a minute or two of varied motion."
     elif not beyond:
-        yield "Record motion like that of the worst rollout below, with each input varied on its own, slowly and quickly."
+        yield "Record more motion like the worst rollout below, varying each input slowly and quickly."

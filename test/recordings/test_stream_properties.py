@@ -1,11 +1,12 @@
 """Properties of alignment, triplets and takes, over seeded random streams."""
 
 import numpy as np
-from bag_writing import EPOCH, joint_state
+from bag_writing import EPOCH, joint_state, multi_array
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stream_cases import (
     NAMES,
+    SOURCE,
     assert_same_triplets,
     collect,
     collect_in_takes,
@@ -17,7 +18,7 @@ from stream_cases import (
     states,
 )
 
-from lgp_ros.recordings import Segment, cut_triplets, held_mean
+from lgp_ros.recordings import Collector, Segment, cut_triplets, held_mean
 
 quick = settings(max_examples=20, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1)
@@ -89,3 +90,36 @@ def test_many_small_takes_give_the_same_data_as_one(seed, every, split):
     assert [s.time.tolist() for s in small.segments] == [s.time.tolist() for s in whole.segments]
     assert small.faults == whole.faults
     assert_same_triplets(small, whole, 1e-9)
+
+
+def garbled(seed):
+    """Messages with every fault at once, in names, values, stamps and arrival times."""
+    random, time, clock, values = np.random.default_rng(seed), 100.0, 0.0, np.zeros(2)
+    rarely = random.choice([0.003, 0.03, 0.3])
+    for _ in range(400):
+        odd = random.random(7) < rarely
+        time += random.choice([0, 1e-6, 0.1, 3, -0.02, -5]) if odd[0] else 0.004
+        clock += random.choice([-0.004, -0.1, 40, -9]) if odd[1] else 0
+        values = (
+            random.choice([0, 3.14, -3.14, 1e9], 2)
+            if odd[2]
+            else values + random.choice([0, 0.01]) * motion(time)
+        )
+        part = slice(*sorted(random.choice(3, 2, replace=False))) if odd[3] else slice(2)
+        sent = values * (random.choice([np.nan, 0, -1]) if odd[4] else 1)
+        yield "joint_states", joint_state(0 if odd[5] else time + clock, NAMES[part], sent[part]), time
+        yield "commands", multi_array([np.nan if odd[6] else time]), time
+
+
+@quick
+@given(seeds)
+def test_whatever_arrives_the_segments_are_well_formed(seed):
+    collector, segments = Collector(SOURCE), []
+    for count, item in enumerate(garbled(seed)):
+        collector.add(*item)
+        if count % 37 == 0:
+            segments += filter(None, [collector.recent(0.2), *collector.take(flush=count % 2).segments])
+    for segment in segments + list(collector.finish().segments):
+        assert (np.diff(segment.time) > 0).all() and (np.diff(segment.input_time) > 0).all()
+        assert segment.positions.shape == (len(segment.time), 2) and len(segment.time) > 1
+        assert np.isfinite(segment.positions).all() and np.isfinite(segment.inputs).all()

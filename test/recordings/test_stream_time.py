@@ -145,6 +145,13 @@ def test_a_looping_bag_gives_separate_segments(sim_time):
     assert recording.faults["jumps back in time"] == 1
 
 
+def test_publishers_on_different_clocks_are_named():
+    other = TIMES[::25] + 0.001
+    recording = collect(commands(), states(stamps=TIMES + 50), states(other, 0 * motion(other)))
+    assert has_warning(recording, "two publishers on different clocks")
+    assert position_error(recording, 50) < 1e-5
+
+
 def test_a_clock_set_back_a_little_ends_the_segment():
     recording = collect(commands(), states(stamps=STAMPS - 0.1 * (TIMES >= 3)))
     first, second = recording.segments
