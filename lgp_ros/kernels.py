@@ -19,6 +19,7 @@ from lgp_ros.model.exact import Constant, Design, Kernel, Linear, SquaredExponen
 __all__ = ["DESIGNS", "Constant", "Design", "Kernel", "Linear", "SquaredExponential"]
 
 _of_position = SquaredExponential("q")
+_of_input_too = SquaredExponential("u", "q")
 _mechanical = _of_position * Linear("v") ** 2 + _of_position + _of_position * Linear("q") ** 2
 _any_lagrangian = SquaredExponential("q", "v")
 _affine_force = _of_position * Linear("u") + _of_position * Linear("v")
@@ -27,7 +28,8 @@ DESIGNS: Mapping[str, Design] = MappingProxyType(
     {
         "physics": Design(_mechanical, _affine_force),
         "friction": Design(_mechanical, _affine_force + Linear("sign(v)")),
-        "soft": Design(_mechanical, Linear("u") + SquaredExponential("u", "q") * Linear("v")),
+        "nonlinear": Design(_mechanical, _of_input_too * (Linear("u") + Linear("v")) + Linear("sign(v)")),
+        "soft": Design(_mechanical, Linear("u") + _of_input_too * Linear("v")),
         "mixed": Design(_any_lagrangian, _affine_force),
         "generic": Design(_any_lagrangian, SquaredExponential("u", "q", "v")),
     }

@@ -26,6 +26,17 @@ class Settings(Options):
         "name or order. Gives energy in joules (sparse).",
         also=(bool,),
     )
+    shape: str = option(
+        "auto",
+        "The mean around which mass and potential vary: a chain of links, measured at its joints or as the "
+        "links' own angles, or springs (sparse).",
+        choices=("auto", "joints", "links", "springs"),
+    )
+    force_model: str = option(
+        "auto",
+        "plain: linear actuators and friction that are the same everywhere; flexible lets both vary (sparse).",
+        choices=("auto", "plain", "flexible"),
+    )
     length_scale: float = option(
         0.0, "Kernel length scale in standard deviations of the positions; 0 chooses it (sparse).", minimum=0
     )
@@ -39,10 +50,10 @@ class Settings(Options):
         maximum=60,
     )
     kernel: str | Design = option(
-        "friction",
-        "Kernel design: the paper's physics, soft, mixed or generic, or friction, which is physics with "
-        "dry friction (continuous, discrete).",
-        choices=tuple(DESIGNS),
+        "auto",
+        "Kernel design: the paper's physics, soft, mixed or generic; friction or nonlinear, which extend "
+        "physics; auto takes the better of those two (continuous, discrete).",
+        choices=("auto", *DESIGNS),
         also=(Design,),
     )
     normalization: str = option(

@@ -48,7 +48,7 @@ def covariance(a: Jet, b: Jet) -> Floats:
 def log_gradient(jet: Jet, weights: Floats) -> Floats:
     """The gradient of `sum(weights * covariance(jet, jet))` by the log amplitude and log length scales.
 
-    `weights` must be symmetric, which makes the parts through the second argument equal those through the first.
+    `weights` must be symmetric, so that the parts through the second argument equal those through the first.
     """
     total, by_lengths, values_only = 0.0, np.zeros(jet.z.shape[1]), not jet.dz.any()
     for points in _blocks(jet, jet):

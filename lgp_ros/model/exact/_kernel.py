@@ -110,6 +110,8 @@ class Design:
             raise LgpError(
                 "A Lagrangian cannot depend on the input 'u'. Move that term into the force's kernel."
             )
+        if set(map(family, _variables(self.lagrangian))) <= {"q"}:
+            raise LgpError("The Lagrangian's kernel has no kinetic energy. Add a term like Linear('v') ** 2.")
 
 
 def identifies_energy(design: Design) -> bool:
@@ -124,8 +126,9 @@ def design_to_json(design: Design) -> dict[str, Any]:
     for variable in _variables(design.lagrangian) + _variables(design.force):
         if callable(variable):
             raise LgpError(
-                f"This model cannot be saved: its kernel uses the Python function {_spelling(variable)}, and a "
-                "model file holds no code. Build the kernel from named variables, or use the model in this process."
+                f"This model cannot be saved: its kernel uses the Python function {_spelling(variable)}, "
+                "and a model file holds no code. Build the kernel from named variables such as 'q[0]', or "
+                "use the model without saving it."
             )
     return {
         name: [{"smooth": list(term.smooth), "linear": list(map(list, term.linear))} for term in kernel.terms]

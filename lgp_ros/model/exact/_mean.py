@@ -11,20 +11,20 @@ from lgp_ros.model.exact._functionals import Part
 from lgp_ros.model.exact._kernel import Kernel
 from lgp_ros.model.exact._prior import Scales
 
-_PADDING = 256  # point counts are rounded up, so that models of similar size share compiled code
+_PADDING = 512  # point counts are rounded up, so that models of similar size share compiled code
 
 
 class Expansion(NamedTuple):
-    """One term's share of the mean, with the points on the last axis. With d = z / lengths - centres,
+    """One term's share of the mean, with the points on the last axis. For z in units of `lengths`,
 
-    f = sum over points of exp(-|d|^2 / 2) features . (level + basis (d . tilt)).
+    f = sum over points of exp(-|z - centre|^2 / 2) features . table . (1, z),
+
+    where the columns for z exist only if derivatives were observed.
     """
 
     lengths: Floats  # (m,)
     centres: Floats  # (m, P)
-    level: Floats  # (outputs, F, P)
-    basis: Floats | None  # (F, P); only where derivatives were observed, as is `tilt`
-    tilt: Floats | None  # (m, P)
+    table: Floats  # (outputs, F, 1 or 1 + m, P)
 
 
 def expand(kernel: Kernel, scales: Scales, part: Part, weights: Floats, tilted: bool) -> list[Expansion]:
@@ -32,27 +32,28 @@ def expand(kernel: Kernel, scales: Scales, part: Part, weights: Floats, tilted: 
     expansions = []
     for unscaled, (variance, lengths) in zip(part.probes.jets(kernel), scales, strict=True):
         jet = unscaled.scaled(lengths)
-        level = variance * np.einsum("okp,kpf->ofp", shares, jet.slope)
-        tilt = variance * np.einsum("kp,kpm->mp", shares[0], jet.dz)
-        derivatives = (_padded(jet.features.T), _padded(tilt)) if tilted else (None, None)
-        expansions.append(Expansion(lengths, _padded(jet.z.T), _padded(level), *derivatives))
+        table = np.einsum("okp,kpf->ofp", shares, jet.slope)[:, :, None]
+        if tilted:
+            tilt = np.einsum("okp,kpm,pf->ofmp", shares, jet.dz, jet.features)
+            table = np.concatenate([table - np.sum(tilt * jet.z.T, axis=2, keepdims=True), tilt], axis=2)
+        if lengths.size:
+            expansions.append(Expansion(lengths, _padded(jet.z.T), _padded(variance * table)))
+        else:
+            expansions.append(
+                Expansion(lengths, np.zeros((0, 1)), variance * table.sum(axis=-1, keepdims=True))
+            )
     return expansions
 
 
 def evaluate(kernel: Kernel, expansions: list[Expansion], q: Array, v: Array, u: Array) -> Array:
     """All outputs at one point."""
     total = jnp.zeros((), q.dtype)
-    for term, expansion in zip(kernel.terms, expansions, strict=True):
+    for term, (lengths, centres, table) in zip(kernel.terms, expansions, strict=True):
         z, features = term.parts(q, v, u)
-        # Lists, because XLA fuses sums of rows but not reductions over so short an axis.
-        apart = [z[i] / expansion.lengths[i] - expansion.centres[i] for i in range(len(z))]
-        zeros = jnp.zeros(expansion.level.shape[-1], q.dtype)
-        near = jnp.exp(-sum((d**2 for d in apart), zeros) / 2)
-        coefficients = expansion.level @ near
-        if expansion.tilt is not None:
-            lean = sum((d * expansion.tilt[i] for i, d in enumerate(apart)), zeros)
-            coefficients += expansion.basis @ (near * lean)
-        total += coefficients @ features
+        z = z / lengths
+        near = jnp.exp(z @ centres - (z @ z + jnp.sum(centres**2, axis=0)) / 2)
+        sums = (table.reshape(-1, len(near)) @ near).reshape(len(table), -1)
+        total += sums @ jnp.outer(features, jnp.append(1.0, z)[: table.shape[2]]).ravel()
     return total
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from lgp_ros._errors import LgpError
 from lgp_ros.model._precision import Floats
 from lgp_ros.model.exact import JITTER, Design, ExactDynamics, Operators, Posterior, Prior, factorize, stack
 from lgp_ros.recordings import Triplets
@@ -16,6 +15,7 @@ class Method(NamedTuple):
     design: Design
     normalization: str
     discrete: bool
+    reach: float = 1.0  # the masses are those of steps this many times as long, which favours slow motion
 
 
 class Hyperparameters(NamedTuple):
@@ -55,8 +55,10 @@ class Conditioning:
             self._anchors, targets = _normalization.anchors_at_rest(operators)
         self._targets = np.concatenate([np.zeros((count + 1) * n), targets])
         states = np.linspace(0, count - 1, min(masses, count)).astype(int)
+        start, end = positions[states, 1], positions[states, 2]
+        beyond = (method.reach - 1) / 2 * (end - start)
         self._entries = _normalization.mass_entries(
-            operators, *positions[states, 1:].swapaxes(0, 1), inputs[states, 1], dt
+            operators, start - beyond, end + beyond, inputs[states, 1], method.reach * dt
         )
         self._masses = np.tile(np.eye(n), (len(states), 1, 1))
         origin = np.zeros((1, n))
@@ -90,10 +92,6 @@ class Conditioning:
 
     def _solve(self, gram: Floats, slack: Floats) -> _Solution:
         fixed, n = len(self._targets), len(slack)
-        if not np.trace(gram[fixed:, fixed:]) > 1e-22 * np.trace(gram):
-            raise LgpError(
-                "The Lagrangian's kernel allows no kinetic energy. Add a term such as Linear('v') ** 2."
-            )
         factor = factorize(gram[:fixed, :fixed], np.tile(slack**2, len(self.triplets.positions)))
         volume = np.log(np.diag(factor)).sum()
         if self.method.normalization == "paper":

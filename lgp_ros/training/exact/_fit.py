@@ -1,7 +1,7 @@
 """From a training problem to an exact model."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,81 +14,100 @@ from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training.exact._conditioning import Hyperparameters, Method
 from lgp_ros.training.exact._sampling import spread_sample
-from lgp_ros.training.exact._search import Search, condition
+from lgp_ros.training.exact._search import Search, Setup, condition
 
 MAX_POSITIONS = 8
-_JUDGED_STEPS = 2500  # of all held-out rollouts of one candidate
 _FEWEST_STEPS = 15  # in a held-out rollout, when the step is chosen
 _TOLERATED_LOSS = 1.1
+_SOFT_REACH = 3.0
 
 
-def method_of(settings: Settings) -> Method:
-    design, discrete = settings.kernel, settings.method == "discrete"
-    if not isinstance(design, Design):
-        design = DESIGNS[design]
-        if discrete and not any("v" in term.smooth for term in design.lagrangian.terms):
+def methods_of(settings: Settings, forced: bool = True) -> list[Method]:
+    """The first suits a rigid robot. The second, for the restart, suits a soft one."""
+    discrete, kernel = settings.method == "discrete", settings.kernel
+    kernels = ("friction", "nonlinear" if forced else "friction") if kernel == "auto" else (kernel, kernel)
+
+    def design(kernel: str | Design) -> Design:
+        if isinstance(kernel, Design):
+            return kernel
+        named = DESIGNS[kernel]
+        if discrete and not any("v" in term.smooth for term in named.lagrangian.terms):
             # The action over a finite step is not exactly quadratic in the step's displacement.
-            design = Design(design.lagrangian + SquaredExponential("q", "v"), design.force)
-    return Method(design, settings.normalization, discrete)
+            return Design(named.lagrangian + SquaredExponential("q", "v"), named.force)
+        return named
+
+    return [
+        Method(design(kernel), settings.normalization, discrete, reach)
+        for kernel, reach in zip(kernels, (1.0, _SOFT_REACH), strict=True)
+    ]
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
-    n_q, n_u = len(problem.frame.position_names), len(problem.frame.input_names)
+    n_q, n_u, split = len(problem.frame.position_names), len(problem.frame.input_names), problem.split
     _refuse_unsupported(settings, n_q)
-    method, count = method_of(settings), min(settings.max_triplets, MAX_ROWS // n_q)
+    methods, count = methods_of(settings, n_u > 0), min(settings.max_triplets, MAX_ROWS // n_q)
 
-    def sample(segments: Sequence[Segment], dt: float) -> Triplets:
-        return spread_sample(problem.triplets(segments, dt, problem.delay), count)
+    # Every second held-out rollout: they overlap, and an exact model's are slow.
+    half = dataclasses.replace(split, starts=split.starts[::2], per_block=1)
+    judge = dataclasses.replace(problem, split=half)
 
-    def score(dynamics: ExactDynamics, dt: float) -> float:
-        starts = problem.split.starts
-        wanted = min(max(int(_JUDGED_STEPS * dt / problem.split.horizon), 16), len(starts))
-        few = tuple(starts[index] for index in np.linspace(0, len(starts) - 1, wanted).astype(int))
-        judge = dataclasses.replace(problem, split=dataclasses.replace(problem.split, starts=few))
-        return judge.score(problem.model(dynamics, dt, problem.delay))
+    @functools.cache
+    def sample(segments: tuple[Segment, ...], dt: float, delay: float) -> Triplets:
+        return spread_sample(problem.triplets(segments, dt, delay), count)
 
-    def refit(segments: Sequence[Segment]) -> ExactDynamics | None:
+    def score(dynamics: ExactDynamics, setup: Setup) -> float:
+        return judge.score(problem.model(dynamics, setup.dt, setup.delay))
+
+    def refit(segments: tuple[Segment, ...]) -> ExactDynamics | None:
         try:
-            return condition(method, sample(segments, dt), dt).dynamics(hyperparameters)
+            return condition(setup, sample(segments, setup.dt, setup.delay)).dynamics(hyperparameters)
         except np.linalg.LinAlgError:
             return None
 
     if kept:
-        prior = Prior(method.design, n_q, n_u, np.array(kept["log_hyperparameters"]))
-        dt, hyperparameters = problem.dt, Hyperparameters(prior, np.array(kept["slack"]))
-        validated = refit(problem.split.fitting)
+        setup = Setup(methods[kept["start"]], problem.dt, problem.delay)
+        prior = Prior(setup.method.design, n_q, n_u, np.array(kept["log_hyperparameters"]))
+        hyperparameters = Hyperparameters(prior, np.array(kept["slack"]))
+        validated = refit(split.fitting)
     else:
-        search = Search(method, lambda dt: sample(problem.split.fitting, dt), score, progress)
-        _, dt, hyperparameters, validated = search.run([settings.dt] if settings.dt else _steps(problem))
+        search = Search(lambda setup: sample(split.fitting, setup.dt, setup.delay), score, progress)
+        steps = [settings.dt] if settings.dt else _steps(problem)
+        delays = [problem.delay] if settings.delay >= 0 or not n_u else _delays(problem)
+        _, setup, hyperparameters, validated, _ = search.run(methods, steps, delays)
     if validated is None:
         raise LgpError(
             "The kernel's Gram matrix is singular on this data. Leave out positions that never move or "
             "that repeat others, or use the method sparse."
         )
-    final = refit(problem.split.everything)
-    if final is None or score(final, dt) > _TOLERATED_LOSS * score(validated, dt):
+    final = refit(split.everything)
+    if final is None or score(final, setup) > _TOLERATED_LOSS * score(validated, setup):
         final = validated
 
-    used, available = (
-        len(final.posterior.positions),
-        len(problem.triplets(problem.split.everything, dt, 0).inputs),
-    )
-    note = f"Conditioned on {used} of {available} triplets"
+    available = len(problem.triplets(split.everything, setup.dt, 0).inputs)
+    note = f"Conditioned on {len(final.posterior.positions)} of {available} triplets"
     if count < min(settings.max_triplets, available):
         note += f": max_triplets is {settings.max_triplets}, but an exact model holds {count} of this size"
     progress(note)
     chosen = {
+        "start": methods.index(setup.method),
+        "kernel": repr(setup.method.design),
         "log_hyperparameters": hyperparameters.prior.logs,
         "slack": hyperparameters.slack,
         "note": note + ".",
     }
-    return Fit(problem.model(validated, dt, problem.delay), problem.model(final, dt, problem.delay), chosen)
+    return Fit(
+        problem.model(validated, setup.dt, setup.delay), problem.model(final, setup.dt, setup.delay), chosen
+    )
 
 
 def _steps(problem: Problem) -> list[float]:
-    """Doublings of the first guess: a few hundred triplets need more signal in each than all the data does."""
+    """Doublings of the first guess: a few hundred triplets need more signal each than all the data does."""
     longer = (round(problem.dt * 2**doublings, 9) for doublings in range(1, 5))
     return [problem.dt, *(dt for dt in longer if dt * _FEWEST_STEPS <= problem.split.horizon)]
+
+
+def _delays(problem: Problem) -> list[float]:
+    return [round(problem.delay + problem.dt * share, 9) for share in (0, 0.5, 1, 2, 3, 4, 6, 8)]
 
 
 def _refuse_unsupported(settings: Settings, n_q: int) -> None:

@@ -1,7 +1,7 @@
 """The marginal likelihood proposes hyperparameters, and held-out rollouts choose among them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,97 +13,126 @@ from lgp_ros.recordings import Triplets
 from lgp_ros.training.exact._conditioning import Conditioning, Hyperparameters, Method
 from lgp_ros.training.exact._likelihood import maximize, uniform
 
-_STARTS = ((1.0, 3.0, 0.3), (3.0, 7.0, 0.03))  # amplitude, length scale, slack
+_STARTS = ((1.0, 3.0, 0.3), (3.0, 7.0, 0.3))  # amplitude, length scale, slack
 _SLACK_FACTOR = 2.5
-_MASS_ENTRIES = 1000
+_MASS_ENTRIES = 840
 _CLEARLY_BETTER = 0.9
+
+
+class Setup(NamedTuple):
+    method: Method
+    dt: float
+    delay: float = 0.0
 
 
 class Candidate(NamedTuple):
     score: float
-    dt: float
+    setup: Setup
     hyperparameters: Hyperparameters
     dynamics: ExactDynamics | None  # none where the Gram matrix is numerically singular
+    gram: Floats
 
 
-def condition(method: Method, triplets: Triplets, dt: float) -> Conditioning:
+def condition(setup: Setup, triplets: Triplets) -> Conditioning:
     count, _, n_q = triplets.positions.shape
-    return Conditioning(method, triplets, dt, min(max(2 * count // 3, 150), _most_masses(n_q)))
+    return Conditioning(setup.method, triplets, setup.dt, min(max(7 * count // 15, 140), _most_masses(n_q)))
 
 
 @dataclass(frozen=True)
 class Search:
-    method: Method
-    triplets: Callable[[float], Triplets]  # standardised, for a step
-    score: Callable[[ExactDynamics, float], float]  # the held-out error at a step
+    triplets: Callable[[Setup], Triplets]  # standardised
+    score: Callable[[ExactDynamics, Setup], float]  # the held-out error
     progress: Callable[[str], None] = lambda message: None
 
-    def run(self, steps: Sequence[float]) -> Candidate:
-        """Tries the rising `steps` while they help, then restarts, more triplets, and the slack."""
-        tried = []
+    def run(
+        self, methods: Sequence[Method], steps: Sequence[float], delays: Sequence[float] = (0.0,)
+    ) -> Candidate:
+        """Each sequence starts with what is preferred. Later methods are restarts, at the best step."""
+        tried: list[Candidate] = []
         for dt in steps:
-            data = condition(self.method, self.triplets(dt), dt)
-            tried.append((self._judge(data, self._from_start(data, _STARTS[0]), f"step {dt:g} s"), data))
-            best, data = _shortest_good(tried)
-            if best.dt < dt and tried[-1][0].score > best.score:
+            tried += self._from_start(Setup(methods[0], dt, delays[0]), _STARTS[0], f"step {dt:g} s")
+            lowest = min(map(_score, tried))
+            if _CLEARLY_BETTER * tried[-1].score > lowest:
                 break
-        candidates = [best, self._judge(data, self._from_start(data, _STARTS[1]), "restart")]
-        if self.method.normalization == "paper":
-            # Its likelihood rewards shrinking the dynamics, so a starting point can beat its optimum.
-            candidates += [self._judge(data, self._start(data, start), "starting point") for start in _STARTS]
-        best = min(candidates, key=_score)
-        if len(self._subset(data, 1).positions) < len(data.triplets.positions) and data.n_q <= 3:
-            polished = maximize(self._for_likelihood(data, 2), best.hyperparameters, evaluations=8)
-            best = min(best, self._judge(data, polished, "likelihood of more triplets"), key=_score)
-        return self._search_slack(data, best)
+        dt = next(one for one in tried if _CLEARLY_BETTER * one.score <= lowest).setup.dt
+        tried = [one for one in tried if one.setup.dt == dt]
+        for method in methods[1:]:
+            tried += self._from_start(Setup(method, dt, delays[0]), _STARTS[1], "restart")
+        best = min(tried, key=_score)
 
-    def _search_slack(self, data: Conditioning, start: Candidate) -> Candidate:
-        (prior, slack), best = start.hyperparameters, start
-        gram = data.gram(prior)
-        for factor in (_SLACK_FACTOR, 1 / _SLACK_FACTOR):
-            for power in range(1, 5):
-                scaled = Hyperparameters(prior, slack * factor**power)
-                candidate = self._judge(data, scaled, f"slack times {factor**power:.2g}", gram)
-                if candidate.score > best.score:
-                    break
-                best = min(best, candidate, key=_score)
-            if best is not start:
+        setup, start = best.setup, best.hyperparameters
+        best = self._while_better(
+            best,
+            (self._judge(setup._replace(delay=delay), start, f"delay {delay:g} s") for delay in delays[1:]),
+            0.98,
+        )
+        count, _, n_q = self.triplets(best.setup).positions.shape
+        if count > _subset_size(n_q) and n_q <= 3:
+            polished = maximize(
+                self._for_likelihood(best.setup, 2), best.hyperparameters, evaluations=20 // n_q
+            )
+            best = min(best, self._judge(best.setup, polished, "likelihood of more triplets"), key=_score)
+        return self._search_slack(best)
+
+    def _search_slack(self, start: Candidate) -> Candidate:
+        prior, slack = start.hyperparameters
+        for base in (_SLACK_FACTOR, 1 / _SLACK_FACTOR):
+            candidates = (
+                self._judge(
+                    start.setup,
+                    Hyperparameters(prior, slack * factor),
+                    f"slack times {factor:.2g}",
+                    start.gram,
+                )
+                for factor in base ** np.arange(1, 5)
+            )
+            if (best := self._while_better(start, candidates)) is not start:
                 break
         return best
 
-    def _from_start(self, data: Conditioning, start: tuple[float, float, float]) -> Hyperparameters:
-        return maximize(self._for_likelihood(data, 1), self._start(data, start), evaluations=20)
+    def _while_better(
+        self, best: Candidate, candidates: Iterable[Candidate], share: float = 1.0
+    ) -> Candidate:
+        for candidate in candidates:
+            if not candidate.score < share * best.score:
+                break
+            best = candidate
+        return best
 
-    def _start(self, data: Conditioning, start: tuple[float, float, float]) -> Hyperparameters:
-        return uniform(self.method.design, data.n_q, data.triplets.inputs.shape[-1], *start)
+    def _from_start(self, setup: Setup, values: tuple[float, float, float], label: str) -> list[Candidate]:
+        data = self._for_likelihood(setup, 1)
+        start = uniform(setup.method.design, data.n_q, data.triplets.inputs.shape[-1], *values)
+        # The paper's likelihood rewards shrinking the dynamics, so there a start can beat its optimum.
+        unfitted = (
+            [self._judge(setup, start, f"{label}, unfitted")] if setup.method.normalization == "paper" else []
+        )
+        return [*unfitted, self._judge(setup, maximize(data, start, evaluations=15), label)]
 
-    def _for_likelihood(self, data: Conditioning, size: int) -> Conditioning:
+    def _for_likelihood(self, setup: Setup, size: int) -> Conditioning:
         """Every triplet has its mass here. Otherwise short length scales would shrink the unwatched ones."""
-        subset = self._subset(data, size)
-        masses = len(subset.positions) if self.method.normalization == "mass" else 16
-        return Conditioning(self.method, subset, data.dt, masses)
-
-    def _subset(self, data: Conditioning, size: int) -> Triplets:
-        available = len(data.triplets.positions)
-        count = min(size * max(220 // max(data.n_q, 2), 50), _most_masses(data.n_q), available)
+        triplets = self.triplets(setup)
+        available, _, n_q = triplets.positions.shape
+        count = min(size * _subset_size(n_q), _most_masses(n_q), available)
         chosen = np.linspace(0, available - 1, count).astype(int)
-        return Triplets(*(part[chosen] for part in data.triplets))
+        masses = count if setup.method.normalization == "mass" else 16
+        return Conditioning(setup.method, Triplets(*(part[chosen] for part in triplets)), setup.dt, masses)
 
     def _judge(
-        self, data: Conditioning, hyperparameters: Hyperparameters, label: str, gram: Floats | None = None
+        self, setup: Setup, hyperparameters: Hyperparameters, label: str, gram: Floats | None = None
     ) -> Candidate:
+        data = condition(setup, self.triplets(setup))
+        gram = data.gram(hyperparameters.prior) if gram is None else gram
         try:
             dynamics = data.dynamics(hyperparameters, gram)
         except np.linalg.LinAlgError:
-            return Candidate(math.inf, data.dt, hyperparameters, None)
-        score = self.score(dynamics, data.dt)
+            return Candidate(math.inf, setup, hyperparameters, None, gram)
+        score = self.score(dynamics, setup)
         self.progress(f"{label}: held-out error {score:.3g} standard deviations")
-        return Candidate(score, data.dt, hyperparameters, dynamics)
+        return Candidate(score, setup, hyperparameters, dynamics, gram)
 
 
-def _shortest_good(tried: Sequence[tuple[Candidate, Conditioning]]) -> tuple[Candidate, Conditioning]:
-    lowest = min(candidate.score for candidate, _ in tried)
-    return next(pair for pair in tried if _CLEARLY_BETTER * pair[0].score <= lowest)
+def _subset_size(n_q: int) -> int:
+    return max(200 // max(n_q, 2), 40)
 
 
 def _most_masses(n_q: int) -> int:
