@@ -54,7 +54,8 @@ def nodes_start_and_stop(executables):
                 process.kill()
 
 
-NEEDED = {}
+LIMITS = ["positions:=[q1]", "inputs:=[u1]", "input_min:=-1", "input_max:=1", "safe_command:=0"]
+NEEDED = {"lgp_mppi": ["--ros-args", *(word for parameter in LIMITS for word in ("-p", parameter))]}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,7 +7,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import yaml
-from trajectory_msgs.msg import JointTrajectory
 
 from lgp_ros._errors import LgpError
 
@@ -68,6 +67,8 @@ class Planner:
     """Sends plans and picks their answers out of everything that the predictor publishes."""
 
     def __init__(self, probe, qos=10):
+        from trajectory_msgs.msg import JointTrajectory  # here, so that QUICK can be had without ROS
+
         self.probe = probe
         self.plans = probe.create_publisher(JointTrajectory, "lgp/plan", qos)
         self.heard = {

@@ -1,10 +1,15 @@
 """The ROS 2 nodes. This is the only part of the package that needs rclpy."""
 
+import importlib
 import signal
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from lgp_ros._ros import why_no_ros
+
+if TYPE_CHECKING:
+    from lgp_ros.nodes._client import ModelClient
 
 # An executable imports this package long before its main() runs, and should not end in a traceback meanwhile.
 _is_executable = Path(sys.argv[0]).name in ("lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
@@ -15,3 +20,12 @@ if _reason := why_no_ros():
         print(_reason, file=sys.stderr)
         sys.exit(2)
     raise ImportError(_reason)
+
+__all__ = ["ModelClient"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, because it loads JAX and the simulator does without.
+    if name == "ModelClient":
+        return importlib.import_module(f"{__name__}._client").ModelClient
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

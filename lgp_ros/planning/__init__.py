@@ -2,5 +2,18 @@
 
 from lgp_ros.planning._casadi import export_casadi
 from lgp_ros.planning._forecast import Forecast, Start, forecast, start_from
+from lgp_ros.planning._mppi import Mppi, Plan
+from lgp_ros.planning._mppi_settings import MppiSettings
+from lgp_ros.planning._reference import Reference
 
-__all__ = ["Forecast", "Start", "export_casadi", "forecast", "start_from"]
+__all__ = [
+    "Forecast",
+    "Mppi",
+    "MppiSettings",
+    "Plan",
+    "Reference",
+    "Start",
+    "export_casadi",
+    "forecast",
+    "start_from",
+]

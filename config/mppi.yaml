@@ -1,0 +1,18 @@
+# Copy this for your robot, and check every number: lgp_mppi moves it once lgp/enable is called.
+# docs/planners.md lists every parameter. A list of numbers needs a decimal point in each, or in none.
+/**:
+  ros__parameters:
+    position_topic: joint_states
+    positions: ["q1", "q2"]
+    input_topic: commands  # where the planner sends its commands
+    inputs: ["u1", "u2"]
+    # model_path: ~/.ros/lgp/robot.lgp  # without it, the model comes from a learner on lgp/model
+
+    input_min: [-1.0, -1.0]
+    input_max: [1.0, 1.0]
+    safe_command: [0.0, 0.0]  # zero torque lets an arm fall, and zero pressure vents a chamber
+
+    # goal: [0.0, 0.0]  # or publish a trajectory on lgp/goal
+    plan_horizon: 1.0
+    position_weight: [1.0, 1.0]
+    velocity_weight: [0.01, 0.01]

@@ -1,0 +1,153 @@
+"""Model predictive path integral control: roll out perturbed copies of the plan, and blend the good ones."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_STEPS
+from lgp_ros.model._precision import Floats
+from lgp_ros.planning._forecast import Start
+from lgp_ros.planning._mppi_settings import MppiSettings
+from lgp_ros.planning._reference import Reference
+from lgp_ros.recordings import held_mean
+
+# Swinging up takes bold changes of a plan and balancing tiny ones, so every batch holds all sizes and speeds.
+_FINEST = 0.01  # the smallest perturbation, as a share of the largest
+_KNOTS = (3, 6, 12)  # corners of a perturbation over the horizon
+_ELITE = 0.05  # share of the rollouts whose costs lie within one temperature of the best
+_LOCAL = 0.25  # share of the perturbations that are small enough to act linearly
+
+
+class Simulates(Protocol):
+    """What the planner needs of a `Model`. Of a rollout it reads `positions`, NaN where it failed."""
+
+    @property
+    def dt(self) -> float: ...
+    @property
+    def position_names(self) -> Sequence[str]: ...
+    @property
+    def input_names(self) -> Sequence[str]: ...
+    @property
+    def periodic(self) -> Sequence[str]: ...
+    def rollout(self, q_previous: Any, q_now: Any, inputs: Any, *, past_inputs: Any) -> Any: ...
+
+
+class Plan(NamedTuple):
+    """`inputs[k]` holds from `time[k]`, and the first and the last for ever."""
+
+    time: Floats
+    inputs: Floats
+
+    def command(self, now: float, period: float) -> Floats:
+        """What to send at `now`, if the next command follows `period` seconds later."""
+        return held_mean(self.time - now, self.inputs, [0.0, period])[0]
+
+
+class Mppi:
+    """A sampling planner for one model. Lists in `settings` follow the order of the model's names."""
+
+    def __init__(self, model: Simulates, settings: MppiSettings, seed: int | None = None) -> None:
+        self._model, self._settings = model, settings
+        self._random = np.random.default_rng(seed)
+        self._low, self._high = (
+            settings.each(name, model.input_names) for name in ("input_min", "input_max")
+        )
+        self._position_weight, self._velocity_weight = (
+            settings.each(name, model.position_names) for name in ("position_weight", "velocity_weight")
+        )
+        self._periodic = np.isin(model.position_names, model.periodic)
+        self._steps = max(round(settings.plan_horizon / model.dt), 2)
+        if self._steps > MAX_STEPS:
+            raise LgpError(
+                f"'plan_horizon' is {self._steps} steps of the model, past the limit of {MAX_STEPS}."
+            )
+
+    def plan(
+        self, start: Start, reference: Reference, previous: Plan | None = None, lead: float = 0.0
+    ) -> Plan:
+        """Improve on `previous`, which stays in force for the first `lead` seconds after `start.time`."""
+        h, steps = self._model.dt, self._steps
+        if previous is None:
+            previous = Plan(np.array([start.time]), start.past_inputs[-1:])
+        # Successive plans share one grid. Moving it to each new start would blur them a little every time.
+        phase = (start.time - previous.time[0]) / h % 1
+        edges = h * (np.arange(steps + 2) - phase)
+        kept = held_mean(previous.time - start.time, previous.inputs, edges)
+        late = np.clip(lead / h - np.arange(steps), 0, 1)[:, None]
+        target = reference.at(start.time + h * np.arange(steps + 1), self._periodic)
+
+        def on_steps(inputs: Floats) -> Floats:
+            return (1 - phase) * inputs[..., :-1, :] + phase * inputs[..., 1:, :]
+
+        def errors_of(candidates: Floats) -> Floats:
+            return self._errors(start, target, late * on_steps(kept) + (1 - late) * on_steps(candidates))
+
+        still_open = edges[1:, None] > lead
+        candidates = np.clip(kept + still_open * self._noise(), self._low, self._high)
+        errors = errors_of(candidates)
+        costs = _costs(errors)
+        if not np.isfinite(costs).any():
+            raise LgpError("No rollout converged: the robot is far from the model's training data.")
+        blends = np.tensordot([_path_integral(costs), _least_squares(errors)], candidates, 1)
+        blends = np.clip(blends, self._low, self._high)
+        # A blend can be worse than its parts: between swinging left and swinging right lies doing nothing.
+        best = np.argmin(np.append(costs, _costs(errors_of(blends))))
+        return Plan(start.time + edges[:-1], np.concatenate([candidates, blends])[best])
+
+    def _noise(self) -> Floats:
+        """Smooth perturbations `(samples, steps + 1, n_u)`, from none at all to the largest."""
+        count, slots = self._settings.samples, self._steps + 1
+        noise = np.empty((count, slots, len(self._low)))
+        for index, knots in enumerate(_KNOTS):
+            hats = np.maximum(1 - np.abs(np.linspace(0, knots - 1, slots)[:, None] - np.arange(knots)), 0)
+            group = noise[index :: len(_KNOTS)]
+            group[:] = hats @ self._random.standard_normal((len(group), knots, len(self._low)))
+        sizes = np.append(0, np.geomspace(_FINEST, 1, count - 1))
+        return noise * sizes[:, None, None] * self._settings.exploration * (self._high - self._low)
+
+    def _errors(self, start: Start, target: Floats, inputs: Floats) -> Floats:
+        """For each rollout, the terms whose squares add up to its cost."""
+        h, count = self._model.dt, len(inputs)
+        out = self._model.rollout(start.q_previous, start.q_now, inputs, past_inputs=start.past_inputs)
+        position = out.positions - target[1:]
+        velocity = np.diff(position, axis=1, prepend=np.tile(start.q_now - target[0], (count, 1, 1))) / h
+        position[..., self._periodic] = 2 * np.sin(position[..., self._periodic] / 2)
+        change = np.diff(inputs, axis=1, prepend=np.tile(start.past_inputs[-1], (count, 1, 1))) / h
+        terms = (
+            np.sqrt(self._position_weight) * position,
+            np.sqrt(self._velocity_weight) * velocity,
+            np.sqrt(self._settings.smoothness_weight) * change / (self._high - self._low),
+        )
+        return np.concatenate(terms, axis=-1).reshape(count, -1)
+
+
+def _costs(errors: Floats) -> Floats:
+    costs = np.einsum("ij,ij->i", errors, errors)
+    return np.where(np.isfinite(costs), costs, math.inf)
+
+
+def _path_integral(costs: Floats) -> Floats:
+    """Weights `exp(-cost / temperature)`. The temperature follows the best costs, whatever their unit."""
+    ranked = np.sort(costs[np.isfinite(costs)])
+    temperature = ranked[int(_ELITE * len(ranked))] - ranked[0]
+    weights = np.exp((ranked[0] - costs) / temperature) if temperature else (costs == ranked[0]).astype(float)
+    return weights / weights.sum()
+
+
+def _least_squares(errors: Floats) -> Floats:
+    """The weights that would be best if errors were linear in the inputs: a damped Gauss-Newton step.
+
+    Averaging alone improves a plan by about one perturbation at a time, and trails a moving reference.
+    """
+    weights, count = np.zeros(len(errors)), int(_LOCAL * len(errors))
+    damping = errors[0] @ errors[0] / count
+    if 0 < damping < math.inf:
+        effects = np.nan_to_num(errors[1:count] - errors[0])
+        gram = effects @ effects.T
+        damping += 1e-10 * np.trace(gram)  # at the goal, the first term vanishes
+        weights[1:count] = -np.linalg.solve(gram + damping * np.eye(count - 1), effects @ errors[0])
+    weights[0] = 1 - weights.sum()
+    return weights
