@@ -101,7 +101,8 @@ def _rollout_sections(model: Model, recordings: Sequence[Recording], evaluation:
         _section(
             "Error against horizon",
             "Left: the RMS error from a rollout's start up to each horizon, with each position divided "
-            "by its motion (its standard deviation in the test). Right and below: in the recording's units.",
+            "by its motion (its standard deviation in the test); a failed step counts as 1000%. Right and "
+            "below: in the recording's units.",
             plot_error(model, evaluation),
             table(("Position", "RMS error", "Motion"), by_position),
         ),

@@ -6,6 +6,7 @@ import shlex
 
 import numpy as np
 from bag_writing import EPOCH, pose_stamped, write_bag
+from quick_model import quick_model
 from stream_cases import TIMES, commands, motion, states
 
 from lgp_ros.cli import _train, main
@@ -56,7 +57,8 @@ def test_a_table_with_awkward_names(tmp_path, capsys):
     assert "\x1b" not in inspect(capsys, tmp_path / "run.csv")
 
 
-def test_a_model(tmp_path, capsys, pendulum_model):
+def test_a_model(tmp_path, capsys):
+    pendulum_model = quick_model()
     pendulum_model.save(tmp_path / "robot")
     about = json.loads(inspect(capsys, tmp_path / "robot", "--json"))
     assert (about["positions"], about["inputs"], about["dt"]) == (

@@ -8,11 +8,17 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from quick_model import quick_model
 
 from lgp_ros.report import write_report
 from lgp_ros.report._verdict import judge
 from lgp_ros.simulation import Pendulum, record
 from lgp_ros.training import evaluate
+
+
+@pytest.fixture(scope="module")
+def pendulum_model():
+    return quick_model()
 
 
 @pytest.fixture(scope="module")
