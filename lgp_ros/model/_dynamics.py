@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgp_ros.model._precision import Floats
+from lgp_ros.model._sensitivity import Sensitivity, linearize_paths
 
 Quantity = Literal["lagrangian", "force", "momentum", "energy"]
 
@@ -80,6 +81,10 @@ class Dynamics(abc.ABC):
         if quantity == "energy":
             return v @ momentum - value + self.lagrangian(jnp.zeros_like(q), jnp.zeros_like(v))
         return momentum if quantity == "momentum" else value
+
+    def sensitivity(self, paths: Floats, inputs: Floats, h: float) -> tuple[Sensitivity, Floats]:
+        """All that uncertainty needs: how each step responds, and `residual_factor`."""
+        return linearize_paths(self, paths, inputs, h), self.residual_factor(paths, inputs, h)
 
     def end_momentum(self, q_start: Array, q_end: Array, u: Array, h: Array) -> Array:
         """The second of `momenta`, with a batch on the last axis."""

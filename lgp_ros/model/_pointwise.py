@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from lgp_ros.model._compile import quick_jit
 from lgp_ros.model._precision import Floats, float64
 
 
@@ -41,4 +42,4 @@ def pad_rows(array: Floats, rows: int) -> Floats:
 
 @functools.cache
 def _compiled(function: Callable[..., Any], static: tuple[Hashable, ...], arity: int) -> Callable[..., Any]:
-    return jax.jit(jax.vmap(functools.partial(function, *static), (None, *[0] * arity)))
+    return quick_jit(jax.vmap(functools.partial(function, *static), (None, *[0] * arity)))

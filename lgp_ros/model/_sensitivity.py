@@ -1,12 +1,12 @@
 """How a path responds to small changes, by the implicit function theorem on each step's residual."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._pointwise import map_points
 from lgp_ros.model._precision import Floats
 
@@ -26,12 +26,18 @@ def intervals(paths: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
     return start, end, u
 
 
-def linearize_paths(dynamics: Dynamics, paths: Floats, inputs: Floats, h: float) -> Sensitivity:
+def linearize_paths(dynamics: Any, paths: Floats, inputs: Floats, h: float) -> Sensitivity:
     slopes = map_points(_momentum_slopes, (dynamics, h), *intervals(paths, inputs))
-    start, end = ([part.reshape(*inputs.shape[:2], *part.shape[1:]) for part in side] for side in slopes)
-    inverse = invert(start[1][:, 1:])
-    by_positions = np.concatenate([end[0][:, :-1], end[1][:, :-1] - start[0][:, 1:]], axis=-1)
-    by_inputs = np.concatenate([end[2][:, :-1], -start[2][:, 1:]], axis=-1)
+    return solve_slopes(slopes.reshape(*inputs.shape[:2], *slopes.shape[1:]))
+
+
+def solve_slopes(slopes: Floats) -> Sensitivity:
+    """From the derivatives `(B, T + 1, 2, n_q, 2 n_q + n_u)` of each step's two momenta by its ends and input."""
+    n_q = slopes.shape[3]
+    end, start = (np.split(side, [n_q, 2 * n_q], axis=-1) for side in (slopes[:, :-1, 1], slopes[:, 1:, 0]))
+    inverse = _invert(start[1])
+    by_positions = np.concatenate([end[0], end[1] - start[0]], axis=-1)
+    by_inputs = np.concatenate([end[2], -start[2]], axis=-1)
     return Sensitivity(inverse @ by_positions, inverse @ by_inputs, inverse)
 
 
@@ -46,13 +52,14 @@ def respond(by_positions: Floats, kicks: Floats, start: Floats | float = 0.0) ->
     return response
 
 
-def invert(matrices: Floats) -> Floats:
+def _invert(matrices: Floats) -> Floats:
     """Inverses, with NaN for those that have none, so that one failed path spares the rest of its batch."""
     with np.errstate(all="ignore"):
         usable = (np.abs(np.linalg.det(matrices)) > 0)[..., None, None]
     return np.where(usable, np.linalg.inv(np.where(usable, matrices, np.eye(matrices.shape[-1]))), np.nan)
 
 
-def _momentum_slopes(shared: tuple[Dynamics, Array], q_start: Array, q_end: Array, u: Array) -> Array:
+def _momentum_slopes(shared: tuple[Any, Array], q_start: Array, q_end: Array, u: Array) -> Array:
     dynamics, h = shared
-    return jax.jacfwd(dynamics.momenta, (0, 1, 2))(q_start, q_end, u, h)
+    slopes = jax.jacfwd(lambda *point: jnp.stack(dynamics.momenta(*point, h)), (0, 1, 2))(q_start, q_end, u)
+    return jnp.concatenate(slopes, axis=-1)

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from lgp_ros.model._compile import quick_jit
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._precision import Floats, float64
 
@@ -55,23 +57,30 @@ def _fill(dynamics: Dynamics, paths: Floats, inputs: Floats, h: float, width: in
 def _run(dynamics: Dynamics, packed: Floats, n_q: int) -> Array:
     if dynamics.elementary and packed.shape[-1] == 1 and packed.shape not in _unfusable:
         try:
-            return _advance_fused(dynamics, packed, n_q)
+            return _compiled(_advance_fused)(dynamics, packed, n_q)
         except (TypeError, RuntimeError):  # JAX before 0.7, or a product that XLA hands to a library
             _unfusable.add(packed.shape)
-    return _advance(dynamics, packed, n_q)
+    return _compiled(_advance)(dynamics, packed, n_q)
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.cache
+def _compiled(function: Callable[..., Array]) -> Callable[..., Array]:
+    return quick_jit(function, static_argnums=2)
+
+
 def _advance_fused(dynamics: Dynamics, packed: Array, n_q: int) -> Array:
     """`_advance` as one machine-code kernel, which XLA grants unasked only to smaller loops.
 
     Otherwise it dispatches some fifty kernels in each Newton iteration, and for a single rollout
     that takes twice as long as the arithmetic.
     """
-    return set_xla_metadata(_advance(dynamics, packed, n_q), xla_cpu_small_call="true", inlineable="false")
+    return set_xla_metadata(
+        jax.jit(_advance, static_argnums=2)(dynamics, packed, n_q),
+        xla_cpu_small_call="true",
+        inlineable="false",
+    )
 
 
-@functools.partial(jax.jit, static_argnums=2)
 def _advance(dynamics: Dynamics, packed: Array, n_q: int) -> Array:
     q_before, q_now, inputs = packed[0, :n_q], packed[1, :n_q], packed[:, n_q:]
     steps, h = packed[2, 0, 0].astype(jnp.int32), packed[3, 0, 0]

@@ -1,5 +1,10 @@
-"""Rollouts inside a user's own `jax.jit`, `vmap` and `grad`."""
+"""Rollouts inside a user's own `jax.jit`, `vmap` and `grad`.
 
+Each step is computed in float64 and handed back in the caller's precision. Its derivative comes from the
+implicit function theorem, because reverse mode cannot run back through a loop of unknown length.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -7,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._precision import float64
 
 
 def step_energy(dynamics: Dynamics, h: Any, ends: Array) -> Array:
@@ -16,8 +22,78 @@ def step_energy(dynamics: Dynamics, h: Any, ends: Array) -> Array:
 
 
 def simulate_traced(dynamics: Dynamics, start: Array, inputs: Array, h: float) -> Array:
-    raise NotImplementedError
+    """The same as `simulate`."""
+    n_q = start.shape[-1]
+
+    def parts(known: Array) -> tuple[Array, ...]:
+        return known[:n_q], known[n_q : 2 * n_q], *jnp.split(known[2 * n_q :], 2)
+
+    def next_position(known: Array) -> Array:
+        q_before, q, u_before, u = parts(known.T)
+        p = dynamics.end_momentum(q_before, q, u_before, jnp.asarray(h))
+        q_next, _, converged = dynamics.solve(q, p, 2 * q - q_before, u, jnp.asarray(h))
+        return jnp.where(converged, q_next, jnp.nan).T
+
+    def residual(known: Array, q_next: Array) -> Array:
+        q_before, q, u_before, u = parts(known)
+        step = jnp.asarray(h)
+        return dynamics.momenta(q_before, q, u_before, step)[1] - dynamics.momenta(q, q_next, u, step)[0]
+
+    def slopes(known: Array, q_next: Array) -> Array:
+        by_known, by_next = jax.vmap(jax.jacfwd(residual, (0, 1)))(known, q_next)
+        return -jnp.linalg.solve(by_next, by_known)
+
+    solve = _differentiable(next_position, slopes)
+
+    def step(pair: Array, both_inputs: Array) -> tuple[Array, Array]:
+        q_next = solve(jnp.concatenate([pair, both_inputs], axis=-1))
+        return jnp.concatenate([pair[:, n_q:], q_next], axis=-1), q_next
+
+    start = start.astype(jnp.result_type(start, inputs))
+    both = jnp.concatenate([inputs[:, :-1], inputs[:, 1:]], axis=-1).swapaxes(0, 1)
+    path = jax.lax.scan(step, start.reshape(len(start), -1), both)[1]
+    return jnp.concatenate([start, path.swapaxes(0, 1)], axis=1)
 
 
 def energy_traced(dynamics: Dynamics, paths: Array, h: float) -> Array:
-    raise NotImplementedError
+    """The energy `(B, T + 1)` at the middle of each step."""
+
+    def energy(ends: Array) -> Array:
+        return step_energy(dynamics, h, ends)[None]
+
+    ends = jnp.concatenate([paths[:, :-1], paths[:, 1:]], axis=-1)
+    function = _differentiable(jax.vmap(energy), lambda rows, _: jax.vmap(jax.jacrev(energy))(rows))
+    return function(ends.reshape(-1, ends.shape[-1])).reshape(ends.shape[:2])
+
+
+def _differentiable(value: Callable[[Array], Array], slopes: Callable[[Array, Array], Array]) -> Any:
+    """`value`, from `(B, i)` to `(B, o)`, with the derivatives `slopes(rows, result)` `(B, o, i)`."""
+    function = jax.custom_jvp(_precise(value))
+
+    @function.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        result = function(*primals)
+        return result, (_precise(slopes)(*primals, result) * tangents[0][:, None]).sum(axis=-1)
+
+    return function
+
+
+def _precise(function: Callable[..., Array]) -> Callable[..., Array]:
+    """`function` of rows, computed in float64."""
+
+    @jax.custom_batching.custom_vmap
+    def precise(*arguments: Array) -> Array:
+        with float64():
+            return function(*(rows.astype(jnp.float64) for rows in arguments)).astype(arguments[0].dtype)
+
+    # JAX's own rule would trace the function again later, outside the float64 context.
+    @precise.def_vmap
+    def _(size: int, batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
+        full = [
+            rows if flag else jnp.broadcast_to(rows, (size, *rows.shape))
+            for rows, flag in zip(arguments, batched, strict=True)
+        ]
+        result = precise(*(rows.reshape(-1, rows.shape[-1]) for rows in full))
+        return result.reshape(size, -1, *result.shape[1:]), True
+
+    return precise

@@ -6,7 +6,7 @@ import numpy as np
 
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._precision import Floats
-from lgp_ros.model._sensitivity import linearize_paths, respond
+from lgp_ros.model._sensitivity import respond
 
 
 class Noise(NamedTuple):
@@ -27,8 +27,8 @@ class Spread:
 
     def __init__(self, dynamics: Dynamics, paths: Floats, inputs: Floats, h: float) -> None:
         self._h = h
-        self._slopes = linearize_paths(dynamics, paths, inputs, h)
-        kicks = self._slopes.residual @ dynamics.residual_factor(paths, inputs, h)
+        self._slopes, factor = dynamics.sensitivity(paths, inputs, h)
+        kicks = self._slopes.residual @ factor
         # One draw of the model holds for the whole rollout, so its errors add up coherently.
         self._posterior = respond(self._slopes.positions, kicks)
 

@@ -7,6 +7,8 @@ from lgp_ros.model import Model
 from lgp_ros.model._uncertainty import Noise, position_variance
 from lgp_ros.training._trials import Trials
 
+_PULL = 0.01
+
 
 def calibrate(model: Model, trials: Trials) -> Noise:
     """The noise that minimises the Gaussian log loss of the trials that did not fail."""
@@ -22,14 +24,19 @@ def calibrate(model: Model, trials: Trials) -> Noise:
         return Noise.uncalibrated(n_q)._replace(measurement=np.ones(n_q))
     squares = (((track.positions[:, 1:] - trials.measured) / scale)[usable] ** 2).ravel() + 1e-12
     parts = parts[usable].reshape(len(squares), -1)
-    guess = np.log(np.median(squares) / (np.median(parts, axis=0) + parts.mean(axis=0) * 1e-3 + 1e-300))
+    # A few held-out blocks cannot tell the sources apart, and left alone the fit often keeps only a
+    # constant. A weak pull towards equal shares keeps the band growing with time and away from the data.
+    typical = np.median(parts, axis=0) + 1e-3 * parts.mean(axis=0) + 1e-300
+    typical[2 + n_q :] = 1
+    guess = np.log(np.median(squares) / 2 / typical / np.array([1, 1, *[n_q] * n_q, *[1] * n_q]))
 
     def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
         variance = parts @ np.exp(logs)
         slope = (1 - squares / variance) / variance @ parts * np.exp(logs)
-        return float(np.mean(np.log(variance) + squares / variance)), slope / len(squares)
+        value = np.mean(np.log(variance) + squares / variance) + _PULL * np.sum((logs - guess) ** 2)
+        return float(value), slope / len(squares) + 2 * _PULL * (logs - guess)
 
-    bounds = [(value - 25, value + 10) for value in guess]
+    bounds = [(value - 20, value + 20) for value in guess]
     return _noise(np.exp(minimize(loss, guess, jac=True, method="L-BFGS-B", bounds=bounds).x), n_q)
 
 

@@ -34,7 +34,7 @@ class Evaluation:
     linear: Floats  # by the linear model that was fitted to the training data
     energy: Floats  # (B, T), like the next
     energy_std: Floats
-    errors: Floats  # (B,): RMSE; a failed rollout is charged 10 standard deviations of the training positions
+    errors: Floats  # (B,): RMSE; a failed rollout is charged 10 standard deviations of the positions
     failed: np.ndarray  # (B,): did not converge, or diverged
     baseline_errors: Floats  # (B,): of always predicting the training mean
     linear_errors: Floats  # (B,)

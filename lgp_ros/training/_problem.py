@@ -32,9 +32,13 @@ class Problem:
 
     def score(self, model: Model) -> float:
         """The mean error of held-out rollouts in standard deviations; a failed rollout counts as 10."""
+        return float(self.block_scores(model).mean())
+
+    def block_scores(self, model: Model) -> np.ndarray:
+        """The score of each held-out block. Unlike the rollouts within one, these are nearly independent."""
         trials = self.split.trials(model)
         errors = trials.errors(trials.rollout(model).positions, self.frame.position_scale)
-        return float(np.fmin(errors, DIVERGED).mean())
+        return np.fmin(errors, DIVERGED).reshape(-1, self.split.per_block).mean(axis=1)
 
 
 class Fit(NamedTuple):

@@ -23,6 +23,7 @@ class Split:
     held_out: tuple[Segment, ...]
     everything: tuple[Segment, ...]
     starts: tuple[tuple[Segment, float], ...]  # of the held-out rollouts
+    per_block: int  # how many successive starts share a block
     horizon: float
 
     def trials(self, model: Model) -> Trials:
@@ -50,26 +51,33 @@ def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) ->
     typical = np.median([end - start for _, start, end in blocks])
     ranked = sorted(
         (block for block in blocks if block[2] - block[1] >= 0.8 * typical),
-        key=lambda block: -np.var(block[0].between(*block[1:]).positions / scale, axis=0).sum(),
+        key=lambda block: -_liveliness(block, scale),
     )
-    # The liveliest block stays in, so that held-out rollouts need not extrapolate.
-    picked = ranked[1::4] or ranked
+    # Robots go beyond their training data, so the liveliest block is held out to test extrapolation,
+    # unless the rest would have nothing nearly like it to learn from.
+    alone = len(ranked) > 1 and _liveliness(ranked[1], scale) < 0.3 * _liveliness(ranked[0], scale)
+    picked = ranked[int(alone) :: 4]
     held_out = tuple(segment.between(start, end) for segment, start, end in picked)
     fitting = tuple(part for segment in usable for part in _without(segment, picked) if part.time.size > 2)
 
     shortest = min(segment.duration for segment in held_out)
     lead = min(max(0.1 * shortest, 3 * dt), 0.5 * shortest)
     horizon = min(0.8 * (shortest - lead), max(5.0, 20 * dt))
-    each = max(_MOST_TRIALS // len(held_out), 1)
+    each = int(np.clip(_MOST_TRIALS // len(held_out), 1, 8))
     starts = [
         (segment, float(time))
         for segment in held_out[:: -(-len(held_out) // _MOST_TRIALS)]
-        for time in np.linspace(segment.time[0] + lead, segment.time[-1] - horizon, min(each, 8))
+        for time in np.linspace(segment.time[0] + lead, segment.time[-1] - horizon, each)
     ]
-    return Split(fitting, held_out, tuple(usable), tuple(starts), horizon)
+    return Split(fitting, held_out, tuple(usable), tuple(starts), each, horizon)
 
 
 def _without(segment: Segment, blocks: Sequence[tuple[Segment, float, float]]) -> list[Segment]:
     cuts = sorted(time for owner, start, end in blocks if owner is segment for time in (start, end))
     edges = [segment.time[0], *cuts, segment.time[-1]]
     return [segment.between(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _liveliness(block: tuple[Segment, float, float], scale: np.ndarray) -> float:
+    segment, start, end = block
+    return float(np.var(segment.between(start, end).positions / scale, axis=0).sum())

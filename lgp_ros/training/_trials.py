@@ -10,7 +10,7 @@ from lgp_ros.model._precision import Floats
 from lgp_ros.planning import start_from
 from lgp_ros.recordings import Segment
 
-# A rollout has diverged when its error is this many standard deviations of the training positions.
+# A rollout has diverged when its error is this many standard deviations of the positions.
 DIVERGED = 10.0
 
 
@@ -33,13 +33,17 @@ class Trials(NamedTuple):
             return np.sqrt(np.mean(((predicted - self.measured) / scale) ** 2, axis=(1, 2)))
 
     def failed(self, predicted: Floats, scale: Floats) -> np.ndarray:
-        return ~(self.errors(predicted, scale) < DIVERGED)
+        """Whether each rollout diverged or did not converge. `scale` is the spread of the training positions."""
+        return ~(self.errors(predicted, self._spread(scale)) < DIVERGED)
 
     def charged_errors(self, predicted: Floats, scale: Floats) -> Floats:
         """Errors in the recording's units, where a failed rollout is charged the error of divergence."""
-        return np.where(
-            self.failed(predicted, scale), DIVERGED * np.sqrt(np.mean(scale**2)), self.errors(predicted)
-        )
+        charge = DIVERGED * np.sqrt(np.mean(self._spread(scale) ** 2))
+        return np.where(self.failed(predicted, scale), charge, self.errors(predicted))
+
+    def _spread(self, scale: Floats) -> Floats:
+        # A model that was trained on small motion must not fail cheaply on large motion.
+        return np.maximum(scale, self.measured.std(axis=(0, 1)))
 
 
 def make_trials(model: Model, starts: Sequence[tuple[Segment, float]], horizon: float) -> Trials:

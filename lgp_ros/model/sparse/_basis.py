@@ -35,6 +35,9 @@ class Basis(NamedTuple):
         """`(m, B)` for positions `(n_q, B)`."""
         return kernels(np, *self.exponents(), waves(np, tuple(self.radians > 0), self.radians, q)[0])
 
+    def features(self, q: Floats) -> Floats:
+        return self.whitening[:, :1] + self.whitening[:, 1:] @ self.kernels(q)
+
 
 def waves(xp: Any, periodic: tuple[bool, ...], radians: Any, q: Any) -> tuple[tuple[Any, Any], ...]:
     """The pair `(A, B)` at `q`, and the pairs of its first and second derivatives."""
@@ -43,7 +46,7 @@ def waves(xp: Any, periodic: tuple[bool, ...], radians: Any, q: Any) -> tuple[tu
         return plain
     turns = np.array(periodic, dtype=float)[:, None]
     k = radians[:, None] + (1 - turns)
-    sine, cosine = xp.sin(k * q), xp.cos(k * q)
+    sine, cosine = sine_and_cosine(xp, k * q)
     circular = ((sine / k, cosine / k), (cosine, -sine), (-k * sine, -k * cosine))
     return tuple(
         (turns * on[0] + (1 - turns) * off[0], turns * on[1] + (1 - turns) * off[1])
@@ -56,3 +59,10 @@ def kernels(xp: Any, a: Any, b: Any, constant: Any, wave: tuple[Any, Any]) -> An
     for axis in range(len(a)):
         exponent = exponent + a[axis, :, None] * wave[0][axis] + b[axis, :, None] * wave[1][axis]
     return xp.exp(exponent)
+
+
+def sine_and_cosine(xp: Any, angle: Any) -> tuple[Any, Any]:
+    # XLA takes sines for cheap and repeats them wherever they are used. It does not repeat a division.
+    sine, cosine = xp.sin(angle), xp.cos(angle)
+    one = sine * sine + cosine * cosine
+    return sine / one, cosine / one

@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 
 from lgp_ros.model._dynamics import MAX_ITERATIONS, TOLERANCE, Dynamics, Quantity
-from lgp_ros.model._pointwise import map_points
+from lgp_ros.model._pointwise import map_points, pad_rows
 from lgp_ros.model._precision import Floats, float64
-from lgp_ros.model._sensitivity import intervals
+from lgp_ros.model._sensitivity import Sensitivity, intervals, solve_slopes
 from lgp_ros.model.sparse._basis import Basis
 from lgp_ros.model.sparse._fields import by_weights, fold, local_values
-from lgp_ros.model.sparse._layout import Layout
+from lgp_ros.model.sparse._layout import FIELDS, Layout
 from lgp_ros.model.sparse._mechanics import Mechanics, apply, effort
 from lgp_ros.model.sparse._newton import Iterate, improve
 
@@ -106,19 +106,29 @@ class SparseDynamics(Dynamics):
         return q + h * state.velocity, state.end_momentum, converged
 
     def variance(self, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Floats:
-        slopes = map_points(_quantity_slopes, (self, self.basis.whitening), q, v, u, static=(quantity,))
+        # With a row for rest at the origin, from which the energy is counted.
+        points = (pad_rows(part, len(part) + 1) for part in (q, v, u))
+        slopes = map_points(_quantity_slopes, (self, self.basis.whitening), *points, static=(quantity,))
+        slopes = slopes[:-1] - slopes[-1] * (quantity == "energy")
         variance = np.square(slopes.reshape(-1, self.layout.size) @ self.factor).sum(axis=-1)
         return variance.reshape(slopes.shape[:2]) if quantity in ("force", "momentum") else variance
 
-    def residual_slopes(self, paths: Floats, inputs: Floats, h: float) -> Floats:
-        """Derivatives `(B, T, n_q, P)` of the residuals along `paths` by the weights."""
-        slopes = map_points(_momentum_slopes, (self, self.basis.whitening, h), *intervals(paths, inputs))
-        slopes = slopes.reshape(*inputs.shape[:2], 2, self.layout.n_q, -1)
-        return slopes[:, :-1, 1] - slopes[:, 1:, 0]
+    def slopes(self, paths: Floats, inputs: Floats, h: float) -> tuple[Sensitivity, Floats]:
+        """How each step responds, and the derivatives `(B, T, n_q, P)` of its residual by the weights."""
+        by_step, by_weight = (
+            part.reshape(*inputs.shape[:2], 2, self.layout.n_q, -1)
+            for part in map_points(
+                _momentum_slopes, (self, self.basis.whitening, h), *intervals(paths, inputs)
+            )
+        )
+        return solve_slopes(by_step), by_weight[:, :-1, 1] - by_weight[:, 1:, 0]
+
+    def sensitivity(self, paths: Floats, inputs: Floats, h: float) -> tuple[Sensitivity, Floats]:
+        steps, slopes = self.slopes(paths, inputs, h)
+        return steps, (slopes.reshape(-1, self.layout.size) @ self.factor).reshape(*slopes.shape[:3], -1)
 
     def residual_factor(self, paths: Floats, inputs: Floats, h: float) -> Floats:
-        slopes = self.residual_slopes(paths, inputs, h)
-        return (slopes.reshape(-1, self.layout.size) @ self.factor).reshape(*slopes.shape[:3], -1)
+        return self.sensitivity(paths, inputs, h)[1]
 
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         description = {**dataclasses.asdict(self.layout), "in_joules": self.in_joules}
@@ -144,15 +154,24 @@ def _momenta(at: Mechanics, u: Any, h: Any) -> tuple[Any, Any]:
     return at.momentum - impulse, at.momentum + impulse
 
 
-def _slopes(dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, read: _Reader) -> Array:
-    """Derivatives `(R, P)` by the weights of the R numbers that `read` makes of the mechanics and the effort."""
-    layout, q, v = dynamics.layout, q[:, None], v[:, None]
-    local = local_values(jnp, layout, dynamics.folded, q)
+def _slopes(
+    dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, read: _Reader
+) -> list[Array]:
+    """Derivatives by the weights, `q`, `v` and `u` of the numbers that `read` makes of the mechanics and effort."""
+    layout = dynamics.layout
 
-    def numbers(values: dict[str, Array]) -> Array:
-        return jnp.ravel(read(Mechanics(jnp, layout, values, q, v), effort(jnp, values, u[:, None])))
+    def fields(q: Array) -> dict[str, Array]:
+        return local_values(jnp, layout, dynamics.folded, q[:, None])
 
-    return by_weights(layout, dynamics.folded, whitening, q, jax.jacrev(numbers)(local))
+    def numbers(local: dict[str, Array], q: Array, v: Array, u: Array) -> Array:
+        at = Mechanics(jnp, layout, local, q[:, None], v[:, None])
+        return jnp.ravel(read(at, effort(jnp, local, u[:, None])))
+
+    by_local, by_q, by_v, by_u = jax.jacrev(numbers, (0, 1, 2, 3))(fields(q), q, v, u)
+    for name, slope in jax.jacfwd(fields)(q).items():
+        if name.removesuffix("_slopes") in FIELDS:
+            by_q += by_local[name].reshape(len(by_q), -1) @ slope.reshape(-1, len(q))
+    return [by_weights(layout, dynamics.folded, whitening, q[:, None], by_local), by_q, by_v, by_u]
 
 
 def _quantity_slopes(
@@ -164,13 +183,15 @@ def _quantity_slopes(
         "momentum": lambda at, _: at.momentum,
         "energy": lambda at, _: v @ at.momentum - at.lagrangian(),
     }
-    slopes, rest = _slopes(*shared, q, v, u, readers[quantity]), jnp.zeros(len(q))
-    return slopes + _slopes(*shared, rest, rest, u, readers["lagrangian"]) if quantity == "energy" else slopes
+    return _slopes(*shared, q, v, u, readers[quantity])[0]
 
 
 def _momentum_slopes(
     shared: tuple[SparseDynamics, Array, Array], q_start: Array, q_end: Array, u: Array
-) -> Array:
+) -> Any:
     dynamics, whitening, h = shared
     q, v = (q_start + q_end) / 2, (q_end - q_start) / h
-    return _slopes(dynamics, whitening, q, v, u, lambda at, drive: jnp.stack(_momenta(at, drive, h)))
+    by_weight, by_q, by_v, by_u = _slopes(
+        dynamics, whitening, q, v, u, lambda at, drive: jnp.stack(_momenta(at, drive, h))
+    )
+    return jnp.concatenate([by_q / 2 - by_v / h, by_q / 2 + by_v / h, by_u], axis=1), by_weight

@@ -1,11 +1,17 @@
 """The sparse model's equations and their derivatives, in closed form.
 
-    L = v' M v / 2 - V             M = U' diag(exp m) U, with U unit triangular
-    V = V_gp + |S q|^2 / 2 - b' q  S = spring, b = load
-    F = B g(u) - D v - G' (c y / r + d r y)     D built like M;  y = G v,  r = sqrt(y^2 + e^2)
+    L = v' M v / 2 - V
+    M = T' (A * C) T                             A = U' diag(exp m) U, with U unit triangular
+    V = V_gp + sum s (1 - cos a) / k^2 - b' q    a = k (S q - z0)
+    F = B g(u) - D v - G' (c y / r + d r y)      D built like A;  y = G v,  r = sqrt(y^2 + e^2)
 
-with G = slip_axes, e = exp(log_slip_speed), d = exp(log_drag) and c = exp(friction). Whatever the weights,
-M is positive definite and each friction term has the sign that takes energy out.
+with S = spring, z0 = spring_rest, s = exp(log_stiffness), k = exp(log_softening), b = load, G = slip_axes,
+c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V is the potential's mean
+function: springs, linear for small k. With `linked` at one, T = S and C_ij = cos(a_i - a_j), so that the
+mean is a chain of links at the angles a; at zero, T is the identity and C is all ones.
+
+Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
+product theorem so is its elementwise product with a correlation matrix.
 
 The batch is on the last axis, and sums over coordinates are written out, which XLA turns into far quicker
 code than tiny matrix products. With `xp` as NumPy, the same lines run on arrays of CasADi symbols.
@@ -14,6 +20,9 @@ code than tiny matrix products. With `xp` as NumPy, the same lines run on arrays
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from lgp_ros.model.sparse._basis import sine_and_cosine
 from lgp_ros.model.sparse._layout import GAINS, Layout
 
 
@@ -55,20 +64,17 @@ class Mechanics:
 
     def __init__(self, xp: Any, layout: Layout, local: Mapping[str, Any], q: Any, v: Any) -> None:
         self._layout, self._local, self._q, self._v = layout, local, q, v
-        log_masses, self._mass_rows = self._factors(local["mass"])
-        self._masses = xp.exp(log_masses)
-        pulses = self._masses * apply(self._mass_rows, v)
-        self.momentum = apply(transposed(self._mass_rows), pulses)
-
-        # Row l is the change of M v along coordinate l, which gives the Coriolis force.
-        log_slopes, row_slopes = self._factors(local["mass_slopes"])
-        pulse_slopes = pulses * log_slopes + self._masses * apply(row_slopes, v)
-        self._momentum_slopes = apply(transposed(row_slopes), pulses) + apply(
-            transposed(self._mass_rows), pulse_slopes
+        self._springs = local["spring"][:, :, None]
+        self._softening, self._stiffness = (
+            xp.exp(local[name])[:, None] for name in ("log_softening", "log_stiffness")
         )
+        angles = self._softening * (apply(self._springs, q) - local["spring_rest"][:, None])
+        sine, cosine = sine_and_cosine(xp, angles)
+        self._tension, self._firmness = self._stiffness * sine / self._softening, self._stiffness * cosine
+        linked, unit = local["linked"][:, None], np.eye(layout.n_q)[:, :, None]
+        self._links = unit + linked * (self._springs - unit)
+        self._set_inertia(xp, linked * sine, 1 + linked * (cosine - 1))
 
-        spring = local["spring"] * layout.straight
-        self._stiffness = (spring.T @ spring)[:, :, None]
         self._weight = (local["load"] * layout.straight)[:, None]
         log_damping, damping_rows = self._factors(local["damping"])
         self._damping = weighted_gram(damping_rows, xp.exp(log_damping))
@@ -79,11 +85,30 @@ class Mechanics:
         self.slip_size = xp.sqrt(self.slip**2 + self.slip_floor)
         self.dry, self._drag = xp.exp(local["friction"]), xp.exp(local["log_drag"])[:, None]
 
+    def _set_inertia(self, xp: Any, sine: Any, cosine: Any) -> None:
+        """`A * C`, the momentum `M v`, and as row l its change along coordinate l, which gives the Coriolis force."""
+        log_masses, rows = self._factors(self._local["mass"])
+        log_slopes, row_slopes = self._factors(self._local["mass_slopes"])
+        masses, rates = xp.exp(log_masses), apply(self._links, self._v)
+        plain = weighted_gram(rows, masses)
+        self._inertia = plain * (cosine[:, None] * cosine + sine[:, None] * sine)
+        self.momentum = apply(transposed(self._links), apply(self._inertia, rates))
+
+        twist = plain * (sine[:, None] * cosine - cosine[:, None] * sine)
+        turning = transposed(self._springs) * self._softening
+        slopes = apply(twist, turning * rates) - turning * apply(twist, rates)
+        for part in (cosine, sine):
+            pulses = masses * apply(rows, part * rates)
+            pulse_slopes = pulses * log_slopes + masses * apply(row_slopes, part * rates)
+            slopes = slopes + part * (
+                apply(transposed(row_slopes), pulses) + apply(transposed(rows), pulse_slopes)
+            )
+        self._momentum_slopes = apply(transposed(self._links), slopes)
+
     def lagrangian(self) -> Any:
-        quadratic = (
-            self.momentum * self._v / 2 + (self._weight - apply(self._stiffness, self._q) / 2) * self._q
-        )
-        return quadratic.sum(axis=0) - self._local["potential"][0]
+        elastic = (self._stiffness - self._firmness) / self._softening**2
+        terms = self.momentum * self._v / 2 + self._weight * self._q - elastic
+        return terms.sum(axis=0) - self._local["potential"][0]
 
     def force(self, u: Any) -> Any:
         rubbing = (self.dry / self.slip_size + self._drag * self.slip_size) * self.slip
@@ -94,7 +119,11 @@ class Mechanics:
 
     def push(self, u: Any) -> Any:
         """`dL/dq + F`: the rate of change of the momentum."""
-        potential = self._local["potential_slopes"][:, 0] + apply(self._stiffness, self._q) - self._weight
+        potential = (
+            self._local["potential_slopes"][:, 0]
+            + apply(transposed(self._springs), self._tension)
+            - self._weight
+        )
         return apply(self._momentum_slopes, self._v) / 2 - potential + self.force(u)
 
     def newton_matrices(self, u: Any, h: Any) -> tuple[Any, Any]:
@@ -103,11 +132,12 @@ class Mechanics:
         Dry friction is left to the caller. The mass's curvature and the friction's slope along `q` are
         left out: their terms are small, and cost more than the iterations that they save.
         """
-        stiffness = self._stiffness + self._local["curvature"]
+        stiffness = weighted_gram(self._springs, self._firmness) + self._local["curvature"]
         if self._layout.n_u:
             stiffness = stiffness - transposed(self._driving(self._local["input_slopes"], u))
         drag = weighted_gram(self.slip_axes, self._drag * (self.slip_size + self.slip**2 / self.slip_size))
-        of_momentum = weighted_gram(self._mass_rows, self._masses) + h / 2 * transposed(self._momentum_slopes)
+        mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
+        of_momentum = mass + h / 2 * transposed(self._momentum_slopes)
         of_push = self._momentum_slopes - self._damping - drag - h / 2 * stiffness
         return of_momentum - h / 2 * of_push, of_momentum
 

@@ -6,21 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from lgp_ros.model._precision import Floats
+from lgp_ros.model.sparse import FIELDS
 from lgp_ros.training._problem import Problem
+from lgp_ros.training.sparse._features import make_basis, make_layout
 from lgp_ros.training.sparse._optimizer import Posterior, optimize
-from lgp_ros.training.sparse._prior import make_prior
+from lgp_ros.training.sparse._prior import Prior, make_prior
 from lgp_ros.training.sparse._windows import Paths
 
 # Errors of neighbouring samples are far from independent. At regularization 1, all the data together
 # weighs as much as this many observations of each coordinate.
-_OBSERVATIONS = 500
-_SEARCH_STEPS = 3000  # that a candidate is fitted to; the winner is then refitted to everything
+_OBSERVATIONS = 250
+_SEARCH_STEPS = 2500  # that a candidate is fitted to; the winner is then refitted to everything
+_CLEAR_GAIN = 0.03
 _DELAY_STRIDE = 0.1  # seconds
 
 
 class Choice(NamedTuple):
     dt: float
     length_scale: float
+    shape: str
+    flexible: bool  # whether actuators may be nonlinear, and they and friction depend on the position
     regularization: float
     horizons: tuple[float, ...]  # seconds of each refinement, rising
     delay: float
@@ -29,9 +34,18 @@ class Choice(NamedTuple):
 
 class Candidate(NamedTuple):
     choice: Choice  # with the horizons up to the best one
-    score: float
+    scores: Floats  # of each held-out block
     fit: Posterior
     short: Posterior  # after the first refinement
+
+    @property
+    def score(self) -> float:
+        return float(self.scores.mean())
+
+    def clearly_beats(self, other: "Candidate") -> bool:
+        """By some percent, and by more than the standard error of the difference."""
+        gains = other.scores - self.scores
+        return bool(gains.mean() > max(_CLEAR_GAIN * other.score, gains.std() / np.sqrt(len(gains))))
 
 
 class Fitter:
@@ -41,23 +55,27 @@ class Fitter:
         self._everything = functools.cache(lambda dt: Paths(problem.split.everything, problem.frame, dt))
 
     def fit(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
-        """`warm`, if it has the same basis, replaces the fit to triplets as the starting point."""
-        paths, count = self._fitting(choice.dt), self._count(choice)
-        if warm and warm.choice[:2] == choice[:2] and choice.horizons:
-            fit = warm.short
+        """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point."""
+        paths, count, frame = self._fitting(choice.dt), self._count(choice), self._problem.frame
+        triplets, positions = (
+            paths.windows(0, _SEARCH_STEPS),
+            np.concatenate(self._everything(choice.dt).positions),
+        )
+        layout = make_layout(frame, self._forces is not None)
+        basis = make_basis(layout, frame, positions, choice.length_scale)
+        prior = make_prior(
+            frame, layout, basis, triplets, choice.delay, self._forces, choice.shape, choice.flexible
+        )
+        if warm:
+            fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
         else:
-            triplets = paths.windows(0, _SEARCH_STEPS)
-            positions = np.concatenate(self._everything(choice.dt).positions)
-            prior = make_prior(
-                self._problem.frame, triplets, positions, choice.delay, choice.length_scale, self._forces
-            )
             fit = Posterior(prior, np.append(prior.start, choice.delay), np.append(prior.std, 0))
-            fit = optimize(fit, triplets, count, 10)
+            fit = optimize(fit, triplets, count, 8)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
         if not choice.horizons:
-            fit = optimize(fit, paths.windows(0, _SEARCH_STEPS), count, 8)
-            return Candidate(choice, self.score(fit, choice.dt), fit, fit)
+            fit = optimize(fit, triplets, count, 8)
+            return Candidate(choice, self.scores(fit, choice.dt), fit, fit)
 
         short = fit = optimize(fit, paths.windows(choice.horizons[0], _SEARCH_STEPS), count, 6)
         best = None
@@ -66,12 +84,11 @@ class Fitter:
                 # On their own, long rollouts overfit: the short ones stay in as a quadratic term.
                 fit = optimize(fit, paths.windows(horizon, _SEARCH_STEPS), count, 4, short.likelihood)
             if self._choose_horizon or stage == len(choice.horizons) - 1:
-                score = self.score(fit, choice.dt)
-                if best is None or score < best.score:
-                    best = Candidate(
-                        choice._replace(horizons=choice.horizons[: stage + 1]), score, fit, short
-                    )
-                elif score > 1.1 * best.score:
+                so_far = choice._replace(horizons=choice.horizons[: stage + 1])
+                found = Candidate(so_far, self.scores(fit, choice.dt), fit, short)
+                if best is None or found.score < best.score:
+                    best = found
+                elif found.score > 1.1 * best.score:
                     break
         assert best
         return best
@@ -88,8 +105,8 @@ class Fitter:
         start = _with_delay(candidate.fit, candidate.fit.delay, 0)
         return optimize(start, paths.windows(horizons[-1]), count, 4, short.likelihood)
 
-    def score(self, fit: Posterior, dt: float) -> float:
-        return self._problem.score(self._problem.model(fit.dynamics(), dt, fit.delay))
+    def scores(self, fit: Posterior, dt: float) -> Floats:
+        return self._problem.block_scores(self._problem.model(fit.dynamics(), dt, fit.delay))
 
     def _count(self, choice: Choice) -> float:
         return _OBSERVATIONS * len(self._problem.frame.position_names) / choice.regularization
@@ -97,3 +114,19 @@ class Fitter:
 
 def _with_delay(fit: Posterior, delay: float, stride: float) -> Posterior:
     return fit._replace(unknowns=np.append(fit.unknowns[:-1], delay), std=np.append(fit.std[:-1], stride))
+
+
+def _carried_over(fit: Posterior, prior: Prior, positions: Floats) -> Posterior:
+    """Under another prior, the weights whose fields come closest to those of `fit` at `positions`."""
+    unknowns = fit.unknowns.copy()
+    old, new = (basis.features(positions.T) for basis in (fit.prior.basis, prior.basis))
+    for name in FIELDS:
+        table = prior.layout.split(unknowns)[name]
+        used = slice(table.shape[1])
+        table[:] = np.linalg.lstsq(new[used].T, (table @ old[used]).T, rcond=1e-5)[0].T
+    unknowns[:-1] = np.where(prior.std > 0, unknowns[:-1], prior.mean)
+    std = np.append(prior.std, 0)
+    for name in prior.groups.keys() & fit.prior.groups.keys():
+        members = prior.groups[name]
+        std[members] *= fit.std[members] / fit.prior.std[members]
+    return Posterior(prior, unknowns, std)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from lgp_ros.model._precision import Floats
-from lgp_ros.model._sensitivity import linearize_paths, respond
+from lgp_ros.model._sensitivity import respond
 from lgp_ros.model._simulate import simulate
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training._trials import DIVERGED
@@ -27,6 +27,7 @@ _NUMBERS_AT_ONCE = 400_000  # of the Jacobian: it stays in the cache, and memory
 _LEAST_AMPLITUDE = 0.1
 _MOST_AMPLITUDE = {"mass": 30.0, "potential": 30.0, "input": 30.0}
 _MOST_OTHER_AMPLITUDE = 4.0
+_STEEPEST = 1e9
 _SETTLED = 3e-3  # relative gain in the error below which iterating stops
 
 
@@ -74,6 +75,7 @@ class _Point(NamedTuple):
     errors: Floats
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def optimize(
     fit: Posterior, windows: Windows, count: float, iterations: int, earlier: Quadratic | None = None
 ) -> Posterior:
@@ -122,8 +124,7 @@ def _stepped(fit: Posterior, precision: Floats, slope: Floats) -> Posterior:
 def _evaluate(fit: Posterior, windows: Windows) -> _Point:
     dynamics = fit.dynamics()
     paths = simulate(dynamics, windows.paths[:, :2], windows.inputs(fit.delay)[0], windows.dt)
-    with np.errstate(over="ignore", invalid="ignore"):
-        errors = np.sqrt(np.mean((paths - windows.paths)[:, 2:] ** 2, axis=(1, 2)))
+    errors = np.sqrt(np.mean((paths - windows.paths)[:, 2:] ** 2, axis=(1, 2)))
     return _Point(fit, dynamics, paths, np.fmin(errors, DIVERGED))
 
 
@@ -136,7 +137,7 @@ def _precision(fit: Posterior, hessian: Floats) -> Floats:
     """The posterior precision of the unknowns, each in units of its prior's standard deviation."""
     gauge = np.append(fit.prior.gauge, 0) * fit.std
     precision = hessian * np.outer(fit.std, fit.std)
-    stiff = precision.diagonal().max()
+    stiff = max(precision.diagonal().max(), 1.0)
     return precision + (1 + 1e-12 * stiff) * np.eye(len(gauge)) + stiff * np.outer(gauge, gauge)
 
 
@@ -152,11 +153,14 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
     for first in range(0, len(usable), group):
         rows = usable[first : first + group]
         paths, inputs, shifts = point.paths[rows], all_inputs[rows], all_shifts[rows]
-        slopes = linearize_paths(point.dynamics, paths, inputs, windows.dt)
-        by_weights = slopes.residual @ point.dynamics.residual_slopes(paths, inputs, windows.dt)
+        slopes, residual_slopes = point.dynamics.slopes(paths, inputs, windows.dt)
+        by_weights = slopes.residual @ residual_slopes
         by_delay = slopes.inputs @ np.concatenate([shifts[:, :-1], shifts[:, 1:]], axis=-1)[..., None]
         jacobian = respond(slopes.positions, np.concatenate([by_weights, by_delay], axis=-1))[:, 2:]
-        jacobian = (jacobian * weights[rows, None, None, None]).reshape(-1, size)
+        jacobian *= weights[rows, None, None, None]
+        # A window on the edge of chaos would swamp the others, and its slope holds over no useful distance.
+        jacobian[~(np.abs(jacobian).max(axis=(1, 2, 3)) < _STEEPEST)] = 0
+        jacobian = jacobian.reshape(-1, size)
         hessian += jacobian.T @ jacobian
         gradient += ((paths - windows.paths[rows])[:, 2:] * weights[rows, None, None]).ravel() @ jacobian
     return hessian, gradient

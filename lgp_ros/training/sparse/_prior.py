@@ -1,28 +1,25 @@
-"""The basis, the prior over the weights, and a linear model to start from."""
+"""The prior over the weights, scaled by a linear model of the data, which is also where fitting starts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Frame
 from lgp_ros.model._precision import Floats
-from lgp_ros.model.sparse import FIELDS, GAINS, Basis, Layout, SparseDynamics
+from lgp_ros.model.sparse import GAINS, Basis, Layout, SparseDynamics
 from lgp_ros.training.sparse._windows import Windows
-
-# The most weights of each field; with many coordinates the minor fields fall back to constants.
-_BUDGETS = {"mass": 450, "potential": 64, "input": 260, "damping": 64, "friction": 48}
-_MINOR_FEATURES = 11
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     layout: Layout
-    in_joules: bool
     basis: Basis
+    in_joules: bool
     mean: Floats
     std: Floats  # zero for a weight that is fixed
-    groups: dict[str, np.ndarray]  # for each field, the weights of its varying part
+    groups: dict[str, np.ndarray]  # the weights that share an amplitude, which the evidence sets
     gauge: Floats  # this combination of the weights keeps its prior mean
     start: Floats
 
@@ -30,98 +27,111 @@ class Prior:
         return SparseDynamics.build(self.layout, self.in_joules, self.basis, weights, factor)
 
 
-def make_layout(frame: Frame, forces: bool) -> Layout:
-    n_q, n_u = len(frame.position_names), len(frame.input_names)
-    size = {1: 16, 2: 32}.get(n_q, 48)
-    outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS)).shapes
-    most = {"mass": size, "potential": size, "input": 1 if forces else _MINOR_FEATURES + 5}
-    features = [
-        max(min(most.get(name, _MINOR_FEATURES), _BUDGETS[name] // max(outputs[name][0], 1)), 1)
-        for name in FIELDS
-    ]
-    return Layout(n_q, n_u, tuple(name in frame.periodic for name in frame.position_names), tuple(features))
+class _Linear(NamedTuple):
+    """`acceleration = drive u - stiffness q - damping v + offset`, and typical sizes."""
 
-
-def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:
-    """Kernels at well-spread `positions`, mixed into features in the order of their variance over the data."""
-    periodic, size = np.array(layout.periodic), max(layout.features)
-    positions = positions[:: max(len(positions) // 4000, 1)]
-    angles = positions * frame.position_scale
-    points = np.stack([np.where(periodic, np.cos(angles), positions), periodic * np.sin(angles)], axis=-1)
-    flat = (points / np.where(periodic, frame.position_scale, 1.0)[:, None]).reshape(len(points), -1)
-    picked, distance = [], np.linalg.norm(flat - flat.mean(axis=0), axis=1)
-    for _ in range(size - 1):
-        picked.append(int(np.argmax(distance)))
-        distance = np.minimum(distance, np.linalg.norm(flat - flat[picked[-1]], axis=1))
-    basis = Basis(
-        positions[picked], np.full(layout.n_q, length), periodic * frame.position_scale, np.eye(size)
-    )
-    kernel = basis.kernels(positions.T)
-    values, vectors = np.linalg.eigh(kernel[:, picked])
-    mixing = (vectors / np.sqrt(np.maximum(values, 0) + 1e-8)).T
-    features = mixing @ kernel
-    mixing = np.linalg.eigh(np.cov(features))[1].T[::-1] @ mixing
-    whitening = np.eye(size)
-    # Centred, so that a field's constant is its mean over the data.
-    whitening[1:, 0], whitening[1:, 1:] = -mixing @ kernel.mean(axis=1), mixing
-    return basis._replace(whitening=whitening)
+    stiffness: Floats  # made positive definite
+    damping: Floats
+    drive: Floats
+    offset: Floats
+    speed: float
+    acceleration: float
 
 
 def make_prior(
-    frame: Frame, triplets: Windows, positions: Floats, delay: float, length: float, forces: Floats | None
+    frame: Frame,
+    layout: Layout,
+    basis: Basis,
+    triplets: Windows,
+    delay: float,
+    forces: Floats | None,
+    shape: str,
+    flexible: bool,
 ) -> Prior:
-    """`forces` is the input matrix in joules, where the user knows it."""
-    layout, h = make_layout(frame, forces is not None), triplets.dt
-    n_q, straight = layout.n_q, ~np.array(layout.periodic)
-    q, u = triplets.paths, triplets.inputs(delay)[0].mean(axis=1)
-    velocity, acceleration = (q[:, 2] - q[:, 0]) / (2 * h), (q[:, 2] - 2 * q[:, 1] + q[:, 0]) / h**2
-    design = np.hstack([q[:, 1] * straight, velocity, u, np.ones((len(q), 1))])
-    linear = np.linalg.lstsq(design, acceleration, rcond=1e-6)[0].T
-    stiffness, damping, drive = -linear[:, :n_q], -linear[:, n_q : 2 * n_q], linear[:, 2 * n_q : -1]
-    speed, typical = np.sqrt(np.mean(velocity**2)), np.sqrt(np.mean(acceleration**2))
-    values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
-    values = np.maximum(values, 0.05 * typical)
-    strength = max(typical, float(values.mean()))
+    """`forces` is the input matrix in joules, where the user knows it.
 
+    `shape` is the mean function: `springs`, or a chain of links whose coordinates are the angles of its
+    `joints` or of the `links` themselves. Unless `flexible`, the actuators are linear, and neither they nor friction depend on the position.
+    """
+    n_q, straight, length = layout.n_q, layout.straight, float(basis.lengths.mean())
+    linear = _fit_linear(triplets, delay, basis.radians)
+    strength = max(linear.acceleration, float(np.trace(linear.stiffness)) / n_q)
     # Motion cannot tell a heavy robot under large forces from a light one under small forces. Known
     # forces decide it; otherwise the mass is set so that typical forces are near one.
-    mass = 1 / strength if forces is None else _mass_from_forces(forces, drive)
-    force = mass * strength
-    mean, std, start, gauge = (np.zeros(layout.size) for _ in range(4))
-    means, stds, starts = layout.split(mean), layout.split(std), layout.split(start)
-    groups = {}
-    for name, amplitude in zip(
-        FIELDS, (0.1 * length, force * length, 0.03 * force * length, 0.1 * length, 0.1 * length), strict=True
-    ):
-        stds[name][:, 1:] = amplitude
-        groups[name] = np.arange(layout.size)[layout.slices[name]].reshape(layout.shapes[name])[:, 1:].ravel()
-    for name, level in (("mass", mass), ("damping", 0.03 * mass * typical / speed)):
+    mass = 1 / strength if forces is None else _mass_from_forces(forces, linear.drive)
+    force, inertial = mass * strength, mass * linear.acceleration
+
+    mean, std, gauge = np.zeros((3, layout.size))
+    means, stds = layout.split(mean), layout.split(std)
+    for name, level in (("mass", mass), ("damping", 0.03 * inertial / linear.speed)):
         means[name][:n_q, 0] = np.log(level)
         stds[name][:n_q, 0], stds[name][n_q:, 0] = 3.0, 1.5
-    means["friction"][:, 0], stds["friction"][:, 0] = np.log(0.02 * mass * typical), 3.0
-    means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(0.05 * speed), 0.5
-    means["log_drag"][:], stds["log_drag"][:] = np.log(0.002 * mass * typical / speed**2), 2.0
+    means["friction"][:, 0], stds["friction"][:, 0] = np.log(0.02 * inertial), 3.0
+    means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(0.05 * linear.speed), 0.5
+    means["log_drag"][:], stds["log_drag"][:] = np.log(0.002 * inertial / linear.speed**2), 2.0
     means["slip_axes"][:], stds["slip_axes"][:] = np.eye(n_q), 0.3 * (1 - np.eye(n_q))
-    stds["spring"][:] = 3 * np.sqrt(force) * np.triu(np.outer(straight, straight))
-    stds["load"][:] = 3 * force * (straight | frame.input_centre.any())
+    means["log_stiffness"][:], stds["log_stiffness"][:], stds["spring_rest"][:] = np.log(force), 3.0, 3.0
+    if shape == "springs":
+        means["spring"][:], stds["spring"][:] = (
+            np.diag(straight),
+            np.outer(straight, straight) * (1 - np.eye(n_q)),
+        )
+        means["log_softening"][:], stds["log_softening"][:] = np.log(0.25), 1.5 * straight
+    else:
+        # Fixed, so that the angles are sums of the coordinates in radians, and whole turns change nothing.
+        scale, pattern = frame.position_scale, np.tri(n_q) if shape == "joints" else np.eye(n_q)
+        means["spring"][:], means["log_softening"][:], means["linked"][:] = (
+            pattern * scale / scale[:, None],
+            np.log(scale),
+            1,
+        )
+    stds["load"][:] = force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())
+
+    amplitudes = {"mass": 0.1 * length, "potential": 0.3 * force * length}
+    if flexible:
+        amplitudes |= {"damping": 0.1 * length, "friction": 0.1 * length}
     if forces is None:
         stds["input"][:, 0] = 3 * force
-        for name in GAINS:
-            stds[name][:] = 0.05
-            groups[name] = np.arange(layout.size)[layout.slices[name]]
         layout.split(gauge)["mass"][:n_q, 0] = 1
+        if flexible:
+            amplitudes |= {"input": 0.03 * force * length, **dict.fromkeys(GAINS, 0.05)}
     else:
         means["input"][:, 0] = forces.ravel()
+    index = layout.split(np.arange(layout.size))
+    groups = {name: (index[name] if name in GAINS else index[name][:, 1:]).ravel() for name in amplitudes}
+    for name, members in groups.items():
+        std[members] = amplitudes[name]
 
-    start[:] = mean
-    starts["damping"][:n_q, 0] = np.maximum(
-        means["damping"][:n_q, 0], np.log(mass * np.maximum(damping.diagonal(), 1e-9))
-    )
-    starts["spring"][:] = np.linalg.cholesky(mass * (vectors * values) @ vectors.T).T
-    starts["load"][:] = mass * linear[:, -1]
-    starts["input"][:, 0] = mass * drive.ravel()
-    basis = make_basis(layout, frame, positions, length)
-    return Prior(layout, forces is not None, basis, mean, std, groups, gauge, np.where(std > 0, start, mean))
+    start = np.where(std > 0, _linear_weights(layout, mean, linear, mass), mean)
+    return Prior(layout, basis, forces is not None, mean, std, groups, gauge, start)
+
+
+def _fit_linear(triplets: Windows, delay: float, radians: Floats) -> _Linear:
+    q, u, h, n_q = triplets.paths, triplets.inputs(delay)[0].mean(axis=1), triplets.dt, len(radians)
+    velocity, acceleration = (q[:, 2] - q[:, 0]) / (2 * h), (q[:, 2] - 2 * q[:, 1] + q[:, 0]) / h**2
+    design = np.hstack([-q[:, 1] * np.sinc(q[:, 1] * radians / np.pi), -velocity, u, np.ones((len(q), 1))])
+    fitted = np.linalg.lstsq(design, acceleration, rcond=1e-6)[0].T
+    stiffness, damping, drive, offset = np.split(fitted, [n_q, 2 * n_q, -1], axis=1)
+    speed, typical = (float(np.sqrt(np.mean(part**2))) for part in (velocity, acceleration))
+    typical = max(typical, 1e-6 * speed / h)
+    values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
+    stiffness = (vectors * np.maximum(values, 0.05 * typical)) @ vectors.T
+    return _Linear(stiffness, damping, drive, offset[:, 0], speed, typical)
+
+
+def _linear_weights(layout: Layout, mean: Floats, linear: _Linear, mass: float) -> Floats:
+    weights = mean.copy()
+    named = layout.split(weights)
+    log_damping = named["damping"][: layout.n_q, 0]
+    log_damping[:] = np.log(np.maximum(np.exp(log_damping), mass * linear.damping.diagonal()))
+    # Lower triangular, like a chain in which each link's height depends on the joints before it.
+    root = np.linalg.cholesky(mass * linear.stiffness[::-1, ::-1]).T[::-1, ::-1]
+    if not named["linked"]:
+        named["spring"][:] = root / root.diagonal()[:, None] * np.outer(layout.straight, layout.straight)
+    named["log_stiffness"][:] = 2 * np.log(root.diagonal())
+    named["spring_rest"][:] = named["spring"] @ np.linalg.solve(linear.stiffness, linear.offset)
+    named["input"][:, 0] = mass * linear.drive.ravel()
+    return weights
 
 
 def _mass_from_forces(forces: Floats, drive: Floats) -> float:

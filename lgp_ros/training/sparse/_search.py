@@ -12,9 +12,10 @@ from lgp_ros.training._settings import Settings
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
-_LENGTH_SCALE = 3.0
-# Held-out errors are noisy, so a setting changes only for a clear gain.
-_CLEAR_GAIN = 0.04
+_LENGTH_SCALE = 4.0
+_KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons")
+# A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
+_SHAPE_HANDICAPS = {"joints": 1.0, "links": 1.0, "springs": 1.05}
 _MOST_MOVES = 3
 
 
@@ -25,12 +26,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         progress("fitting with the settings of the present model")
         best = fitter.fit(
             Choice(
-                problem.dt,
-                kept["length_scale"],
-                kept["regularization"],
-                tuple(kept["horizons"]),
-                problem.delay,
-                False,
+                dt=problem.dt, delay=problem.delay, fit_delay=False, **{name: kept[name] for name in _KEPT}
             )
         )
     else:
@@ -38,13 +34,13 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         best = _search(problem, settings, fitter, progress)
     progress("refitting to all the data")
     choice, final = best.choice, fitter.refit(best)
-    if fitter.score(final, choice.dt) > 1.2 * best.score:
+    if fitter.scores(final, choice.dt).mean() > 1.2 * best.score:
         final = best.fit
     delay = round(best.fit.delay, 4)
     return Fit(
         validated=problem.model(best.fit.with_covariance(), choice.dt, delay),
         final=problem.model(final.with_covariance(), choice.dt, delay),
-        chosen={name: getattr(choice, name) for name in ("length_scale", "regularization", "horizons")},
+        chosen={name: getattr(choice, name) for name in _KEPT},
     )
 
 
@@ -54,14 +50,14 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
     def attempt(choice: Choice, warm: Candidate | None = None) -> Candidate:
         found = fitter.fit(choice, warm)
         progress(
-            f"step {choice.dt:g} s, length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
+            f"{choice.shape}{', flexible' * choice.flexible}, step {choice.dt:g} s, length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
             f"delay {found.fit.delay:.3f} s, refined on {max(found.choice.horizons, default=0):.2g} s: "
             f"held-out error {found.score:.3g} standard deviations"
         )
         return found
 
     def walk(best: Candidate, name: str, factors: tuple[float, ...], moves: int = _MOST_MOVES) -> Candidate:
-        """Multiply one setting by the first factor that helps, for as long as it helps."""
+        """Multiply one setting by the first factor that clearly helps, for as long as it does."""
         for factor in factors:
             start = best
             for _ in range(moves):
@@ -69,33 +65,46 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
                     best.choice._replace(**{name: getattr(best.choice, name) * factor}, horizons=horizons),
                     best,
                 )
-                if found.score > (1 - _CLEAR_GAIN) * best.score:
+                if not found.clearly_beats(best):
                     break
                 best = found
             if best is not start:
                 break
         return best
 
-    # The search runs at twice the first guess of the step, where it costs half as much.
+    # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
     coarse = not settings.dt and problem.split.horizon >= 20 * problem.dt
     first = Choice(
         dt=problem.dt * (2 if coarse else 1),
         length_scale=settings.length_scale or _LENGTH_SCALE,
+        shape="springs",
+        flexible=settings.force_model == "flexible",
         regularization=settings.regularization or 1.0,
-        horizons=horizons,
+        horizons=horizons[:1],
         delay=problem.delay,
         fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
     )
-    best = attempt(first)
+    shapes = [
+        shape for shape in _SHAPE_HANDICAPS if shape != "links" or len(problem.frame.position_names) > 1
+    ]
+    fits = [
+        attempt(first._replace(shape=shape))
+        for shape in (shapes if settings.shape == "auto" else [settings.shape])
+    ]
+    best = min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape])
+    best = attempt(best.choice._replace(horizons=horizons), best)
+    if coarse:
+        best = walk(best, "dt", (0.5,), moves=1)
+    if settings.force_model == "auto":
+        flexible = attempt(best.choice._replace(flexible=True, horizons=horizons), best)
+        best = flexible if flexible.clearly_beats(best) else best
     if not settings.length_scale:
         best = walk(best, "length_scale", (2.0, 0.5))
     if not settings.regularization:
-        best = walk(best, "regularization", (3.0, 1 / 3))
-    if coarse:
-        best = walk(best, "dt", (0.5,), moves=1)
+        best = walk(best, "regularization", (1 / 3, 3.0))
     if best.fit.delay > 0 and first.fit_delay:
         prompt = attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
-        if best.score > (1 - _CLEAR_GAIN) * prompt.score:
+        if not best.clearly_beats(prompt):
             best = prompt
     return best
 
