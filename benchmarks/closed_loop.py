@@ -17,13 +17,14 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 from std_srvs.srv import SetBool
-from trajectory_msgs.msg import JointTrajectory
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes._messages import seconds, stamp, trajectory
+from lgp_ros.nodes._messages import seconds, stamp
 from lgp_ros.nodes._probe import Probe
 from lgp_ros.nodes._simulator import Simulating
 from lgp_ros.simulation import Pendulum
@@ -75,6 +76,14 @@ def reference(times):
     return np.column_stack([0.3 * np.sin(1.3 * times), 0.4 * np.sin(2.1 * times)])
 
 
+def goal_message(began, times, positions):
+    points = [
+        JointTrajectoryPoint(time_from_start=Duration(seconds=time).to_msg(), positions=row)
+        for time, row in zip(times.tolist(), positions.tolist(), strict=True)
+    ]
+    return JointTrajectory(header=Header(stamp=stamp(began)), joint_names=["q1", "q2"], points=points)
+
+
 def track(probe, duration=12.0, settling=2.0):
     """The RMS error from the reference, and the planner's latency."""
     states, goals = (
@@ -84,7 +93,7 @@ def track(probe, duration=12.0, settling=2.0):
     probe.wait(lambda: int(probe.status("lgp_mppi").get("models loaded", 0)), "the planner's model")
     probe.wait(goals.get_subscription_count, "the planner to subscribe to goals")
     began, ahead = time.time(), np.arange(0, duration + 5, 0.02)
-    goals.publish(trajectory(Header(stamp=stamp(began)), DOUBLE.position_names, ahead, reference(ahead)))
+    goals.publish(goal_message(began, ahead, reference(ahead)))
     enable(probe)
     probe.pause(duration)
     times, positions = path_of(states)

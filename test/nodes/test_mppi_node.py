@@ -11,13 +11,14 @@ import yaml
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros_harness import ROOT, figure, launch, read_launch, says
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, Header, UInt8MultiArray
+from std_msgs.msg import Float64MultiArray, UInt8MultiArray
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
+from benchmarks.closed_loop import goal_message
 from lgp_ros.nodes._commander import Commanding
 from lgp_ros.nodes._goal import Aiming
-from lgp_ros.nodes._messages import seconds, stamp, trajectory
+from lgp_ros.nodes._messages import seconds
 from lgp_ros.nodes._model_feed import MODEL_QOS
 from lgp_ros.nodes._settings import ModelFile
 from lgp_ros.nodes._simulator import Simulating
@@ -115,9 +116,9 @@ def test_it_follows_a_moving_reference_and_ignores_a_bad_one(rig):
     def reference(time):
         return np.stack([0.2 * np.sin(2 * (time - began)), 0.3 * np.cos(time - began)], axis=-1)
 
-    goals.publish(trajectory(Header(stamp=stamp(began)), ["q1", "q2"], times, reference(began + times)))
+    goals.publish(goal_message(began, times, reference(began + times)))
     rig.follows(reference)
-    goals.publish(trajectory(Header(), ["q1", "q2"], np.zeros(1), np.array([[0, np.nan]])))
+    goals.publish(goal_message(0, np.zeros(1), np.array([[0, np.nan]])))
     says(rig.probe, "lgp_mppi", "not all finite")
     rig.follows(reference)
 

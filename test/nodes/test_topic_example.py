@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
-from ros_harness import ROOT
+from ros_harness import ROOT, figure
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -13,6 +13,7 @@ def test_plans_and_rollouts_are_enough_to_hold_a_goal(probe, pendulum_model, tmp
     probe.start("lgp_simulator", links=2)
     probe.start("lgp_predictor", model_path=tmp_path / "pendulum.lgp", rollout_rate=0)
     states, commands = probe.listen(JointState, "joint_states"), probe.listen(Float64MultiArray, "commands")
+    probe.wait(lambda: figure(probe, "lgp_predictor", "models loaded"), "the model")
 
     def has_held_for_a_second():
         return len(states) > 200 and all(
