@@ -23,7 +23,8 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- JAX and rosbags come from pip: see docs/install.md. -->
+  <!-- JAX, rosbags and backports.zstd come from pip: see docs/install.md. -->
+  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

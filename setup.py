@@ -42,7 +42,16 @@ setup(
         ("share/lgp_ros/hook", ["resource/executables.dsv"]),
         ("share/lgp_ros/launch", files("launch", "*.xml")),
     ],
-    install_requires=["jax>=0.6.2", "matplotlib", "numpy>=1.26", "pyyaml", "rosbags>=0.11", "scipy"],
+    install_requires=[
+        "backports.zstd; python_version < '3.14'",
+        "jax>=0.6.2",
+        "lz4",
+        "matplotlib",
+        "numpy>=1.26",
+        "pyyaml",
+        "rosbags>=0.11",
+        "scipy",
+    ],
     extras_require={
         "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_PACKAGES],
         "casadi": ["casadi"],

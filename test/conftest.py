@@ -55,9 +55,7 @@ def pendulum_recording():
 
 
 @pytest.fixture(scope="session")
-def pendulum_model(pendulum_recording):
-    from ros_harness import QUICK
+def pendulum_model():
+    from quick_model import quick_model
 
-    from lgp_ros.training import Settings, train
-
-    return train([pendulum_recording], Settings(inputs_are_forces=("q1", "q2"), **QUICK))
+    return quick_model()

@@ -12,7 +12,15 @@ from lgp_ros._errors import LgpError
 
 ROOT = Path(__file__).resolve().parents[1]
 # Leaves training nothing to search for.
-QUICK = {"dt": 0.05, "delay": 0, "length_scale": 3, "regularization": 1, "refine_horizon": 0}
+QUICK = {
+    "dt": 0.05,
+    "delay": 0,
+    "length_scale": 3,
+    "regularization": 1,
+    "refine_horizon": 0,
+    "shape": "joints",
+    "force_model": "plain",
+}
 
 
 def read_launch(file, **arguments):

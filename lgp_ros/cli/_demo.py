@@ -22,7 +22,7 @@ from lgp_ros.training import Settings, evaluate, summary, train
 
 PLANT = Pendulum(links=2)
 SOURCE = Source(positions=PLANT.position_names, inputs=PLANT.input_names)
-SIMULATION: dict[str, Any] = {"rate": 200.0, "amplitude": 0.5, "noise": 1e-4}
+SIMULATION: dict[str, Any] = {"rate": 200.0, "amplitude": 0.9, "noise": 1e-4}
 LEARNING, TESTING, HORIZON = 35.0, 15.0, 5.0  # seconds
 
 say = partial(print, flush=True)
@@ -54,8 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
         unseen, predicted = learn_and_let_go(SOURCE, simulator, model_path, (LEARNING, TESTING, HORIZON), say)
 
     measured, true_energy = _truth(unseen, predicted.time)
-    error, motion = np.sqrt(np.mean((predicted.positions - measured) ** 2)), np.sqrt(np.mean(measured**2))
-    say(f"Rollout error over {HORIZON:g} s: {error:.4f} rad, of a motion of {motion:.3f} rad (both RMS).")
+    miss, motion = np.sqrt(np.mean((predicted.positions - measured) ** 2)), np.sqrt(np.mean(measured**2))
+    say(f"Rollout error over {HORIZON:g} s: {miss:.4f} rad, of a motion of {motion:.3f} rad (both RMS).")
     say(
         f"Energy: predicted to change by {predicted.energy[-1] - predicted.energy[0]:+.2f} J "
         f"from {predicted.energy[0]:.2f} J; it changed by {true_energy[-1] - true_energy[0]:+.2f} J."
@@ -85,7 +85,7 @@ def _truth(recording: Recording, time: np.ndarray) -> tuple[np.ndarray, np.ndarr
         time=np.concatenate([segment.time for segment in segments]),
         positions=np.concatenate([segment.positions for segment in segments]),
     )
-    positions, h = whole.positions_at(time), 0.01
+    positions, h = whole.positions_at(time), 0.025
     velocities = (whole.positions_at(time + h) - whole.positions_at(time - h)) / (2 * h)
     return positions, PLANT.energy(np.hstack([positions, velocities]))
 

@@ -5,6 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent import futures
+from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
@@ -70,13 +71,14 @@ class Learner(LgpNode):
         self._thread.shutdown()
         self._collect(flush=True)
         self._memory.close()
+        executor: Any = self.executor
         for call in (*self._served, *self._queued):
             call.set_result((False, "The learner was shut down. Any saved model and buffer are kept."))
             for _ in range(20):  # enough turns for every ready callback, this call's among them
-                self.executor.spin_once(timeout_sec=0)
+                executor.spin_once(timeout_sec=0)
 
     async def _retrain(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        answer = Future(executor=self.executor)
+        answer: Any = Future(executor=self.executor)
         self._queued.append(answer)
         response.success, response.message = await answer
         return response
@@ -113,7 +115,7 @@ class Learner(LgpNode):
         self._memory.save()
         recording, current = self._memory.buffer.recording(), self._memory.model
         keep = self._options.keep_settings and self._memory.settings_still_fit(recording)
-        job = Job(recording, self._settings, self._source, current and current.to_bytes(), keep)
+        job = Job(recording, self._settings, self._source, current.to_bytes() if current else None, keep)
         self._training = self._thread.submit(self._trainer.train, job, self._options.training_timeout)
 
     def _conclude(self, training: futures.Future[Outcome]) -> None:

@@ -4,7 +4,6 @@ import dataclasses
 import time
 
 import numpy as np
-from numpy.typing import ArrayLike
 from rclpy.node import Node
 
 from lgp_ros._errors import LgpError
@@ -21,7 +20,6 @@ class Observer:
     """Declares the `Source` parameters. Those that the user has not set come from the model in use."""
 
     def __init__(self, node: Node, position_timeout: float) -> None:
-        self.knows_command = True  # as of the last `recent`
         self._node, self._timeout = node, position_timeout
         declared = declare(node, Source)
         check_source(declared)
@@ -58,10 +56,8 @@ class Observer:
             self.streams.close()
             self.streams = Streams(self._node, source, keep=False)
 
-    def recent(
-        self, model: Model, seconds: float = 0.0, dt: float | None = None, assumed: ArrayLike = 0.0
-    ) -> Segment:
-        """The past that `start_from` needs, and `seconds` more; `assumed` stands in for unknown commands."""
+    def recent(self, model: Model, seconds: float = 0.0, dt: float | None = None) -> Segment:
+        """The past that `start_from` needs, and `seconds` more. Unknown commands count as zero."""
         streams, source = self.streams, self.streams.source
         streams.drain()
         if time.monotonic() - streams.last_position > self._timeout:
@@ -72,10 +68,7 @@ class Observer:
             raise LgpError("The positions do not yet cover one step without a gap.")
         positions = segment.positions[:, [source.positions.index(name) for name in model.position_names]]
         inputs = segment.inputs[:, [source.inputs.index(name) for name in model.input_names]]
-        self.knows_command = not np.isnan(inputs[-1]).any()
-        return Segment(
-            segment.time, positions, segment.input_time, np.where(np.isnan(inputs), assumed, inputs)
-        )
+        return Segment(segment.time, positions, segment.input_time, inputs)
 
     def running_error(self, model: Model) -> float | None:
         """The RMSE of a rollout over the last second, under the commands that really came."""

@@ -14,7 +14,7 @@ from lgp_ros._limits import MAX_STEPS_WITH_STD
 from lgp_ros.model import Model
 from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes._markers import check_marker_points, path_markers
-from lgp_ros.nodes._messages import Floats, read_plan, stamp, trajectory
+from lgp_ros.nodes._messages import Floats, TrajectoryPublisher, read_plan, stamp
 from lgp_ros.nodes._model_feed import ModelFeed
 from lgp_ros.nodes._node import LgpNode, every, run
 from lgp_ros.nodes._observer import Observer
@@ -38,9 +38,9 @@ class Predictor(LgpNode):
         self._counts: Counter[str] = Counter({"plans answered": 0, "plans refused": 0})
         self._obstacle = ""
 
-        self._rollout = self.create_publisher(JointTrajectory, "lgp/rollout", QUEUE)
-        self._rollout_std = self.create_publisher(JointTrajectory, "lgp/rollout_std", QUEUE)
-        self._rollout_energy = self.create_publisher(JointTrajectory, "lgp/rollout_energy", QUEUE)
+        self._rollout = TrajectoryPublisher(self, "lgp/rollout", QUEUE)
+        self._rollout_std = TrajectoryPublisher(self, "lgp/rollout_std", QUEUE)
+        self._rollout_energy = TrajectoryPublisher(self, "lgp/rollout_energy", QUEUE)
         self._energy = self.create_publisher(JointState, "lgp/energy", 10)
         self._markers = (
             self.create_publisher(MarkerArray, "lgp/markers", 10) if options.marker_points else None
@@ -64,8 +64,8 @@ class Predictor(LgpNode):
                 self._obstacle = str(error)
             if self._obstacle:
                 problems.append(f"Not predicting. {self._obstacle}")
-            if not self._observer.knows_command:
-                problems.append(f"No command on {streams.source.input_topic} is in force; assuming zero.")
+            if streams.lacks_commands():
+                problems.append(f"No command has come on {streams.source.input_topic}, so zero is assumed.")
             if (error_now := self._observer.running_error(model)) is not None:
                 figures["prediction error over 1 s"] = error_now
         self._obstacle = ""
@@ -91,15 +91,15 @@ class Predictor(LgpNode):
             if model is None:
                 raise LgpError("There is no model yet.")
             times, inputs = read_plan(plan, model.input_names, self._options.max_plan_horizon)
-            segment = self._observer.recent(model, dt=self._dt, assumed=inputs[0])
+            segment = self._observer.recent(model, dt=self._dt)
             self._publish(name, model, self._converged(self._forecast(model, segment, times, inputs)))
             self._counts["plans answered"] += 1
         except LgpError as error:
             self._counts["plans refused"] += 1
             self.get_logger().warning(f"Refused the plan {name!r}. {error}")
-            empty = JointTrajectory(header=Header(stamp=self.get_clock().now().to_msg(), frame_id=name))
+            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=name)
             for publisher in (self._rollout, self._rollout_std, self._rollout_energy):
-                publisher.publish(empty)
+                publisher.publish_empty(header)
 
     def _hold_last_command(self) -> None:
         if (model := self._feed.model) is None:
@@ -133,13 +133,13 @@ class Predictor(LgpNode):
     def _publish(self, name: str, model: Model, predicted: Forecast) -> Header:
         """The rollout goes first, and the rest is computed only for those who listen."""
         header = Header(stamp=stamp(predicted.time[0]), frame_id=name)
-        names, times = model.position_names, (self._dt or model.dt) * np.arange(len(predicted.time))
-        self._rollout.publish(trajectory(header, names, times, predicted.positions, predicted.velocities))
-        if self._rollout_std.get_subscription_count():
-            self._rollout_std.publish(trajectory(header, names, times, predicted.std))
-        if self._rollout_energy.get_subscription_count():
+        names, dt = model.position_names, self._dt or model.dt
+        self._rollout.publish(header, names, dt, predicted.positions, predicted.velocities)
+        if self._rollout_std.is_heard():
+            self._rollout_std.publish(header, names, dt, predicted.std)
+        if self._rollout_energy.is_heard():
             energies = np.column_stack([predicted.energy, predicted.energy_std])
-            self._rollout_energy.publish(trajectory(header, ENERGY_NAMES, times, energies))
+            self._rollout_energy.publish(header, ENERGY_NAMES, dt, energies)
         if self._markers is not None and self._markers.get_subscription_count():
             entries, frame = self._options.marker_points, self._options.marker_frame
             self._markers.publish(path_markers(entries, frame, names, predicted.positions, plan=bool(name)))

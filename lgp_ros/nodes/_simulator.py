@@ -47,7 +47,7 @@ class Simulator(LgpNode):
         self._random = np.random.default_rng([options.seed, 1])
         self._state = self._plant.rest()
         self._input = np.zeros(len(self._plant.input_names))
-        self._started = self._time = self._measured = time.time()
+        self._started = self._time = time.time()
         self._pending: deque[tuple[Float64MultiArray, float]] = deque()
         self._refused = 0
 
@@ -74,22 +74,25 @@ class Simulator(LgpNode):
             self._command(np.zeros_like(self._input))
 
     def _tick(self) -> None:
+        began, period = time.time(), 1 / self._options.rate
+        if not 0 <= began - self._time < LONGEST_STALL:
+            self._time = began
+        # A late tick makes up for the samples it has missed, as a driver with a buffer does. It ends with
+        # a fresh one, or receivers would take the backlog for an offset between the clocks.
+        while (now := time.time()) - self._time > 1.5 * period and now - began < LONGEST_STALL:
+            self._sample(self._time + period)
+        self._sample(now)
+        if self._options.excite:
+            self._command(self._signal(self._time - self._started))
+
+    def _sample(self, moment: float) -> None:
         heard = list(self._inbox.take())
         if not self._options.excite:  # or else they are the echo of our own
             self._pending += heard
-        now, period = time.time(), 1 / self._options.rate
-        if not 0 <= now - self._time < LONGEST_STALL:
-            self._time = self._measured = now
-        # A late tick makes up for the samples it has missed, as a driver with a buffer does.
-        missed = max(round((now - self._measured) / period) - 1, 0)
-        for moment in np.linspace(self._measured, now, missed + 2)[1:].tolist():
-            while self._pending and self._pending[0][1] <= moment:
-                self._obey(*self._pending.popleft())
-            self._advance(moment)
-            self._positions.publish(self._measurement())
-        self._measured = now
-        if self._options.excite:
-            self._command(self._signal(now - self._started))
+        while self._pending and self._pending[0][1] <= moment:
+            self._obey(*self._pending.popleft())
+        self._advance(moment)
+        self._positions.publish(self._measurement())
 
     def _command(self, command: np.ndarray) -> None:
         message = Float64MultiArray(data=command.tolist())

@@ -13,8 +13,6 @@ from lgp_ros.nodes._node import every
 from lgp_ros.nodes._parameters import check_topic
 from lgp_ros.recordings import Collector, Source
 
-DRAIN_PERIOD = 0.01
-
 
 def check_source(source: Source) -> None:
     """Refuse topic names and message types that could never be subscribed to."""
@@ -38,7 +36,11 @@ class Streams:
         self._clock = SimulatedClock(node) if node.get_parameter("use_sim_time").value else None
         self._before_clock = 0
         self._counted = (time.monotonic(), dict.fromkeys(source.topics, 0))
-        self._timers = [every(node, CONNECT_PERIOD, self._connect), every(node, DRAIN_PERIOD, self.drain)]
+        # Whoever predicts must first work off the backlog, so that is kept short. A learner is in no hurry.
+        self._timers = [
+            every(node, CONNECT_PERIOD, self._connect),
+            every(node, 0.025 if keep else 0.01, self.drain),
+        ]
 
     def drain(self) -> None:
         """Hand everything that has arrived to the collector, in the order of arrival."""
@@ -57,6 +59,9 @@ class Streams:
                 self._add(topic, message, self._clock.at(wall))
         if self.collector.last_arrival != before:
             self.last_position = time.monotonic()
+
+    def lacks_commands(self) -> bool:
+        return bool(self.source.inputs) and not self._inboxes[self.source.input_topic].received
 
     def problems(self) -> list[str]:
         found = [inbox.problem(may_pause=self._is_input(topic)) for topic, inbox in self._inboxes.items()]

@@ -58,7 +58,7 @@ def excited(shared_probe, planner):
 
 
 def test_a_plan_is_answered_before_any_command_was_sent(shared_probe, planner, pendulum_model):
-    says(shared_probe, "lgp_predictor", "No command on commands is in force")
+    says(shared_probe, "lgp_predictor", "No command has come on commands")
     # The second input changes at 0.5 s, and the names come in another order than the model's.
     rollout, std, energy = planner.ask(write_plan("", ["u2", "u1"], [0, 0.5, 1], [[0, 0], [1, 0], [1, 0]]))
     times, positions = read_trajectory(rollout)

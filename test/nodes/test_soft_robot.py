@@ -13,7 +13,12 @@ CONFIG = ROOT / "config" / "soft_robot.yaml"
 
 
 def test_poses_and_pressures_lead_to_rollouts_of_the_shape(probe, tmp_path):
-    settings = QUICK | {"dt": 0.02, "model_path": tmp_path / "soft.lgp", "position_timeout": 5}
+    settings = QUICK | {
+        "dt": 0.02,
+        "shape": "springs",
+        "model_path": tmp_path / "soft.lgp",
+        "position_timeout": 5,
+    }
     launch(probe, "soft_robot.launch.xml", settings)
     probe.start("lgp_simulator", ["--params-file", str(CONFIG)])
     poses, planner = probe.listen(PoseStamped, "tip_pose"), Planner(probe)
