@@ -1,8 +1,8 @@
 """Kernels for the exact methods, and the named designs that are built from them.
 
 Kernels add, multiply and take whole powers. Their variables are `"q"`, `"v"` and `"u"` (position,
-velocity and input, standardised), `"sign(v)"`, one component such as `"q[0]"`, or a JAX function of
-`(q, v, u)`. A model whose kernel uses a function works, but cannot be saved.
+velocity and input, standardised), `"sign(v)"`, `"rate(u)"`, one component such as `"q[0]"`, or a JAX
+function of `(q, v, u)`. A model whose kernel uses a function works, but cannot be saved.
 
 >>> constant_mass = Linear("v") ** 2 + SquaredExponential("q")
 >>> Design(constant_mass, DESIGNS["physics"].force).lagrangian
@@ -28,7 +28,9 @@ DESIGNS: Mapping[str, Design] = MappingProxyType(
     {
         "physics": Design(_mechanical, _affine_force),
         "friction": Design(_mechanical, _affine_force + Linear("sign(v)")),
-        "nonlinear": Design(_mechanical, _of_input_too * (Linear("u") + Linear("v")) + Linear("sign(v)")),
+        "nonlinear": Design(
+            _mechanical, _of_input_too * (Linear("u") + Linear("v")) + Linear("sign(v)") + Linear("rate(u)")
+        ),
         "soft": Design(_mechanical, Linear("u") + _of_input_too * Linear("v")),
         "mixed": Design(_any_lagrangian, _affine_force),
         "generic": Design(_any_lagrangian, SquaredExponential("u", "q", "v")),

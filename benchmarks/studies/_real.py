@@ -35,6 +35,7 @@ def pendulum(report, quick):
             for name, result in results.items():
                 errors[name].append(result.score)
                 failed[name] += result.failed.sum()
+            report(fold=fold, model=method, score=results[method].score, failed=results[method].failed.sum())
             if fold == 0:
                 _draw_paths(joints, model, results[method].time, paths)
                 released = model.rollout([0.8, 0.4], [0.8, 0.4], np.zeros((80, 2))).energy
@@ -69,7 +70,6 @@ def soft(report, quick):
     ]
     systems = {"segment": (simulated, {"dt": 0.04} if quick else {})}
     if not quick:
-        systems["segment, the paper's kernel and step"] = simulated, {"kernel": "soft", "dt": 0.02}
         systems["soft_trunk"] = _split("soft_trunk", ("x3", "z3"), [f"u{i + 1}" for i in range(6)]), {}
     figure, rows = panels(len(systems), 2)
     for (name, ((training, test), options)), row in zip(systems.items(), rows, strict=True):

@@ -73,4 +73,6 @@ class Pendulum(Plant):
         inertia = np.minimum.outer(carried, carried) * np.outer(lengths, lengths)
         to_joints = identity - np.eye(self.links, k=1)
         own = to_joints if self.angles == "relative" else identity
-        return _Chain(inertia, GRAVITY * carried * lengths, to_joints, np.linalg.inv(own), own)
+        return _Chain(
+            inertia, GRAVITY * carried * lengths, to_joints, np.asarray(np.linalg.inv(own), float), own
+        )

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lgp_ros.kernels import DESIGNS, Design, SquaredExponential
+from lgp_ros.kernels import DESIGNS, Design, Linear, SquaredExponential
 from lgp_ros.model._precision import float64
 from lgp_ros.recordings import Triplets
 from lgp_ros.training.exact._conditioning import Conditioning, Hyperparameters, Method
@@ -24,12 +24,12 @@ Q, V, U, ZERO = np.array([0.3, -0.6]), np.array([1.0, 0.4]), np.array([0.7]), np
 
 DESIGN = Design(
     DESIGNS["physics"].lagrangian + SquaredExponential("q", "v"),
-    DESIGNS["soft"].force + SquaredExponential("u", "q"),
+    DESIGNS["soft"].force + SquaredExponential("u", "q") + Linear("rate(u)"),
 )
 PRIOR = uniform(DESIGN, 2, 1, 1.0, 2.0, 1.0).prior
 PRIOR = dataclasses.replace(PRIOR, logs=PRIOR.logs + 0.3 * RANDOM.normal(size=PRIOR.logs.shape))
 HYPERPARAMETERS = Hyperparameters(PRIOR, np.array([0.3, 0.5]))
-THETA = np.split(np.exp(PRIOR.logs), [3, 6, 9, 14, 15, 19])
+THETA = np.split(np.exp(PRIOR.logs), [3, 6, 9, 14, 15, 19, 23])
 
 
 def bell(theta, *differences):
@@ -44,12 +44,9 @@ def lagrangian_kernel(q, v, r, w):
     return mechanical + bell(THETA[3], q - r, v - w)
 
 
-def force_kernel(q, v, u, r, w, t):
-    return (
-        THETA[4][0] ** 2 * u @ t
-        + bell(THETA[5], u - t, q - r) * (v @ (w / SPEED**2))
-        + bell(THETA[6], u - t, q - r)
-    )
+def force_kernel(q, v, u, du, r, w, t, dt):
+    linear = THETA[4][0] ** 2 * u @ t + THETA[7][0] ** 2 * du @ dt / SPEED.mean() ** 2
+    return linear + bell(THETA[5], u - t, q - r) * (v @ (w / SPEED**2)) + bell(THETA[6], u - t, q - r)
 
 
 def windows(array, size):
@@ -99,9 +96,11 @@ def on_force(f):
     """The same for one component of the force."""
 
     def residual(q, u, h):
-        return sum(f((q[i] + q[i + 1]) / 2, (q[i + 1] - q[i]) / h, u[i]) for i in (0, 1)) / 2
+        return (
+            sum(f((q[i] + q[i + 1]) / 2, (q[i + 1] - q[i]) / h, u[i], (u[1] - u[0]) / h) for i in (0, 1)) / 2
+        )
 
-    points = jnp.stack([f(ZERO, ZERO, ZERO[:1]), f(Q, V, U)], axis=-1)
+    points = jnp.stack([f(ZERO, ZERO, 0 * U, 0 * U), f(Q, V, U, 0 * U)], axis=-1)
     return jnp.concatenate([jax.vmap(residual, out_axes=-1)(POSITIONS, INPUTS, STEPS), points], axis=-1)
 
 

@@ -63,6 +63,7 @@ def test_a_force_that_can_replace_the_potential_leaves_the_energy_unidentified(n
         (lambda: Linear("v") ** 0.5, "whole number"),
         (lambda: (Linear("v") + Constant()) ** 8, "over 32 terms"),
         (lambda: Design(Linear("u"), Linear("u")), "cannot depend on the input"),
+        (lambda: Design(Linear("v"), SquaredExponential("rate(u)")), "only be linear"),
         (lambda: Design("physics", Linear("u")), "two kernels"),
         (lambda: posterior(Design(Linear("v", "q[2]"), Linear("u"))), "q has 2 components"),
         (lambda: posterior(Design(Linear("v") ** 12, Linear("u"))), "Lower its degree"),

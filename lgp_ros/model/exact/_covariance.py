@@ -29,26 +29,28 @@ class Jet(NamedTuple):
         return Jet(self.z[points], self.features[points], self.dz[:, points], self.slope[:, points])
 
 
-def covariance(a: Jet, b: Jet) -> Floats:
-    """`(k, P, k', P')` for unit amplitude and unit length scales."""
-    if not a.dz.any() and not b.dz.any():
-        return _products(a.slope, b.slope) * _nearness(a, b)[:, None]
-    result = np.empty((*a.dz.shape[:2], *b.dz.shape[:2]))
+def add_covariance(total: Floats, variance: float, a: Jet, b: Jet, upper: bool) -> None:
+    """Add to `total` `(k, P, k', P')`, for unit length scales. With `upper`, p > p' may be skipped."""
+    values_only = not a.dz.any() and not b.dz.any()
     for points in _blocks(a, b):
-        part = a.at(points)
-        near, shared, lean_a, lean_b, mixed_a, mixed_b = _pieces(part, b)
-        block = _products(part.slope, b.slope)
-        block += _products(part.dz, b.dz) * shared[:, None]
-        block += (shared * lean_a - mixed_a)[:, :, None] * lean_b
-        block -= lean_a[:, :, None] * mixed_b
-        np.multiply(block, near[:, None], out=result[:, points])
-    return result
+        others = slice(points.start if upper else 0, None)
+        left, right = a.at(points), b.at(others)
+        block = _products(left.slope, right.slope)
+        if values_only:
+            near = _nearness(left, right)
+        else:
+            near, shared, lean_a, lean_b, mixed_a, mixed_b = _pieces(left, right)
+            block += _products(left.dz, right.dz) * shared[:, None]
+            block += (shared * lean_a - mixed_a)[:, :, None] * lean_b
+            block -= lean_a[:, :, None] * mixed_b
+        block *= variance * near[:, None]
+        total[:, points, :, others] += block
 
 
 def log_gradient(jet: Jet, weights: Floats) -> Floats:
-    """The gradient of `sum(weights * covariance(jet, jet))` by the log amplitude and log length scales.
+    """The gradient of `sum(weights * covariance)` by the log amplitude and the log length scales.
 
-    `weights` must be symmetric, so that the parts through the second argument equal those through the first.
+    `weights` must be symmetric, so that both arguments of the kernel contribute alike.
     """
     total, by_lengths, values_only = 0.0, np.zeros(jet.z.shape[1]), not jet.dz.any()
     for points in _blocks(jet, jet):

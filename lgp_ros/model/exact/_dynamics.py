@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -12,8 +13,9 @@ from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._precision import Floats, float64
 from lgp_ros.model.exact import _mean, _storage
 from lgp_ros.model.exact._functionals import Functionals
-from lgp_ros.model.exact._kernel import Design, identifies_energy
+from lgp_ros.model.exact._kernel import Design, identifies_energy, uses_input_rate
 from lgp_ros.model.exact._posterior import Posterior
+from lgp_ros.model.exact._variables import lead
 
 _BLOCK = 128  # points or triplets whose covariances are held at once
 _RANK = 400  # the most columns of a residual factor
@@ -62,14 +64,16 @@ class ExactDynamics(Dynamics):
     def lagrangian(self, q: Array, v: Array) -> Array:
         return _mean.evaluate(self.design.lagrangian, self.expansions[0], q, v / self.speed, q[:0])[0]
 
-    def force(self, q: Array, v: Array, u: Array) -> Array:
-        return _mean.evaluate(self.design.force, self.expansions[1], q, v / self.speed, u)
+    def force(self, q: Array, v: Array, u: Array, lead: Array | float = 0.0) -> Array:
+        return _mean.evaluate(self.design.force, self.expansions[1], q, v / self.speed, jnp.append(u, lead))
 
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
         q, v = (q_start + q_end) / 2, (q_end - q_start) / h
         by_position, momentum = jax.grad(self.lagrangian, (0, 1))(q, v)
-        impulse = h / 2 * (by_position + self.force(q, v, u))
-        return momentum - impulse, momentum + impulse
+        early = late = self.force(q, v, u, lead(-1, h, self.speed))
+        if uses_input_rate(self.design):
+            late = self.force(q, v, u, lead(1, h, self.speed))
+        return momentum - h / 2 * (by_position + early), momentum + h / 2 * (by_position + late)
 
     def variance(self, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Floats:
         blocks = [np.zeros(0)]

@@ -20,7 +20,7 @@ from lgp_ros.model.exact._kernel import Kernel
 class Probes:
     """At each of P points, k numbers `value * f + direction . grad f` of a function f(q, v, u)."""
 
-    points: Floats  # (P, 2 n_q + n_u); a Lagrangian has no inputs
+    points: Floats  # (P, 2 n_q) for the Lagrangian; the force has the inputs and their lead too
     value: Floats  # (k, P)
     direction: Floats  # (k, P, 2 n_q)
     _jets: dict[Kernel, list[Jet]] = field(default_factory=dict, repr=False)

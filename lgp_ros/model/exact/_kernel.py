@@ -25,7 +25,7 @@ class Term(NamedTuple):
     linear: tuple[tuple[Variable, ...], ...]  # one dot product for each entry
 
     def parts(self, q: Array, v: Array, u: Array) -> tuple[Array, Array]:
-        """`z` and `features` at one point."""
+        """`z` and `features` at one point. A force's `u` ends with its `lead`."""
         features = jnp.ones(1, q.dtype)
         for factor in self.linear:
             features = jnp.outer(features, evaluate(factor, q, v, u)).ravel()
@@ -106,20 +106,28 @@ class Design:
             raise LgpError(
                 "A Design takes two kernels from lgp_ros.kernels: the Lagrangian's and the force's."
             )
-        if "u" in map(family, _variables(self.lagrangian)):
+        if {"u", "rate(u)"} & set(map(family, _variables(self.lagrangian))):
             raise LgpError(
                 "A Lagrangian cannot depend on the input 'u'. Move that term into the force's kernel."
             )
         if set(map(family, _variables(self.lagrangian))) <= {"q"}:
             raise LgpError("The Lagrangian's kernel has no kinetic energy. Add a term like Linear('v') ** 2.")
+        for term in self.force.terms:
+            in_factors = sum("rate(u)" in map(family, factor) for factor in term.linear)
+            if in_factors > 1 or "rate(u)" in map(family, term.smooth):
+                raise LgpError("A force can only be linear in 'rate(u)'. Use it once in a term, in Linear.")
 
 
 def identifies_energy(design: Design) -> bool:
     """Whether every force vanishes at rest without input, so that none can stand in for a potential."""
     return all(
-        any(set(map(family, factor)) <= {"v", "u", "sign(v)"} for factor in term.linear)
+        any(set(map(family, factor)) <= {"v", "u", "sign(v)", "rate(u)"} for factor in term.linear)
         for term in design.force.terms
     )
+
+
+def uses_input_rate(design: Design) -> bool:
+    return "rate(u)" in map(family, _variables(design.force))
 
 
 def design_to_json(design: Design) -> dict[str, Any]:

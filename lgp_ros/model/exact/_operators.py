@@ -8,6 +8,7 @@ from scipy import sparse
 from lgp_ros.model._dynamics import Quantity
 from lgp_ros.model._precision import Floats
 from lgp_ros.model.exact._functionals import Functionals, Part, Probes, stack
+from lgp_ros.model.exact._variables import lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,8 @@ class Operators:
     def momenta(self, start: Floats, end: Floats, u: Floats, h: float, side: Floats) -> Functionals:
         """`dL/dv + side (dL/dq + F) h / 2`: each step's momentum at its start (`side` -1) or end (+1)."""
         q, v = (start + end) / 2, (end - start) / h
-        force = self.observable("force", q, v, u).combined(sparse.diags(h / 2 * side.repeat(q.shape[1])))
+        force = self._forces(q, v, u, lead(side, h, self.speed))
+        force = force.combined(sparse.diags(h / 2 * side.repeat(q.shape[1])))
         return Functionals(self.slopes(q, v, by_position=h / 2 * side[:, None]).lagrangian, force.force)
 
     def observable(self, quantity: Quantity, q: Floats, v: Floats, u: Floats | None = None) -> Functionals:
@@ -43,11 +45,7 @@ class Operators:
         if quantity == "momentum":
             return self.slopes(q, v, by_position=0.0)
         if quantity == "force":
-            points = np.hstack([q, v / self.speed, np.zeros((count, self.n_u)) if u is None else u])
-            probes = Probes(points, np.ones((1, count)), np.zeros((1, count, 2 * n)))
-            rows = sparse.identity(count * n, format="csc")
-            force = Part(probes, tuple(rows[:, output::n].tocsr() for output in range(n)))
-            return Functionals(self._unused(count * n, probes=n, outputs=1, n_u=0), force)
+            return self._forces(q, v, np.zeros((count, self.n_u)) if u is None else u, np.zeros(count))
         value, direction = np.zeros((n, count)), np.zeros((n, count, 2 * n))
         value[0] = 1.0
         if quantity == "energy":
@@ -68,9 +66,17 @@ class Operators:
         by_point = sparse.identity(count * n, format="csr")[np.arange(count * n).reshape(n, count).T.ravel()]
         return self._of_lagrangian(np.hstack([q, v / self.speed]), np.zeros((n, count)), direction, by_point)
 
+    def _forces(self, q: Floats, v: Floats, u: Floats, leads: Floats) -> Functionals:
+        count, n = q.shape
+        points = np.column_stack([q, v / self.speed, u, leads])
+        probes = Probes(points, np.ones((1, count)), np.zeros((1, count, 2 * n)))
+        rows = sparse.identity(count * n, format="csc")
+        force = Part(probes, tuple(rows[:, output::n].tocsr() for output in range(n)))
+        return Functionals(self._unused(count * n, probes=n, outputs=1, n_u=0), force)
+
     def _of_lagrangian(self, points: Floats, value: Floats, direction: Floats, rows: Floats) -> Functionals:
         matrix = sparse.csr_matrix(rows)
-        force = self._unused(matrix.shape[0], probes=1, outputs=len(self.speed), n_u=self.n_u)
+        force = self._unused(matrix.shape[0], probes=1, outputs=len(self.speed), n_u=self.n_u + 1)
         return Functionals(Part(Probes(points, value, direction), (matrix,)), force)
 
     def _unused(self, rows: int, probes: int, outputs: int, n_u: int) -> Part:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from lgp_ros.model._precision import Floats, float64
-from lgp_ros.model.exact._covariance import Jet, covariance, log_gradient
+from lgp_ros.model.exact._covariance import Jet, add_covariance, log_gradient
 from lgp_ros.model.exact._functionals import Functionals, Part
 from lgp_ros.model.exact._kernel import Design, Kernel
 
@@ -39,12 +39,14 @@ class Prior:
         for (kernel, scales), left, right in zip(self.kernels(), a, b, strict=True):
             if not left.probes.value.size or not right.probes.value.size:
                 continue
-            total = np.zeros((left.probes.value.size, right.probes.value.size))
-            for (variance, one), (_, other) in zip(
-                _jets(left, kernel, scales), _jets(right, kernel, scales), strict=True
-            ):
-                loud = one._replace(features=variance * one.features, slope=variance * one.slope)
-                total += covariance(loud, other).reshape(total.shape)
+            total: Floats = np.zeros(left.probes.value.shape + right.probes.value.shape)
+            jets = zip(_jets(left, kernel, scales), _jets(right, kernel, scales), strict=True)
+            for (variance, one), (_, other) in jets:
+                add_covariance(total, variance, one, other, upper=a is b)
+            if a is b:
+                below = np.tri(total.shape[1], k=-1, dtype=np.bool_)[:, None]
+                total = np.where(below, total.transpose(2, 3, 0, 1), total)
+            total = total.reshape(left.probes.value.size, -1)
             for rows, columns in zip(left.maps, right.maps, strict=True):
                 result += (columns @ (rows @ total).T).T
         return result
@@ -66,7 +68,7 @@ def _jets(part: Part, kernel: Kernel, scales: Scales) -> Iterator[tuple[float, J
 
 @functools.lru_cache(maxsize=64)
 def _length_counts(design: Design, n_q: int, n_u: int) -> tuple[int, ...]:
-    q, u = np.zeros(n_q), np.zeros(n_u)
+    q, u = np.zeros(n_q), np.zeros(n_u + 1)
     with float64():
         return tuple(
             jax.eval_shape(term.parts, q, q, inputs)[0].size

@@ -75,7 +75,7 @@ def unpack(description: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Post
         arrays["inputs"],
         dt,
         arrays["slack"],
-        Functionals(part("lagrangian", n_q, 1, 0), part("force", 1, n_q, n_u)),
+        Functionals(part("lagrangian", n_q, 1, 0), part("force", 1, n_q, n_u + 1)),
         arrays["weights"],
     )
 

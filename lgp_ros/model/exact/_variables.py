@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -13,7 +14,7 @@ Variable = str | Callable[[Array, Array, Array], Array]
 # The sign of the velocity is rounded off over this many standard deviations, for Newton's method.
 SLIDING_SPEED = 0.15
 
-_NAME = re.compile(r"(q|v|u|sign\(v\))(?:\[([0-9]{1,3})\])?")
+_NAME = re.compile(r"(q|v|u|sign\(v\)|rate\(u\))(?:\[([0-9]{1,3})\])?")
 
 
 def checked(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
@@ -22,8 +23,8 @@ def checked(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
     for variable in variables:
         if not callable(variable) and not (isinstance(variable, str) and _NAME.fullmatch(variable)):
             raise LgpError(
-                f"{variable!r} is no kernel variable. Use 'q', 'v', 'u' or 'sign(v)', one component "
-                "such as 'q[0]', or a function of (q, v, u)."
+                f"{variable!r} is no kernel variable. Use 'q', 'v', 'u', 'sign(v)' or 'rate(u)', "
+                "one component such as 'q[0]', or a function of (q, v, u)."
             )
     return variables
 
@@ -33,16 +34,29 @@ def family(variable: Variable) -> str:
     return variable.partition("[")[0] if isinstance(variable, str) else ""
 
 
-def evaluate(variables: tuple[Variable, ...], q: Array, v: Array, u: Array) -> Array:
+def lead(side: Any, h: Any, speed: Any) -> Any:
+    """The number that follows the inputs in a force's argument; `rate(u)` is it times the inputs.
+
+    A step's end (`side` +1) and the next step's start (-1) then add up to the inputs' difference quotient,
+    although each sees only its own step. Dividing by the speed makes the result about one.
+    """
+    return -2 * side / (h * speed.mean())
+
+
+def evaluate(variables: tuple[Variable, ...], q: Array, v: Array, u_and_lead: Array) -> Array:
     """All of `variables` as one vector."""
-    return jnp.concatenate([q[:0], *(_value(variable, q, v, u) for variable in variables)])
+    return jnp.concatenate([q[:0], *(_value(variable, q, v, u_and_lead) for variable in variables)])
 
 
-def _value(variable: Variable, q: Array, v: Array, u: Array) -> Array:
+def _value(variable: Variable, q: Array, v: Array, u_and_lead: Array) -> Array:
+    u = u_and_lead[:-1]
     if callable(variable):
         return jnp.ravel(variable(q, v, u))
     name, _, index = variable.rstrip("]").partition("[")
-    vector = v / jnp.sqrt(v**2 + SLIDING_SPEED**2) if name == "sign(v)" else {"q": q, "v": v, "u": u}[name]
+    if name == "sign(v)":
+        vector = v / jnp.sqrt(v**2 + SLIDING_SPEED**2)
+    else:
+        vector = u * u_and_lead[-1] if name == "rate(u)" else {"q": q, "v": v, "u": u}[name]
     if index and int(index) >= len(vector):
         raise LgpError(
             f"The kernel uses {variable}, but {name} has {len(vector)} components, counted from 0."

@@ -59,7 +59,7 @@ def symmetric_basis(n: int) -> Floats:
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
-def entries(matrices: Floats) -> Floats:
+def entries(matrices: np.ndarray) -> Floats:
     return (matrices.reshape(len(matrices), -1) @ symmetric_basis(matrices.shape[-1]).T).ravel()
 
 
