@@ -85,7 +85,7 @@ def goal_message(began, times, positions):
 
 
 def track(probe, duration=12.0, settling=2.0):
-    """The RMS error from the reference, and the planner's latency."""
+    """The RMS error from the reference, the planner's latency, and how many commands had no plan."""
     states, goals = (
         probe.listen(JointState, "joint_states"),
         probe.create_publisher(JointTrajectory, "lgp/goal", 1),
@@ -97,11 +97,11 @@ def track(probe, duration=12.0, settling=2.0):
     enable(probe)
     probe.pause(duration)
     times, positions = path_of(states)
-    latency = float(probe.status("lgp_mppi")["plan latency (s)"])
+    status = probe.status("lgp_mppi")
     probe.call("lgp/enable", SetBool, data=False)
     probe.destroy_publisher(goals)
     error = (positions - reference(times - began))[times > began + settling]
-    return np.sqrt(np.mean(error**2)), latency
+    return np.sqrt(np.mean(error**2)), float(status["plan latency (s)"]), int(status["safe commands"])
 
 
 def run_swing_up(seed, excitation, logs):
@@ -148,8 +148,10 @@ def run_tracking(excitation, logs):
                 peer.terminate()
     size = np.sqrt(np.mean(reference(np.arange(0, 100, 0.1)) ** 2))
     print(f"tracking a reference of {size:.2f} rad RMS:")
-    for name, (error, latency) in results.items():
-        print(f"  {name} model: error {error:.4f} rad RMS, plan latency {1e3 * latency:.0f} ms")
+    for name, (error, latency, safe) in results.items():
+        print(
+            f"  {name} model: {error:.4f} rad RMS, plan latency {1e3 * latency:.0f} ms, {safe} safe commands"
+        )
     print(f"  learned / true: {results['learned'][0] / results['true'][0]:.2f}", flush=True)
 
 

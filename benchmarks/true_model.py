@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lgp_ros.planning import Mppi, Reference, Start
 from lgp_ros.simulation import Pendulum
 
 
@@ -64,7 +65,11 @@ def main():
 
     class TrueController(Controller):
         def simulator(self, model):
-            return TrueModel(Pendulum(links=len(model.position_names)), model.dt, model.periodic)
+            rest = np.zeros(len(model.position_names))
+            true = TrueModel(Pendulum(links=len(rest)), model.dt, model.periodic)
+            # One plan now, which compiles it before the node can be enabled.
+            Mppi(true, self._settings).plan(Start(0.0, rest, rest, rest[None]), Reference.fixed(rest))
+            return true
 
     run(TrueController)
 

@@ -1,5 +1,6 @@
 """`lgp_mppi`: drives the robot to a goal with the newest model, once it is enabled."""
 
+import gc
 import signal
 import time
 from collections.abc import Mapping, Sequence
@@ -47,8 +48,9 @@ class Controller(LgpNode):
         self._fault = ""  # why the safe command is being sent, or why the planner gave up
         self._safe_commands = 0
         self._planning: tuple[Model, Reordered, Mppi] | None = None
+        self._prepared = self._planning
         path = declare(self, ModelFile).model_path
-        self._client = ModelClient(self, path, prepare=self._planning_with, changed=self._adopt)
+        self._client = ModelClient(self, path, prepare=self._prepare, changed=self._adopt)
         self.create_service(SetBool, "lgp/enable", self._switch)
         every(self, 1 / options.control_rate, self._cycle)
 
@@ -79,8 +81,8 @@ class Controller(LgpNode):
         self._pilot.close()
         self._client.close()
 
-    def _planning_with(self, model: Model) -> tuple[Model, Reordered, Mppi]:
-        """Raises if the model does not fit the parameters."""
+    def _prepare(self, model: Model) -> None:
+        """Runs beside the callbacks, and refuses a model that does not fit the parameters."""
         topic = self.resolve_topic_name(self._observer.source_for(model).input_topic)
         if topic != self._commander.topic and not self._options.command_topic:
             raise LgpError(
@@ -88,11 +90,14 @@ class Controller(LgpNode):
                 "Set 'input_topic'."
             )
         reordered = Reordered(self.simulator(model), self._source.positions, self._source.inputs)
-        return model, reordered, Mppi(reordered, self._settings)
+        self._prepared = model, reordered, Mppi(reordered, self._settings)
 
     def _adopt(self, model: Model) -> None:
         self._observer.follow(model)
-        self._planning = self._planning_with(model)
+        if self._planning is None:
+            # Otherwise each full garbage collection walks through all of JAX, and stalls several cycles.
+            gc.freeze()
+        self._planning = self._prepared
 
     def _switch(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         response.success = True
