@@ -22,3 +22,6 @@
     input_max: [9.81]
     safe_command: [0.0]
     plan_horizon: 1.5
+    # Simulator, learner and planner share one computer, which may be a small or a busy one.
+    control_rate: 25.0
+    max_state_age: 0.5
