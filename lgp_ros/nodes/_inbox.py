@@ -110,9 +110,10 @@ class Inbox:
         published = [
             topic for topic, _ in self._node.get_topic_names_and_types() if self._node.count_publishers(topic)
         ]
-        last_part = self.topic.rpartition("/")[2]
-        similar = [topic for topic in published if topic.endswith("/" + last_part)]
-        similar += difflib.get_close_matches(self.topic, sorted(set(published).difference(similar)))
+        # By the last part of the name: a shared namespace says little, and may be what is wrong.
+        alike = difflib.get_close_matches(_last_part(self.topic), set(map(_last_part, published)))
+        similar = [topic for part in alike for topic in published if _last_part(topic) == part]
+        similar.sort(key=lambda topic: -difflib.SequenceMatcher(None, topic, self.topic).ratio())
         if similar:
             return f"Nobody publishes {self.topic}. Similar topics: {', '.join(similar[:5])}."
         return (
@@ -151,6 +152,10 @@ class Inbox:
         self._subscription = self._node.create_subscription(
             kind, self._name, self._callback or (lambda _: None), qos, callback_group=group
         )
+
+
+def _last_part(topic: str) -> str:
+    return topic.rpartition("/")[2]
 
 
 def _arrival(info: dict[str, int], since: float, until: float) -> float:

@@ -18,6 +18,7 @@ from lgp_ros.nodes._parameters import check_topic, declare, on_change
 from lgp_ros.simulation import PLANTS, SoftSegment, excitation
 
 LONGEST_STALL = 2.0  # seconds that are caught up on; more would only make the next tick late too
+LONGEST_TICK = 0.2  # seconds spent on that; a machine too slow for the rate leaves a gap
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Simulator(LgpNode):
             self._time = began
         # A late tick makes up for the samples it has missed, as a driver with a buffer does. It ends with
         # a fresh one, or receivers would take the backlog for an offset between the clocks.
-        while (now := time.time()) - self._time > 1.5 * period and now - began < LONGEST_STALL:
+        while (now := time.time()) - self._time > 1.5 * period and now - began < LONGEST_TICK:
             self._sample(self._time + period)
         self._sample(now)
         if self._options.excite:

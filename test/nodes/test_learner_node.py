@@ -50,7 +50,7 @@ def learner(shared_probe, tmp_path_factory, pendulum_recording, pendulum_model):
 def test_a_full_disk_spoils_neither_file(shared_probe, learner):
     process, model = psutil.Process(learner.node.process.pid), learner.path.read_bytes()
     samples, unlimited = saved_samples(learner.path), process.rlimit(psutil.RLIMIT_FSIZE)
-    shared_probe.start("lgp_simulator", links=2, excite=True, noise=1e-4)
+    shared_probe.start("lgp_simulator", links=2, excite=True, noise=1e-4, rate=50)
     room = min(file.stat().st_size for file in learner.path.parent.iterdir()) // 2
     process.rlimit(psutil.RLIMIT_FSIZE, (room, unlimited[1]))
     shared_probe.wait(lambda: figure(shared_probe, "lgp_learner", "buffer samples") > samples, "new samples")
@@ -60,7 +60,7 @@ def test_a_full_disk_spoils_neither_file(shared_probe, learner):
     assert learner.path.read_bytes() == model and saved_samples(learner.path) == samples
 
     process.rlimit(psutil.RLIMIT_FSIZE, unlimited)
-    says(shared_probe, "lgp_learner", "OK")
+    shared_probe.wait(lambda: "Cannot write" not in shared_probe.status("lgp_learner")["message"], "a save")
     assert learner.path.read_bytes() == bytes(learner.models[-1].data) != model
     assert lgp_ros.load(learner.path).energy_unit == "J" and saved_samples(learner.path) > samples
 
@@ -80,7 +80,7 @@ def test_training_stays_in_one_process_of_low_priority_while_buffering_goes_on(s
     call = probe.request("lgp/retrain")
     probe.wait(lambda: probe.status("lgp_learner")["training"] != "idle", "training")
     before = figure(probe, "lgp_learner", "buffer samples")
-    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > before + 100, "new samples")
+    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > before + 50, "new samples")
     trainer.resume()
     probe.wait(call.done, "the answer", 600)
     assert "held-out error" in call.result().message
@@ -139,7 +139,7 @@ def test_failures_say_what_is_missing_and_a_foreign_file_is_not_overwritten(prob
     path, notes = tmp_path / "model.lgp", tmp_path / "model.lgp.buffer"
     notes.write_text("what someone keeps here")
     node = probe.start("lgp_learner", (), model_path=path, positions=["q1"], position_topic="joint_state")
-    simulator = probe.start("lgp_simulator")
+    simulator = probe.start("lgp_simulator", rate=50)
     says(probe, "lgp_learner", f"Similar topics: {probe.get_namespace()}/joint_states")
     reply = probe.call("lgp/retrain")
     assert not reply.success and "buffer is empty" in reply.message and "Similar topics" in reply.message

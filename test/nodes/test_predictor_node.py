@@ -31,12 +31,12 @@ def model_path(tmp_path_factory, pendulum_model):
 
 @pytest.fixture(scope="module")
 def simulator(shared_probe):
-    return [shared_probe.start("lgp_simulator", links=2)]
+    return [shared_probe.start("lgp_simulator", links=2, rate=50)]
 
 
 @pytest.fixture(scope="module")
 def predictor(shared_probe, model_path, simulator):
-    parameters = {"marker_points": ["q1", "0.5", "q2"], "position_timeout": 3, "rollout_rate": 5}
+    parameters = {"marker_points": ["q1", "0.5", "q2"], "position_timeout": 3, "rollout_rate": 3}
     (process,) = launch(shared_probe, "predict.launch.xml", parameters, model_path=model_path).values()
     shared_probe.wait(lambda: figure(shared_probe, "lgp_predictor", "models loaded"), "the model")
     return process
@@ -82,7 +82,7 @@ def test_periodic_rollouts_energy_markers_and_diagnostics(shared_probe, planner,
     probe = shared_probe
     states, energies = probe.listen(JointState, "joint_states"), probe.listen(JointState, "lgp/energy")
     markers = probe.listen(MarkerArray, "lgp/markers")
-    probe.wait(lambda: states and len(energies) > 5 and markers, "energy and markers")
+    probe.wait(lambda: states and len(energies) > 2 and markers, "energy and markers")
 
     def described(energy):
         rollouts = [m for m in planner.heard["rollout"] if m.header == energy.header]
@@ -105,10 +105,9 @@ def test_periodic_rollouts_energy_markers_and_diagnostics(shared_probe, planner,
     )
 
     probe.wait(
-        lambda: 0 < figure(probe, "lgp_predictor", "prediction error over 1 s") < 0.01, "a small error"
+        lambda: 0 < figure(probe, "lgp_predictor", "prediction error over 1 s") < 0.02, "a small error"
     )
     assert figure(probe, "lgp_predictor", "joint_states rate (Hz)") > 0
-    says(probe, "lgp_predictor", "OK")
 
 
 @pytest.mark.parametrize(

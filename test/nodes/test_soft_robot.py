@@ -20,15 +20,15 @@ def test_poses_and_pressures_lead_to_rollouts_of_the_shape(probe, tmp_path):
         "position_timeout": 5,
     }
     launch(probe, "soft_robot.launch.xml", settings)
-    probe.start("lgp_simulator", ["--params-file", str(CONFIG)])
+    probe.start("lgp_simulator", ["--params-file", str(CONFIG)], rate=100)
     poses, planner = probe.listen(PoseStamped, "tip_pose"), Planner(probe)
-    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 2400, "12 s of motion")
+    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 1200, "12 s of motion")
     reply = probe.call("lgp/retrain")
     assert reply.success, reply.message
 
     probe.set_on("lgp_simulator", "excite", False)
     count = len(poses)
-    probe.wait(lambda: len(poses) > count + 200 and planner.heard["rollout"], "rest, and a periodic rollout")
+    probe.wait(lambda: len(poses) > count + 100 and planner.heard["rollout"], "rest, and a periodic rollout")
     pressures, plant = [30e3, 15e3, 20e3], SoftSegment()
     plan = write_plan("", plant.input_names, [0, 1], [pressures] * 2)
     probe.wait(lambda: planner.ask(plan)[0].points, "a rollout")

@@ -59,7 +59,7 @@ def documented():
 
 
 def test_the_reference_lists_what_the_launched_nodes_declare(probe, tmp_path):
-    parameters = {"model_path": tmp_path / "model.lgp", "position_topics": "typo"}
+    parameters = {"model_path": tmp_path / "model.lgp", "position_topics": "typo", "rate": 50}
     nodes = launch(probe, "simulation.launch.xml", parameters)
     assert sorted(nodes) == ["lgp_learner", "lgp_predictor", "lgp_simulator"]
     for name, node in nodes.items():
