@@ -9,6 +9,13 @@ from lgp_ros.training import Settings, train
 @functools.cache
 def quick_model():
     settings = Settings(
-        inputs_are_forces=("q1", "q2"), dt=0.05, delay=0, length_scale=3, regularization=1, refine_horizon=0
+        inputs_are_forces=("q1", "q2"),
+        shape="joints",
+        force_model="plain",
+        dt=0.05,
+        delay=0,
+        length_scale=3,
+        regularization=1,
+        refine_horizon=0,
     )
     return train([record(Pendulum(links=2), 40, noise=1e-4, seed=5)], settings)

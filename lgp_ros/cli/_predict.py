@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _answer(model: Model, path: str, dt: float | None) -> str:
-    query = read_query(path, model.position_names, model.input_names)
+    query = read_query(path, model.frame.position_names, model.frame.input_names)
     try:
         start = start_from(model, query.past, dt)
         out = forecast(model, start, query.past.input_time, query.past.inputs, query.end, dt)

@@ -100,7 +100,7 @@ class Dynamics(abc.ABC):
             def both(q_next: Array) -> tuple[Any, Any]:
                 return (self.momenta(q, q_next, u, h),) * 2
 
-            def iterate(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            def iterate(state: Any) -> Any:
                 q_next, _, _, count = state
                 (start_slope, end_slope), (start, end) = jax.jacfwd(both, has_aux=True)(q_next)
                 change = jnp.linalg.solve(start_slope, p - start)

@@ -107,7 +107,7 @@ def _arrays(archive: zipfile.ZipFile, group: str) -> dict[str, Floats]:
 
 
 def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> dict[str, Any]:
-    frame = Frame(**{key: tuple(map(str, header[key])) for key in _NAMES}, **frame_arrays)
+    frame = Frame(**(frame_arrays | {key: tuple(map(str, header[key])) for key in _NAMES}))
     noise, numbers = Noise(**noise_arrays), {key: float(header[key]) for key in _NUMBERS}
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     if not 1 <= n_q <= MAX_POSITIONS or n_u > MAX_INPUTS:

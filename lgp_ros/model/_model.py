@@ -37,7 +37,7 @@ class Model:
     info: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"Model({self.method}, positions={self.position_names}, inputs={self.input_names}, dt={self.dt:g})"
+        return f"<{self.method} model of {self.position_names} under {self.input_names}, dt {self.dt:g}>"
 
     @property
     def position_names(self) -> list[str]:

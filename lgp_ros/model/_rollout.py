@@ -33,7 +33,7 @@ class Track:
         self._simulate: Any = simulate_traced if self._traced else simulate
         # Velocity and energy at the last step need one step more, with the last input held.
         self._inputs = self._xp.concatenate([inputs, inputs[:, -1:]], axis=1)
-        self._paths = self._simulate(dynamics, start, self._inputs, h)
+        self._paths: Any = self._simulate(dynamics, start, self._inputs, h)
         self.positions = frame.own_positions(self._paths[:, 1:-1])
 
     @cached_property

@@ -32,7 +32,7 @@ def linearize_paths(dynamics: Any, paths: Floats, inputs: Floats, h: float) -> S
 
 
 def solve_slopes(slopes: Floats) -> Sensitivity:
-    """From the derivatives `(B, T + 1, 2, n_q, 2 n_q + n_u)` of each step's two momenta by its ends and input."""
+    """From the derivatives `(B, T + 1, 2, n_q, ...)` of each step's two momenta by its ends and input."""
     n_q = slopes.shape[3]
     end, start = (np.split(side, [n_q, 2 * n_q], axis=-1) for side in (slopes[:, :-1, 1], slopes[:, 1:, 0]))
     inverse = _invert(start[1])

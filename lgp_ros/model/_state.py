@@ -7,7 +7,7 @@ from lgp_ros.model._precision import Floats
 
 
 def fit_recent(time: Floats, positions: Floats, dt: float, window: float) -> tuple[Floats, Floats]:
-    """The positions one step before the last sample and at it, on a cubic through the last `window` seconds."""
+    """The positions a step before the last sample and at it, on a cubic through the last `window` s."""
     age = time[-1] - time
     if age[0] < dt * (1 - 1e-3):
         raise LgpError(

@@ -33,7 +33,7 @@ class Spread:
         self._posterior = respond(self._slopes.positions, kicks)
 
     def covariance(self, noise: Noise) -> Floats:
-        """Covariances `(B, T + 1, 2 n_q, 2 n_q)` of each two successive positions, without measurement noise."""
+        """Covariances `(B, T + 1, 2 n_q, 2 n_q)` of successive pairs of true positions."""
         by_positions, by_residual = self._slopes.positions, self._slopes.residual
         batch, steps, n_q, _ = by_residual.shape
         kicks = (by_residual * (noise.process * self._h)) @ by_residual.swapaxes(-1, -2)

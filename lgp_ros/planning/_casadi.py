@@ -32,8 +32,8 @@ def export_casadi(model: Model, path: str | os.PathLike[str]) -> None:
     x, u = casadi.SX.sym("x", len(model.state_names)), casadi.SX.sym("u", len(model.input_names))
     # NumPy reads stale floating-point flags after CasADi's own calls.
     with np.errstate(invalid="ignore"):
-        x_next = _step(model, _symbolic_numpy(casadi), _entries(x), _entries(u))
-    x_next = casadi.cse(casadi.vertcat(*(casadi.SX(entry) for entry in x_next)))
+        entries = _step(model, _symbolic_numpy(casadi), _entries(x), _entries(u))
+    x_next = casadi.cse(casadi.vertcat(*(casadi.SX(entry) for entry in entries)))
     function = casadi.Function("step", [x, u], [x_next], ["x", "u"], ["x_next"])
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / "step.casadi"

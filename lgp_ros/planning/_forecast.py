@@ -56,7 +56,7 @@ class Forecast:
 def forecast(
     model: Model, start: Start, input_time: Floats, inputs: Floats, end: float, dt: float | None = None
 ) -> Forecast:
-    """Predict up to the step nearest to `end`, with `inputs[i]` held from `input_time[i]`, on the clock of `start`."""
+    """Predict to the step nearest `end`, with `inputs[i]` held from `input_time[i]` on the same clock."""
     h = model._step_size(dt)
     steps = max(math.floor((end - start.time) / h + 0.5), 1)
     if steps > MAX_STEPS:

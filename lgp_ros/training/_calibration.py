@@ -10,8 +10,8 @@ from lgp_ros.training._trials import Trials
 _PULL = 0.01
 
 
-def calibrate(model: Model, trials: Trials) -> Noise:
-    """The noise that minimises the Gaussian log loss of the trials that did not fail."""
+def calibrate(model: Model, trials: Trials, blocks: int) -> Noise:
+    """The noise with the least Gaussian log loss on those trials, from `blocks` blocks, that hold."""
     scale, n_q = model.frame.position_scale, len(model.position_names)
     track, _ = model._track(trials.q_previous, trials.q_now, trials.inputs, trials.past_inputs, None)
     units = [_noise(unit, n_q) for unit in np.eye(2 + n_q, 2 + 2 * n_q)]
@@ -37,7 +37,9 @@ def calibrate(model: Model, trials: Trials) -> Noise:
         return float(value), slope / len(squares) + 2 * _PULL * (logs - guess)
 
     bounds = [(value - 20, value + 20) for value in guess]
-    return _noise(np.exp(minimize(loss, guess, jac=True, method="L-BFGS-B", bounds=bounds).x), n_q)
+    fitted = np.exp(minimize(loss, guess, jac=True, method="L-BFGS-B", bounds=bounds).x)
+    # These same blocks chose the settings, so they understate the error: the fewer they are, the more.
+    return _noise(fitted * (1 + 3 / blocks), n_q)
 
 
 def _noise(values: np.ndarray, n_q: int) -> Noise:

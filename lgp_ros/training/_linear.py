@@ -15,7 +15,7 @@ _DELAYS = (0.0, 0.01, 0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0
 
 
 def fit_linear(segments: Sequence[Segment], frame: Frame, dt: float, delay: float) -> Floats:
-    """Coefficients of the next position on `[q_previous, q_now, mean input of both steps, 1]`, standardised."""
+    """Coefficients of the next position on standardised `[q_previous, q_now, mean of both inputs, 1]`."""
     positions, inputs = cut_triplets(segments, dt, delay)
     q, u = frame.standard_positions(positions), frame.standard_inputs(inputs)
     design = _regressors(q[:, 0], q[:, 1], u.mean(axis=1))

@@ -34,7 +34,7 @@ class Settings(Options):
     )
     force_model: str = option(
         "auto",
-        "plain: linear actuators and friction that are the same everywhere; flexible lets both vary (sparse).",
+        "plain: linear actuators, and the same friction everywhere; flexible lets both vary (sparse).",
         choices=("auto", "plain", "flexible"),
     )
     length_scale: float = option(
@@ -49,7 +49,7 @@ class Settings(Options):
         minimum=-1,
         maximum=60,
     )
-    kernel: str | Design = option(
+    kernel: str | Design = option(  # noqa: RUF009  # `option` makes a field, and a Design is immutable
         "auto",
         "Kernel design: the paper's physics, soft, mixed or generic; friction or nonlinear, which extend "
         "physics; auto takes the better of those two (continuous, discrete).",

@@ -36,7 +36,7 @@ def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) ->
     total = sum(segment.duration for segment in usable)
     if total < _FEWEST_STEPS * dt:
         raise LgpError(
-            f"Too little data: {total:.3g} s in unbroken stretches of at least {_SHORTEST_STRETCH * dt:.3g} s "
+            f"Too little data: {total:.3g} s in whole stretches of {_SHORTEST_STRETCH * dt:.3g} s or more "
             f"({sum(segment.duration for segment in segments):.3g} s in all), but a step of {dt:g} s needs "
             f"{_FEWEST_STEPS * dt:.3g} s. Record longer; a minute of lively motion is a good start."
         )

@@ -30,7 +30,7 @@ def summary(model: Model) -> str:
         *(f"dropped or repaired: {cause}: {count}" for cause, count in data["faults"].items()),
         *(f"warning: {warning}" for warning in data["warnings"]),
     ]
-    if held_out["error"] > 0.7 * held_out["baseline_error"]:
+    if held_out["error"] > 0.5 * held_out["baseline_error"]:
         lines.append(
             "warning: the model predicts little better than a trivial guess. Check that every input that "
             "drives the robot is named, and record more or livelier motion."

@@ -64,6 +64,10 @@ def make_frame(first: Recording, segments: Sequence[Segment], periodic: Sequence
         raise LgpError(
             f"'periodic' names {unknown}, but the positions are {list(names)}. Name some of these."
         )
+    if degrees := [name for name in periodic if first.turns.get(name) == 360]:
+        raise LgpError(
+            f"'periodic' needs radians, but {degrees} wrap at 360. Convert them, or leave them out of it."
+        )
     positions = np.concatenate([segment.positions for segment in segments])
     _require_motion(names, positions, np.concatenate([np.diff(part.positions, axis=0) for part in segments]))
     centre, scale = positions.mean(axis=0), positions.std(axis=0)
@@ -97,7 +101,7 @@ def _require_motion(names: Sequence[str], positions: np.ndarray, changes: np.nda
         raise LgpError(
             f"The robot never moved beyond sensor noise: {ranges}. Record it while it is driven or swinging."
             if still.all()
-            else f"A position never moved beyond sensor noise: {ranges}. Excite it, or leave it out of positions."
+            else f"A position never moved beyond sensor noise: {ranges}. Excite it, or leave it out."
         )
 
 

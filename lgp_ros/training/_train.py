@@ -31,7 +31,7 @@ def train(
     progress: Progress | None = None,
     like: Model | None = None,
 ) -> Model:
-    """Learn a model. With `like`, keep the settings that were chosen for that model, which is much quicker."""
+    """Learn a model. With `like`, keep the settings chosen for that model, which is much quicker."""
     settings, progress = settings or Settings(), progress or (lambda message: None)
     segments = pooled_segments(recordings)
     frame = make_frame(recordings[0], segments, settings.periodic, bool(settings.inputs_are_forces))
@@ -71,7 +71,7 @@ def train(
         "held_out": _describe_held_out(problem, validated),
         "linear": fit_linear(split.everything, frame, validated.dt, validated.delay),
     }
-    noise = calibrate(validated, split.trials(validated))
+    noise = calibrate(validated, split.trials(validated), len(split.held_out))
     return dataclasses.replace(fit.final, smoothing=validated.smoothing, noise=noise, info=_plain(info))
 
 
@@ -104,9 +104,18 @@ def _describe_data(
     sample = rows[np.random.default_rng(0).permutation(len(rows))[:_EXTENT_POINTS]].astype(np.float32)
     columns = {"positions": slice(n_q), "velocities": slice(n_q, 2 * n_q), "inputs": slice(2 * n_q, None)}
     warnings = [warning for recording in recordings for warning in recording.warnings]
-    for name, spread in zip(model.input_names, np.ptp(rows[:, 2 * n_q :], axis=0), strict=True):
-        if spread < 1e-9 * model.frame.input_scale[model.input_names.index(name)]:
-            warnings.append(f"The input {name} never changed, so its effect is unknown. Record it varying.")
+    spreads = np.ptp(rows[:, 2 * n_q :], axis=0) / model.frame.input_scale
+    warnings += [
+        f"The input {name} never changed, so its effect is unknown. Record it varying."
+        for name, spread in zip(model.input_names, spreads, strict=True)
+        if spread < 1e-9
+    ]
+    warnings += [
+        f"{name} wraps around. If it turns fully, name it in 'periodic' (radians, method sparse)."
+        for recording in recordings
+        for name in recording.turns
+        if name not in model.periodic
+    ]
     return {
         "seconds": sum(segment.duration for segment in segments),
         "samples": sum(len(segment.time) for segment in segments),

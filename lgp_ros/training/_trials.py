@@ -33,7 +33,7 @@ class Trials(NamedTuple):
             return np.sqrt(np.mean(((predicted - self.measured) / scale) ** 2, axis=(1, 2)))
 
     def failed(self, predicted: Floats, scale: Floats) -> np.ndarray:
-        """Whether each rollout diverged or did not converge. `scale` is the spread of the training positions."""
+        """Whether each rollout diverged or did not converge. `scale` is the training spread."""
         return ~(self.errors(predicted, self._spread(scale)) < DIVERGED)
 
     def charged_errors(self, predicted: Floats, scale: Floats) -> Floats:

@@ -157,7 +157,7 @@ def _momenta(at: Mechanics, u: Any, h: Any) -> tuple[Any, Any]:
 def _slopes(
     dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, read: _Reader
 ) -> list[Array]:
-    """Derivatives by the weights, `q`, `v` and `u` of the numbers that `read` makes of the mechanics and effort."""
+    """Derivatives by the weights, `q`, `v` and `u` of what `read` makes of the mechanics and effort."""
     layout = dynamics.layout
 
     def fields(q: Array) -> dict[str, Array]:

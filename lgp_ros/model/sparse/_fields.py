@@ -1,4 +1,4 @@
-"""From weights to the mass, potential, input matrix and friction at a position, and back by the chain rule."""
+"""From weights to mass, potential, input matrix and friction at a position, and back by the chain rule."""
 
 import functools
 from typing import Any
@@ -75,7 +75,7 @@ def local_values(xp: Any, layout: Layout, folded: dict[str, Any], q: Any) -> dic
 def by_weights(
     layout: Layout, folded: dict[str, Any], whitening: Any, q: Any, by_local: dict[str, Any]
 ) -> Any:
-    """Derivatives `(R, P)` by the weights, from those `(R, ...)` by the local values at one `q` `(n_q, 1)`."""
+    """Derivatives `(R, P)` by the weights, from those by the local values at one `q` `(n_q, 1)`."""
     wave, slope, _ = waves(jnp, layout.periodic, folded["radians"], q)
     kernel = kernels(jnp, folded["a"], folded["b"], folded["constant"], wave)[:, 0]
     features = whitening[:, 0] + whitening[:, 1:] @ kernel

@@ -86,7 +86,7 @@ class Mechanics:
         self.dry, self._drag = xp.exp(local["friction"]), xp.exp(local["log_drag"])[:, None]
 
     def _set_inertia(self, xp: Any, sine: Any, cosine: Any) -> None:
-        """`A * C`, the momentum `M v`, and as row l its change along coordinate l, which gives the Coriolis force."""
+        """`A * C`, the momentum `M v`, and as row l its slope along coordinate l, for the Coriolis force."""
         log_masses, rows = self._factors(self._local["mass"])
         log_slopes, row_slopes = self._factors(self._local["mass_slopes"])
         masses, rates = xp.exp(log_masses), apply(self._links, self._v)

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-
 import numpy as np
 
 from lgp_ros.model.sparse._mechanics import Mechanics, apply, transposed, weighted_gram

@@ -24,7 +24,7 @@ def make_layout(frame: Frame, forces: bool) -> Layout:
 
 
 def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:
-    """Kernels at well-spread `positions`, mixed into features in the order of their variance over the data."""
+    """Kernels at well-spread `positions`, mixed into features in the order of their variance."""
     periodic, size = np.array(layout.periodic), max(layout.features)
     positions = positions[:: max(len(positions) // 4000, 1)]
     angles = positions * frame.position_scale

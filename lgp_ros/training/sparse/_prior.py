@@ -51,7 +51,8 @@ def make_prior(
     """`forces` is the input matrix in joules, where the user knows it.
 
     `shape` is the mean function: `springs`, or a chain of links whose coordinates are the angles of its
-    `joints` or of the `links` themselves. Unless `flexible`, the actuators are linear, and neither they nor friction depend on the position.
+    `joints` or of the `links` themselves. Unless `flexible`, the actuators are linear, and neither they
+    nor friction depend on the position.
     """
     n_q, straight, length = layout.n_q, layout.straight, float(basis.lengths.mean())
     linear = _fit_linear(triplets, delay, basis.radians)

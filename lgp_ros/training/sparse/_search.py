@@ -50,7 +50,8 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
     def attempt(choice: Choice, warm: Candidate | None = None) -> Candidate:
         found = fitter.fit(choice, warm)
         progress(
-            f"{choice.shape}{', flexible' * choice.flexible}, step {choice.dt:g} s, length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
+            f"{choice.shape}{', flexible' * choice.flexible}, step {choice.dt:g} s, "
+            f"length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
             f"delay {found.fit.delay:.3f} s, refined on {max(found.choice.horizons, default=0):.2g} s: "
             f"held-out error {found.score:.3g} standard deviations"
         )
@@ -118,7 +119,7 @@ def _horizons(problem: Problem, wanted: float) -> tuple[float, ...]:
 
 
 def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None:
-    """The input matrix, in joules per standardised position and input, where the user has stated it."""
+    """The input matrix, in joules per standardised position and input, if the user knows it."""
     if not joints:
         return None
     names, inputs = frame.position_names, frame.input_names

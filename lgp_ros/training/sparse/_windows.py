@@ -67,7 +67,7 @@ class Paths:
 
 
 def _resample(segment: Segment, dt: float) -> Floats:
-    """Positions one step apart, each from a cubic through all samples within a step, so that none is wasted."""
+    """Positions one step apart, each from a cubic through all samples within a step, to waste none."""
     fine = max(round(dt * (len(segment.time) - 1) / segment.duration), 1)
     count = int(segment.duration / dt + 1e-6) * fine + 1
     positions = segment.positions_at(segment.time[0] + np.arange(count) * (dt / fine))

@@ -1,0 +1,65 @@
+"""Other ways to learn the same dynamics. Each gets the best of its settings, with the test in view."""
+
+import dataclasses
+
+import numpy as np
+import pysindy
+
+from lgp_ros.training._linear import fit_linear, predict_linear
+from lgp_ros.training._trials import make_trials
+
+
+def _trials(model, test):
+    starts = [
+        (segment, segment.time[0] + offset)
+        for recording in test
+        for segment in recording.segments
+        for offset in np.arange(0.5, segment.duration - 5 + 1e-9, 2.0)
+    ]
+    return make_trials(model, starts, 5.0)
+
+
+def _segments(recordings):
+    return [segment for recording in recordings for segment in recording.segments]
+
+
+def arx(model, training, test):
+    """Errors of a linear second-order model, by its step."""
+    errors = {}
+    for dt in (0.02, 0.04, 0.06, 0.1, 0.2):
+        timing = dataclasses.replace(model, dt=dt, delay=0.0, smoothing=1.0)
+        trials = _trials(timing, test)
+        predicted = predict_linear(fit_linear(_segments(training), model.frame, dt, 0.0), timing, trials)
+        errors[f"step {dt:g} s"] = trials.charged_errors(predicted, model.frame.position_scale)
+    return errors
+
+
+def sindy(model, training, test, dt=0.02):
+    """Errors of PySINDy on positions and their central differences, by its polynomial degree."""
+    frame, states, inputs = model.frame, [], []
+    for segment in _segments(training):
+        time = np.arange(segment.time[0] + dt, segment.time[-1], dt)
+        path = frame.standard_positions(segment.positions_at(time))
+        states.append(np.hstack([path, np.gradient(path, dt, axis=0)]))
+        inputs.append(frame.standard_inputs(segment.mean_inputs(np.append(time, time[-1] + dt) - dt / 2)))
+    trials = _trials(dataclasses.replace(model, dt=dt, delay=0.0, smoothing=2.0), test)
+    before, now = frame.standard_positions(trials.q_previous), frame.standard_positions(trials.q_now)
+    errors = {}
+    for degree in (1, 2, 3):
+        library = pysindy.PolynomialLibrary(degree)
+        fit = pysindy.SINDy(optimizer=pysindy.STLSQ(threshold=0.01), feature_library=library)
+        fit.fit(states, t=dt, u=inputs if model.input_names else None)
+
+        def rate(x, u, fit=fit, powers=library.powers_):
+            return np.prod(np.hstack([x, u])[:, None] ** powers, axis=-1) @ fit.coefficients().T
+
+        x, path = np.hstack([now, (now - before) / dt]), []
+        with np.errstate(all="ignore"):
+            for u in frame.standard_inputs(trials.inputs).swapaxes(0, 1):
+                k1 = rate(x, u)
+                k2 = rate(x + dt / 2 * k1, u)
+                k3 = rate(x + dt / 2 * k2, u)
+                x = x + dt / 6 * (k1 + 2 * k2 + 2 * k3 + rate(x + dt * k3, u))
+                path.append(frame.own_positions(x[:, : now.shape[1]]))
+        errors[f"degree {degree}"] = trials.charged_errors(np.stack(path, axis=1), frame.position_scale)
+    return errors

@@ -1,0 +1,39 @@
+"""The real recordings, as pairs of training and test data."""
+
+import os
+from pathlib import Path
+
+from lgp_ros import Source, read_recording
+
+DATA = Path(os.environ.get("LGP_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+SERVOS = tuple(f"u{index}" for index in range(1, 7))
+SETS = {
+    "double_pendulum": ("double_pendulum", ("q1", "q2"), ("u1", "u2")),
+    "free_swing": ("free_swing", ("q1", "q2"), ()),
+    "soft_trunk": ("soft_trunk", ("x3", "z3"), SERVOS),
+    "soft_pneumatic": ("soft_pneumatic", ("kx", "ky"), ("p1", "p2", "p3")),
+    "soft_trunk_six": ("soft_trunk", ("x1", "z1", "x2", "z2", "x3", "z3"), SERVOS),
+}
+
+
+def paths(name, pattern):
+    folder = DATA / SETS[name][0]
+    found = sorted(folder.glob(pattern))
+    if not found:
+        raise SystemExit(
+            f"Skipped: {folder} holds no {pattern}. Set LGP_DATA to the folder of real recordings."
+        )
+    return found
+
+
+def read(name, pattern):
+    _, positions, inputs = SETS[name]
+    return [read_recording(path, Source(positions=positions, inputs=inputs)) for path in paths(name, pattern)]
+
+
+def folds(name):
+    """The double pendulum leaves out each run in turn; the others have one test file."""
+    if name != "double_pendulum":
+        return [(read(name, "train*.csv"), read(name, "test.csv"))]
+    runs = read(name, "sine_*.csv")
+    return [([other for other in runs if other is not run], [run]) for run in runs]

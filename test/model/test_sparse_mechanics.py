@@ -1,0 +1,72 @@
+"""The closed forms against autodiff and finite differences, and the physics that holds by construction."""
+
+import jax
+import numpy as np
+import pytest
+from random_sparse import random_model, with_weights
+
+from lgp_ros.model._precision import float64
+
+CASES = [(1, 0, (), False), (2, 2, ("q1",), True), (3, 1, ("q0",), False), (3, 2, (), True)]
+
+
+def on_numpy(model):
+    return jax.tree.map(np.asarray, model.dynamics)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_momenta_are_the_derivatives_of_the_discrete_lagrangian(case):
+    dynamics, h = on_numpy(random_model(*case)), 0.05
+    random = np.random.default_rng(1)
+    start, u = random.normal(size=(case[0], 1)), random.normal(size=(case[1], 1))
+    end = start + 0.1 * random.normal(size=start.shape)
+
+    def action(a, b):
+        return h * dynamics.mechanics((a + b) / 2, (b - a) / h, np).lagrangian()
+
+    nudge = 1e-5 * np.eye(case[0])
+    first = (action(start + nudge, end) - action(start - nudge, end)) / 2e-5
+    second = (action(start, end + nudge) - action(start, end - nudge)) / 2e-5
+    with float64():
+        impulse = (
+            h / 2 * np.asarray(dynamics.force((start + end)[:, 0] / 2, (end - start)[:, 0] / h, u[:, 0]))
+        )
+    momenta = np.array(dynamics.both_momenta(start, end, u, h, np))[..., 0]
+    np.testing.assert_allclose(momenta, [-first - impulse, second + impulse], atol=1e-6)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("seed", range(3))
+def test_mass_is_positive_and_friction_dissipates_far_from_any_data(case, seed):
+    dynamics, n_q = on_numpy(random_model(*case, spread=1.0, seed=seed)), case[0]
+    random = np.random.default_rng(seed)
+    q, v = random.normal(size=(2, n_q, 2000)) * 10 ** random.uniform(-2, 2, size=(2, 1, 2000))
+    columns = [dynamics.mechanics(q, 0 * v + unit[:, None], np).momentum for unit in np.eye(n_q)]
+    assert np.linalg.eigvalsh(np.array(columns).T).min() > 0
+    idle = np.zeros((case[1], 2000))
+    friction = dynamics.mechanics(q, v, np).force(idle) - dynamics.mechanics(q, 0 * v, np).force(idle)
+    assert ((friction * v).sum(axis=0) < 0).all()
+
+
+def test_a_whole_turn_changes_nothing():
+    model = random_model(*CASES[1])
+    q, turn, inputs = np.array([0.3, 3.1]), np.array([0, 2 * np.pi]), np.ones((30, 2))
+    plain = model.rollout(q - 0.02, q, inputs).positions
+    np.testing.assert_allclose(
+        model.rollout(q - 0.02 + turn, q + turn, inputs).positions - turn, plain, atol=1e-9
+    )
+    np.testing.assert_allclose(model.rollout(q - 0.02 - turn, q, inputs).positions, plain, atol=1e-9)
+
+
+def test_the_posterior_of_a_rollout_is_its_response_to_the_weights():
+    model = random_model(*CASES[1])
+    arguments = np.array([0.3, 1.0]), np.array([0.33, 0.97]), np.random.default_rng(0).normal(size=(15, 2))
+    weights, responses = model.dynamics.weights, []
+    for direction in 1e-3 * model.dynamics.factor.T:
+        plus, minus = (with_weights(model, weights + sign * direction) for sign in (1, -1))
+        positions = plus.rollout(*arguments).positions - minus.rollout(*arguments).positions
+        energy = plus.energy(*arguments[:2]).mean - minus.energy(*arguments[:2]).mean
+        responses.append(np.append(positions, energy) / 2e-3)
+    expected = np.linalg.norm(responses, axis=0)
+    found = np.append(model.rollout(*arguments).std, model.energy(*arguments[:2]).std)
+    np.testing.assert_allclose(found, expected, rtol=2e-3)

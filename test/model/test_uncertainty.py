@@ -1,0 +1,29 @@
+import numpy as np
+from quick_model import quick_model
+
+from lgp_ros.simulation import Pendulum, record
+from lgp_ros.training import evaluate
+
+Q, IDLE = np.array([0.2, -0.1]), np.zeros((60, 2))
+
+
+def test_the_band_holds_most_of_a_new_recording():
+    result = evaluate(quick_model(), [record(Pendulum(links=2), 30, noise=1e-4, seed=11)])
+    assert 0.7 < result.coverage < 0.999
+
+
+def test_it_grows_with_the_horizon_and_away_from_the_data():
+    near, far = (quick_model().rollout(q, q, IDLE) for q in (Q, 10 * Q))
+    assert near.std[-15:].mean() > 1.5 * near.std[:3].mean()
+    assert far.std[:20].mean() > 3 * near.std[:20].mean()
+    assert far.energy_std.mean() > 3 * near.energy_std.mean()
+
+
+def test_samples_have_the_stated_spread():
+    model = quick_model()
+    out = model.rollout(Q, Q, IDLE)
+    samples = out.sample(4000, seed=1)
+    assert samples.shape == (4000, 60, 2)
+    measurement = model.noise.measurement * model.frame.position_scale**2
+    np.testing.assert_allclose(np.sqrt(samples.var(axis=0) + measurement), out.std, rtol=0.06)
+    np.testing.assert_array_equal(out.sample(3, seed=2), out.sample(3, seed=2))
