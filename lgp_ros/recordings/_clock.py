@@ -22,6 +22,7 @@ class Clock:
         self._between_ticks = 0.0  # the recent share of ticks with a message between them
         self._check = (-math.inf, 0.0)
         self._checks_drifting = 0
+        self._lag_rose = False
 
     @property
     def started(self) -> bool:
@@ -77,7 +78,10 @@ class Clock:
         then, earlier = self._check
         self._check = (arrival, lag)
         drifts = abs(lag - earlier) > 0.05 * (arrival - then) + (self._tick if self.coarse else 0.0)
-        self._checks_drifting = self._checks_drifting + 1 if drifts else 0
+        # One late message moves the lag up and then down again; another rate keeps moving it one way.
+        same_way = (lag > earlier) == self._lag_rose
+        self._checks_drifting = 1 + self._checks_drifting * same_way if drifts else 0
+        self._lag_rose = lag > earlier
         if self._asked < then or math.isinf(then):
             return  # nothing depends on arrival times
         if self._checks_drifting >= 2:

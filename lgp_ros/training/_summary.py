@@ -58,6 +58,8 @@ def compare(
         )
     held_out, scale = candidate.info["held_out"], candidate.frame.position_scale
     split = split_segments(pooled_segments(recordings), held_out["split_step"], scale)
+    if current.dt > min(start - segment.time[0] for segment, start in split.starts):
+        return Comparison(True, "The new model replaces the previous one, whose step is too long to compare.")
     trials = split.trials(current)
     old = float(trials.charged_errors(trials.rollout(current).positions, scale).mean())
     figures = f"held-out error {held_out['error']:.3g} against {old:.3g}"

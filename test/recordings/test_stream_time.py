@@ -17,6 +17,9 @@ from stream_cases import (
     torque,
 )
 
+from lgp_ros.recordings._clock import Clock
+from lgp_ros.recordings._log import Log
+
 STAMPS = TIMES + EPOCH
 INDEX = np.arange(len(TIMES))
 
@@ -163,3 +166,13 @@ def test_one_stamp_far_in_the_future_costs_one_sample():
     recording = collect(commands(), states(stamps=STAMPS + 1000 * (INDEX == 700)))
     assert position_error(recording) < 1e-5 and input_error(recording) < 0.005
     assert recording.duration > 5.98
+
+
+def test_one_late_message_is_not_taken_for_a_clock_of_another_rate():
+    clock = Clock(Log())
+    placed = []
+    for index in [*range(361), *range(430, 1200)]:
+        arrival = 0.005 * index + (0.35 if index == 360 else 0.001)
+        clock.observe(0.005 * index, arrival)
+        placed.append(clock.place(arrival + 1e-4) - arrival)
+    np.testing.assert_allclose(placed[361:], 1e-4, atol=1e-9)

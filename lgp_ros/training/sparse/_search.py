@@ -127,7 +127,7 @@ def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None
         joints = inputs if set(inputs) <= set(names) else names
     if len(joints) != len(inputs) or not inputs or not set(joints) <= set(names):
         raise LgpError(
-            f"'inputs_are_forces' must name, for each of the inputs {list(inputs)}, the joint that it drives, "
+            f"'inputs_are_forces' must name the joint that each of the inputs {list(inputs)} drives, "
             f"out of {list(names)}."
         )
     return np.outer(frame.position_scale, frame.input_scale) * np.equal.outer(names, joints)
