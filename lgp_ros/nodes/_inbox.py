@@ -86,18 +86,19 @@ class Inbox:
             yield self._left_over.pop(0)
         if self._subscription is None:
             return
-        since, self._emptied = self._emptied, time.time()
         handle, kind = self._subscription.handle, self._subscription.msg_type
         with handle:
             # Bounded, so that a publisher faster than we are cannot keep us here.
             for _ in range(self._depth):
+                now = time.time()
                 taken = handle.take_message(kind, False)
                 if taken is None:
+                    self._emptied = now
                     return
                 self.received += 1
                 self._heard = time.monotonic()
                 # Never before its predecessor, unless the wall clock has been set back.
-                self._arrived = min(max(self._arrived, _arrival(taken[1], since, self._emptied)), time.time())
+                self._arrived = min(max(self._arrived, _arrival(taken[1], self._emptied, now)), now)
                 yield taken[0], self._arrived
 
     def problem(self, may_pause: bool = False) -> str:

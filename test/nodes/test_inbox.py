@@ -52,6 +52,20 @@ def test_a_stalled_node_loses_nothing_and_knows_when_each_message_came(probe):
     assert all(before - 1e-6 <= arrival < taking for before, (_, arrival) in zip(sent, taken, strict=True))
 
 
+def test_a_message_that_comes_while_others_are_taken_keeps_its_own_time(probe):
+    inbox, publisher = Inbox(probe, "value"), probe.create_publisher(Float64, "value", 10)
+    receive(probe, inbox, publisher, -1.0)
+    publisher.publish(Float64(data=0.0))
+    probe.pause(0.2)
+    taking = inbox.take()
+    next(taking)
+    sent = time.time()
+    publisher.publish(Float64(data=1.0))
+    probe.pause(0.2)
+    message, arrival = list(taking)[-1]
+    assert message.data == 1.0 and arrival >= sent - 1e-6
+
+
 def test_silence_is_explained(probe, monkeypatch):
     monkeypatch.setattr(_inbox, "SILENCE", 0.0)
     probe.create_publisher(JointState, "joint_states", 10)
