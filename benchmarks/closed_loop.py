@@ -125,6 +125,7 @@ def run_tracking(excitation, logs):
     parameters = {"positions": ["q1", "q2"], "inputs": ["u1", "u2"], "inputs_are_forces": ["q1", "q2"]}
     parameters |= {"links": 2, "excite": True, "amplitude": 0.7, "noise": 0.0001}
     parameters |= {"input_min": low, "input_max": high, "safe_command": 0.0, "max_state_age": 0.5}
+    parameters |= {"plan_dt": 0.05, "samples": 128}
     (file := logs / "tracking.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
     with Probe(logs, "/tracking") as probe:
         arguments = ["--params-file", str(file)]

@@ -1,7 +1,7 @@
 """The simulated pendulum's own equations, behind the part of the model interface that `Mppi` uses.
 
-Run as a program, this is `lgp_mppi` on the true pendulum. The learned model gives it only the step and the
-window of the state estimate, so that both planners see the same.
+Run as a program, this is `lgp_mppi` on the true pendulum. The learned model gives it only the window of
+the state estimate, so that both planners see the same.
 """
 
 from types import SimpleNamespace
@@ -64,9 +64,9 @@ def main():
     from lgp_ros.nodes._node import run
 
     class TrueController(Controller):
-        def simulator(self, model):
+        def simulator(self, model, dt):
             rest = np.zeros(len(model.position_names))
-            true = TrueModel(Pendulum(links=len(rest)), model.dt, model.periodic)
+            true = TrueModel(Pendulum(links=len(rest)), dt, model.periodic)
             # One plan now, which compiles it before the node can be enabled.
             Mppi(true, self._settings).plan(Start(0.0, rest, rest, rest[None]), Reference.fixed(rest))
             return true

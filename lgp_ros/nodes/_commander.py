@@ -31,6 +31,7 @@ class Commanding(NumberOptions):
         _ARRAY, "The commands' message type; a JointState has them in effort.", choices=(_ARRAY, _JOINT_STATE)
     )
     control_rate: float = option(50.0, "Commands per second, and the most plans.", minimum=0.1, maximum=1000)
+    plan_dt: float = option(0.0, "Seconds between the points of a plan; 0 is the model's step.", minimum=0)
     max_state_age: float = option(
         0.25, "Seconds after a measurement for which a plan made from it is followed.", minimum=0.001
     )

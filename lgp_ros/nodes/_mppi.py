@@ -4,6 +4,8 @@ import gc
 import signal
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
+from types import SimpleNamespace
 
 from std_srvs.srv import SetBool
 
@@ -48,15 +50,16 @@ class Controller(LgpNode):
         self._fault = ""  # why the safe command is being sent, or why the planner gave up
         self._safe_commands = 0
         self._planning: tuple[Model, Reordered, Mppi] | None = None
-        self._prepared = self._planning
+        self._prepared: tuple[Model, Reordered, Mppi] | None = None
         path = declare(self, ModelFile).model_path
         self._client = ModelClient(self, path, prepare=self._prepare, changed=self._adopt)
         self.create_service(SetBool, "lgp/enable", self._switch)
         every(self, 1 / options.control_rate, self._cycle)
 
-    def simulator(self, model: Model) -> Simulates:
+    def simulator(self, model: Model, dt: float) -> Simulates:
         """What the candidates are rolled out on."""
-        return model
+        names = {name: getattr(model, name) for name in ("position_names", "input_names", "periodic")}
+        return SimpleNamespace(dt=dt, rollout=partial(model.rollout, dt=dt), **names)
 
     def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
         streams, state = self._observer.streams, "Sending the safe command." if self._enabled else "Disabled."
@@ -89,7 +92,8 @@ class Controller(LgpNode):
                 f"It was trained on the inputs of {topic}, but commands would go to {self._commander.topic}. "
                 "Set 'input_topic'."
             )
-        reordered = Reordered(self.simulator(model), self._source.positions, self._source.inputs)
+        simulator = self.simulator(model, model._step_size(self._options.plan_dt or None))
+        reordered = Reordered(simulator, self._source.positions, self._source.inputs)
         self._prepared = model, reordered, Mppi(reordered, self._settings)
 
     def _adopt(self, model: Model) -> None:
@@ -146,7 +150,7 @@ class Controller(LgpNode):
         self._safe_commands += 1
         late = (
             f"No plan rests on positions younger than max_state_age, {options.max_state_age:g} s. "
-            "If positions do arrive, lower 'samples' or 'plan_horizon'."
+            "If positions do arrive, lower 'samples' or 'plan_horizon', or raise 'plan_dt'."
         )
         if not self._fault:
             self.get_logger().warning(f"Sending the safe command. {cause or late}", throttle_duration_sec=1.0)
@@ -163,7 +167,7 @@ class Controller(LgpNode):
         if self._goal.reference is None:
             raise LgpError("There is no goal. Set the parameter 'goal', or publish on lgp/goal.")
         model, reordered, planner = self._planning
-        start = start_from(model, self._observer.recent(model))
+        start = start_from(model, self._observer.recent(model, dt=reordered.dt), reordered.dt)
         age = self._observer.streams.collector.time_at(now) - start.time
         return planner, reordered.start(start, now - age), self._goal.reference
 

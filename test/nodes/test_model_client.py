@@ -5,7 +5,6 @@ import jax.monitoring
 import numpy as np
 from std_msgs.msg import UInt8MultiArray
 
-from lgp_ros.model import _simulate
 from lgp_ros.nodes import ModelClient
 from lgp_ros.nodes._model_feed import MODEL_QOS
 
@@ -17,11 +16,7 @@ def test_the_client_holds_the_newest_good_model_already_compiled(probe, pendulum
         models.publish(UInt8MultiArray(data=array("B", content)))
 
     publish(pendulum_model.to_bytes())  # before the client exists
-    # Training has compiled the rollouts already. jax.clear_caches() would slow down all later tests.
-    compiled = [item for item in vars(_simulate).values() if hasattr(item, "clear_cache")]
-    assert compiled
-    for function in compiled:
-        function.clear_cache()
+    jax.clear_caches()  # training has compiled the rollouts already
     client = ModelClient(probe, changed=changes.append)
     assert client.model is None
     first = probe.wait(lambda: client.model, "the first model")

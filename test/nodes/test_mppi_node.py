@@ -30,7 +30,7 @@ from lgp_ros.training import Settings
 SAFE, HIGH = [0.25, -0.125], [12.0, 3.0]
 # The positions come in another order than the model's, and so does the goal.
 PARAMETERS = {"positions": ["q2", "q1"], "safe_command": SAFE, "input_min": [-12, -3], "input_max": HIGH}
-PARAMETERS |= {"samples": 128, "max_state_age": 1.0, "disable_after": 3.0}
+PARAMETERS |= {"samples": 128, "plan_dt": 0.07, "max_state_age": 1.0, "disable_after": 3.0}
 
 
 class Rig:
