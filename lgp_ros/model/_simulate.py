@@ -1,9 +1,7 @@
 """Mean rollouts of any length and batch size from two compiled programs."""
 
 import functools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from lgp_ros.model._compile import quick_jit
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._threads import workers
 
 _CHUNK = 32  # the most steps of one compiled call
 _FEW = 3  # up to this many rollouts are quicker one by one than in a padded batch
@@ -34,7 +33,7 @@ def simulate(dynamics: Dynamics, start: Floats, inputs: Floats, h: float) -> Flo
         _fill(dynamics, paths[first : first + width], inputs[first : first + width], h, width)
 
     firsts = range(0, batch, width)
-    for _ in (_workers().map if batch > dynamics.batch_width else map)(run, firsts):
+    for _ in (workers().map if batch > dynamics.batch_width else map)(run, firsts):
         pass
     return paths
 
@@ -94,9 +93,3 @@ def _advance(dynamics: Dynamics, packed: Array, n_q: int) -> Array:
     momentum = dynamics.end_momentum(q_before, q_now, inputs[0], h)
     state = (q_now, momentum, q_now - q_before, jnp.zeros((_CHUNK, *q_now.shape)))
     return jax.lax.fori_loop(jnp.int32(0), steps, step, state)[-1]
-
-
-@functools.cache
-def _workers() -> ThreadPoolExecutor:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(cores, "lgp_rollout")

@@ -17,12 +17,13 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from lgp_ros.model._precision import Floats
 from lgp_ros.model._sensitivity import respond
 from lgp_ros.model._simulate import simulate
+from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._prior import Prior
 from lgp_ros.training.sparse._windows import MAX_DELAY, Windows
 
-_NUMBERS_AT_ONCE = 400_000  # of the Jacobian: it stays in the cache, and memory does not grow with the data
+_NUMBERS_AT_ONCE = 250_000  # of the Jacobian: it stays in the cache, and memory does not grow with the data
 # How far the evidence may move an amplitude from its first guess. Friction, in an exponent, stays tame.
 _LEAST_AMPLITUDE = 0.1
 _MOST_AMPLITUDE = {"mass": 30.0, "potential": 30.0, "input": 30.0}
@@ -150,19 +151,27 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
     all_inputs, all_shifts = windows.inputs(point.fit.delay)
     usable = np.flatnonzero(point.errors < DIVERGED)
     group = max(_NUMBERS_AT_ONCE // (length * n_q * size), 4)
-    for first in range(0, len(usable), group):
+
+    def share(first: int) -> tuple[Floats, Floats]:
         rows = usable[first : first + group]
         paths, inputs, shifts = point.paths[rows], all_inputs[rows], all_shifts[rows]
         slopes, residual_slopes = point.dynamics.slopes(paths, inputs, windows.dt)
         by_weights = slopes.residual @ residual_slopes
         by_delay = slopes.inputs @ np.concatenate([shifts[:, :-1], shifts[:, 1:]], axis=-1)[..., None]
-        jacobian = respond(slopes.positions, np.concatenate([by_weights, by_delay], axis=-1))[:, 2:]
-        jacobian *= weights[rows, None, None, None]
+        kicks = np.concatenate([by_weights, by_delay], axis=-1)
+        kicks *= weights[rows, None, None, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            jacobian = respond(slopes.positions, kicks)[:, 2:]
         # A window on the edge of chaos would swamp the others, and its slope holds over no useful distance.
         jacobian[~(np.abs(jacobian).max(axis=(1, 2, 3)) < _STEEPEST)] = 0
         jacobian = jacobian.reshape(-1, size)
-        hessian += jacobian.T @ jacobian
-        gradient += ((paths - windows.paths[rows])[:, 2:] * weights[rows, None, None]).ravel() @ jacobian
+        misses = (paths - windows.paths[rows])[:, 2:] * weights[rows, None, None]
+        return jacobian.T @ jacobian, misses.ravel() @ jacobian
+
+    # Summed in order, so that the result does not depend on which thread finishes first.
+    for matrix, vector in workers().map(share, range(0, len(usable), group)):
+        hessian += matrix
+        gradient += vector
     return hessian, gradient
 
 

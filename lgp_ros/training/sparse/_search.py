@@ -9,6 +9,7 @@ from lgp_ros.model import Frame
 from lgp_ros.model._precision import Floats
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
+from lgp_ros.training._survey import STEPS, sample_period
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
@@ -74,9 +75,9 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
         return best
 
     # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
-    coarse = not settings.dt and problem.split.horizon >= 20 * problem.dt
+    longest = min(2 * problem.dt, problem.split.horizon / 10)
     first = Choice(
-        dt=problem.dt * (2 if coarse else 1),
+        dt=settings.dt or max([problem.dt, *(step for step in STEPS if step <= longest)]),
         length_scale=settings.length_scale or _LENGTH_SCALE,
         shape="springs",
         flexible=settings.force_model == "flexible",
@@ -94,7 +95,7 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
     ]
     best = min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape])
     best = attempt(best.choice._replace(horizons=horizons), best)
-    if coarse:
+    if not settings.dt and first.dt >= 1.8 * sample_period(problem.split.fitting):
         best = walk(best, "dt", (0.5,), moves=1)
     if settings.force_model == "auto":
         flexible = attempt(best.choice._replace(flexible=True, horizons=horizons), best)
