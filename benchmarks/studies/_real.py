@@ -1,19 +1,16 @@
 """Recordings, trained as `lgp train` does and scored as `lgp evaluate` does: rollouts of 5 s."""
 
 import dataclasses
-import os
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.real_data import folds
 from benchmarks.standard_gp import standard_gp_beside
 from benchmarks.studies._plots import draw, panels
-from lgp_ros.recordings import Source, read_recording
 from lgp_ros.simulation import make_plant, record
 from lgp_ros.training import Settings, evaluate, train
 
-DATA = Path(os.environ.get("LGP_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 METHODS = ("continuous", "discrete")
 
 
@@ -21,7 +18,7 @@ def pendulum(report, quick):
     """RMSE in rad on double_pendulum at a step of 0.06 s, leaving out each run in turn."""
     figure, ((*joints, energies),) = panels(1, 3)
     errors, failed = defaultdict(list), defaultdict(int)
-    for fold, (training, test) in enumerate(_pendulum_folds()[: 1 if quick else None]):
+    for fold, (training, test) in enumerate(folds("double_pendulum")[: 1 if quick else None]):
         for method in METHODS[: 1 if quick else None]:
             model = train(training, _settings(quick, method=method, dt=0.06))
             results = {method: evaluate(model, test)}
@@ -49,7 +46,7 @@ def pendulum(report, quick):
 
 def swing(report, quick):
     """RMSE in rad on free_swing, and the learned energy along its rollouts."""
-    training, test = _split("free_swing", ("q1", "q2"), ())
+    ((training, test),) = folds("free_swing")
     figure, ((*joints, energies),) = panels(1, 3)
     for method in METHODS[: 1 if quick else None]:
         model, result = _beside_standard_gp(report, "free_swing", method, training, test, quick, joints)
@@ -70,7 +67,7 @@ def soft(report, quick):
     ]
     systems = {"segment": (simulated, {"dt": 0.04} if quick else {})}
     if not quick:
-        systems["soft_trunk"] = _split("soft_trunk", ("x3", "z3"), [f"u{i + 1}" for i in range(6)]), {}
+        systems = {"soft_trunk": (folds("soft_trunk")[0], {}), **systems}
     figure, rows = panels(len(systems), 2)
     for (name, ((training, test), options)), row in zip(systems.items(), rows, strict=True):
         for method in METHODS[: 1 if quick else None]:
@@ -94,7 +91,7 @@ def defaults(report, quick):
         settings = _settings(quick, method="continuous", dt=0.06, kernel=kernel, normalization=normalization)
         results = [
             evaluate(train(training, settings), test)
-            for training, test in _pendulum_folds()[:: 8 if quick else 2]
+            for training, test in folds("double_pendulum")[:: 8 if quick else 2]
         ]
         scores, failed = [result.score for result in results], sum(result.failed.sum() for result in results)
         report(
@@ -146,21 +143,3 @@ def _largest_rise(energy):
 
 def _settings(quick, **options):
     return Settings(max_triplets=60 if quick else 300, **options)
-
-
-def _pendulum_folds():
-    runs = _read("double_pendulum", "sine_*.csv", ("q1", "q2"), ("u1", "u2"))
-    return [([other for other in runs if other is not run], [run]) for run in runs]
-
-
-def _split(folder, positions, inputs):
-    return [_read(folder, pattern, positions, inputs) for pattern in ("train*.csv", "test.csv")]
-
-
-def _read(folder, pattern, positions, inputs):
-    paths = sorted((DATA / folder).glob(pattern))
-    if not paths:
-        raise SystemExit(
-            f"{DATA / folder} holds no {pattern}. Set LGP_DATA to the folder of real recordings."
-        )
-    return [read_recording(path, Source(positions=positions, inputs=inputs)) for path in paths]

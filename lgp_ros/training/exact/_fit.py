@@ -72,8 +72,8 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     else:
         search = Search(lambda setup: sample(split.fitting, setup.dt, setup.delay), score, progress)
         steps = [settings.dt] if settings.dt else _steps(problem)
-        delays = [problem.delay] if settings.delay >= 0 or not n_u else _delays(problem)
-        _, setup, hyperparameters, validated, _ = search.run(methods, steps, delays)
+        fit_delay = settings.delay < 0 and n_u > 0
+        _, setup, hyperparameters, validated, _ = search.run(methods, steps, problem.delay, fit_delay)
     if validated is None:
         raise LgpError(
             "The kernel's Gram matrix is singular on this data. Leave out positions that never move or "
@@ -104,10 +104,6 @@ def _steps(problem: Problem) -> list[float]:
     """Doublings of the first guess: a few hundred triplets need more signal each than all the data does."""
     longer = (round(problem.dt * 2**doublings, 9) for doublings in range(1, 5))
     return [problem.dt, *(dt for dt in longer if dt * _FEWEST_STEPS <= problem.split.horizon)]
-
-
-def _delays(problem: Problem) -> list[float]:
-    return [round(problem.delay + problem.dt * share, 9) for share in (0, 0.5, 1, 2, 3, 4, 6, 8)]
 
 
 def _refuse_unsupported(settings: Settings, n_q: int) -> None:

@@ -45,27 +45,27 @@ class Search:
     progress: Callable[[str], None] = lambda message: None
 
     def run(
-        self, methods: Sequence[Method], steps: Sequence[float], delays: Sequence[float] = (0.0,)
+        self, methods: Sequence[Method], steps: Sequence[float], delay: float = 0.0, fit_delay: bool = False
     ) -> Candidate:
-        """Each sequence starts with what is preferred. Later methods are restarts, at the best step."""
+        """The first method chooses among the doubling `steps`, and the others restart from its choice."""
         tried: list[Candidate] = []
         for dt in steps:
-            tried += self._from_start(Setup(methods[0], dt, delays[0]), _STARTS[0], f"step {dt:g} s")
+            tried += self._from_start(Setup(methods[0], dt, delay), _STARTS[0], f"step {dt:g} s")
             lowest = min(map(_score, tried))
             if _CLEARLY_BETTER * tried[-1].score > lowest:
                 break
-        dt = next(one for one in tried if _CLEARLY_BETTER * one.score <= lowest).setup.dt
-        tried = [one for one in tried if one.setup.dt == dt]
-        for method in methods[1:]:
-            tried += self._from_start(Setup(method, dt, delays[0]), _STARTS[1], "restart")
-        best = min(tried, key=_score)
+        chosen = next(one for one in tried if _CLEARLY_BETTER * one.score <= lowest).setup.dt
 
-        setup, start = best.setup, best.hyperparameters
-        best = self._while_better(
-            best,
-            (self._judge(setup._replace(delay=delay), start, f"delay {delay:g} s") for delay in delays[1:]),
-            0.98,
-        )
+        finalists = []
+        # A method of longer reach sees as far at a quarter of the step, and resolves more.
+        for dt in (chosen, *(step for step in steps if math.isclose(4 * step, chosen))):
+            rivals = [one for one in tried if one.setup.dt == dt]
+            for method in methods[1:]:
+                rivals += self._from_start(Setup(method, dt, delay), _STARTS[1], f"restart at {dt:g} s")
+            winner = min(rivals, key=_score)
+            finalists.append(self._search_delay(winner) if fit_delay else winner)
+        best = min(finalists, key=_score)
+
         count, _, n_q = self.triplets(best.setup).positions.shape
         if count > _subset_size(n_q) and n_q <= 3:
             polished = maximize(
@@ -73,6 +73,14 @@ class Search:
             )
             best = min(best, self._judge(best.setup, polished, "likelihood of more triplets"), key=_score)
         return self._search_slack(best)
+
+    def _search_delay(self, start: Candidate) -> Candidate:
+        delays = (round(start.setup.delay + steps * start.setup.dt, 9) for steps in (0.5, 1, 1.5, 2, 3, 4))
+        candidates = (
+            self._judge(start.setup._replace(delay=delay), start.hyperparameters, f"delay {delay:g} s")
+            for delay in delays
+        )
+        return self._while_better(start, candidates, 0.98)
 
     def _search_slack(self, start: Candidate) -> Candidate:
         prior, slack = start.hyperparameters
