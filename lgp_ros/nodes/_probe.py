@@ -54,7 +54,7 @@ class Probe(Node):
             self._statuses.pop(self._full_name(executable), None)
         return self.processes[-1]
 
-    def wait(self, condition: Callable[[], T | None], what: str, timeout: float = 120.0) -> T:
+    def wait(self, condition: Callable[[], T | None], what: str, timeout: float = 300.0) -> T:
         """Spin until `condition()` is true, and return it. Gives up at once if a process has crashed."""
         deadline = time.monotonic() + timeout
         while not (result := condition()):
