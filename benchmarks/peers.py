@@ -1,11 +1,12 @@
 """Other ways to learn the same dynamics. Each gets the best of its settings, with the test in view."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pysindy
 
-from lgp_ros.training._linear import fit_linear, predict_linear
+from lgp_ros.recordings import cut_triplets
 from lgp_ros.training._trials import make_trials
 
 
@@ -24,13 +25,27 @@ def _segments(recordings):
 
 
 def arx(model, training, test):
-    """Errors of a linear second-order model, by its step."""
-    errors = {}
-    for dt in (0.02, 0.04, 0.06, 0.1, 0.2):
-        timing = dataclasses.replace(model, dt=dt, delay=0.0, smoothing=1.0)
-        trials = _trials(timing, test)
-        predicted = predict_linear(fit_linear(_segments(training), model.frame, dt, 0.0), timing, trials)
-        errors[f"step {dt:g} s"] = trials.charged_errors(predicted, model.frame.position_scale)
+    """Errors of a linear second-order model, by its step and by how it sees the inputs of two steps."""
+    frame, errors = model.frame, {}
+    views = {
+        "both inputs": np.eye(2),
+        "their mean": np.full((1, 2), 0.5),
+        "the later": np.array([[0.0, 1.0]]),
+    }
+    for dt, (name, view) in itertools.product((0.02, 0.04, 0.06, 0.1, 0.2), views.items()):
+
+        def regressors(q, u, view=view):
+            parts = frame.standard_positions(q), view @ frame.standard_inputs(u)
+            return np.hstack([*parts[0].swapaxes(0, 1), *parts[1].swapaxes(0, 1), np.ones((len(q), 1))])
+
+        positions, inputs = cut_triplets(_segments(training), dt)
+        weights = np.linalg.lstsq(regressors(positions[:, :2], inputs), positions[:, 2], rcond=None)[0]
+        trials = _trials(dataclasses.replace(model, dt=dt, delay=0.0, smoothing=1.0), test)
+        commands, path = np.hstack([trials.past_inputs, trials.inputs]), [trials.q_previous, trials.q_now]
+        for step in range(trials.inputs.shape[1]):
+            path.append(regressors(np.stack(path[-2:], axis=1), commands[:, step : step + 2]) @ weights)
+        predicted = np.stack(path[2:], axis=1)
+        errors[f"step {dt:g} s, {name}"] = trials.charged_errors(predicted, frame.position_scale)
     return errors
 
 
