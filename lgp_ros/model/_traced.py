@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgp_ros.model._dynamics import Dynamics
-from lgp_ros.model._precision import float64
+from lgp_ros.model._float64_call import in_float64
 
 
 def step_energy(dynamics: Dynamics, h: Any, ends: Array) -> Array:
@@ -68,32 +68,11 @@ def energy_traced(dynamics: Dynamics, paths: Array, h: float) -> Array:
 
 def _differentiable(value: Callable[[Array], Array], slopes: Callable[[Array, Array], Array]) -> Any:
     """`value`, from `(B, i)` to `(B, o)`, with the derivatives `slopes(rows, result)` `(B, o, i)`."""
-    function = jax.custom_jvp(_precise(value))
+    function = jax.custom_jvp(in_float64(value))
 
     @function.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         result = function(*primals)
-        return result, (_precise(slopes)(*primals, result) * tangents[0][:, None]).sum(axis=-1)
+        return result, (in_float64(slopes)(*primals, result) * tangents[0][:, None]).sum(axis=-1)
 
     return function
-
-
-def _precise(function: Callable[..., Array]) -> Callable[..., Array]:
-    """`function` of rows, computed in float64."""
-
-    @jax.custom_batching.custom_vmap
-    def precise(*arguments: Array) -> Array:
-        with float64():
-            return function(*(rows.astype(jnp.float64) for rows in arguments)).astype(arguments[0].dtype)
-
-    # JAX's own rule would trace the function again later, outside the float64 context.
-    @precise.def_vmap
-    def _(size: int, batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
-        full = [
-            rows if flag else jnp.broadcast_to(rows, (size, *rows.shape))
-            for rows, flag in zip(arguments, batched, strict=True)
-        ]
-        result = precise(*(rows.reshape(-1, rows.shape[-1]) for rows in full))
-        return result.reshape(size, -1, *result.shape[1:]), True
-
-    return precise

@@ -11,7 +11,7 @@ from lgp_ros.training._survey import pooled_segments
 
 _ENERGY = {
     "J": "in joules",
-    "arbitrary": "right up to a positive factor (inputs_are_forces gives joules)",
+    "arbitrary": "right up to a positive factor (method sparse with inputs_are_forces gives joules)",
     "unidentified": "not identified by this kernel: do not read it as physical",
 }
 # The model in service may have been trained on the held-out data, which flatters it.

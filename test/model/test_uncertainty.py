@@ -7,9 +7,10 @@ from lgp_ros.training import evaluate
 Q, IDLE = np.array([0.2, -0.1]), np.zeros((60, 2))
 
 
-def test_the_band_holds_most_of_a_new_recording():
+def test_the_band_holds_a_new_recording_without_being_wide():
     result = evaluate(quick_model(), [record(Pendulum(links=2), 30, noise=1e-4, seed=11)])
-    assert 0.7 < result.coverage < 0.999
+    assert result.coverage > 0.8
+    assert np.sqrt(np.mean(result.std**2)) < 3 * result.score
 
 
 def test_it_grows_with_the_horizon_and_away_from_the_data():
