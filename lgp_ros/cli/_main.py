@@ -19,6 +19,8 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Training has threads of its own, with which those of BLAS would compete. This precedes NumPy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="lgp", description="Dynamics models for robots, learned from positions."

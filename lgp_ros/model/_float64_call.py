@@ -21,7 +21,7 @@ _call = Primitive("lgp_float64_call")
 
 
 def in_float64(function: _Rows) -> _Rows:
-    """`function`, which maps rows `(B, i)` one by one, with arguments and result in the caller's precision."""
+    """`function`, which maps rows `(B, i)` one by one, taking and giving the caller's precision."""
     return functools.partial(_call.bind, function=function)
 
 

@@ -1,5 +1,6 @@
 """Training in a process of its own, which stays alive so that JAX need not compile again."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -72,6 +73,7 @@ class Trainer:
                 [sys.executable, "-c", _START, str(theirs.fileno()), *sys.path],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},  # training has threads of its own
             )
         self._channel = Connection(ours.detach())
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lgp_ros.model._precision import Floats
+from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import FIELDS
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse._features import make_basis, make_layout
@@ -16,7 +17,8 @@ from lgp_ros.training.sparse._windows import Paths
 # Errors of neighbouring samples are far from independent. At regularization 1, all the data together
 # weighs as much as this many observations of each coordinate.
 _OBSERVATIONS = 250
-_SEARCH_STEPS = 2500  # that a candidate is fitted to; the winner is then refitted to everything
+_SEARCH_NUMBERS = 5000  # steps times coordinates that a candidate is fitted to; the winner gets everything
+_START_TRIPLETS = 768
 _CLEAR_GAIN = 0.03
 _DELAY_STRIDE = 0.1  # seconds
 
@@ -51,16 +53,15 @@ class Candidate(NamedTuple):
 class Fitter:
     def __init__(self, problem: Problem, forces: Floats | None, choose_horizon: bool) -> None:
         self._problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
+        self._most_steps = _SEARCH_NUMBERS // int(np.clip(len(problem.frame.position_names), 2, 5))
         self._fitting = functools.cache(lambda dt: Paths(problem.split.fitting, problem.frame, dt))
         self._everything = functools.cache(lambda dt: Paths(problem.split.everything, problem.frame, dt))
 
     def fit(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
         """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point."""
         paths, count, frame = self._fitting(choice.dt), self._count(choice), self._problem.frame
-        triplets, positions = (
-            paths.windows(0, _SEARCH_STEPS),
-            np.concatenate(self._everything(choice.dt).positions),
-        )
+        triplets = paths.windows(0, self._most_steps)
+        positions = np.concatenate(self._everything(choice.dt).positions)
         layout = make_layout(frame, self._forces is not None)
         basis = make_basis(layout, frame, positions, choice.length_scale)
         prior = make_prior(
@@ -70,19 +71,21 @@ class Fitter:
             fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
         else:
             fit = Posterior(prior, np.append(prior.start, choice.delay), np.append(prior.std, 0))
-            fit = optimize(fit, triplets, count, 8)
+            # Compiles the derivatives while the first rollouts compile.
+            workers().submit(fit.dynamics().slopes, triplets.paths[:1], triplets.inputs(0)[0][:1], choice.dt)
+            fit = optimize(fit, paths.windows(0, _START_TRIPLETS), count, 8)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
         if not choice.horizons:
             fit = optimize(fit, triplets, count, 8)
             return Candidate(choice, self.scores(fit, choice.dt), fit, fit)
 
-        short = fit = optimize(fit, paths.windows(choice.horizons[0], _SEARCH_STEPS), count, 6)
+        short = fit = optimize(fit, paths.windows(choice.horizons[0], self._most_steps), count, 6)
         best = None
         for stage, horizon in enumerate(choice.horizons):
             if stage:
                 # On their own, long rollouts overfit: the short ones stay in as a quadratic term.
-                fit = optimize(fit, paths.windows(horizon, _SEARCH_STEPS), count, 4, short.likelihood)
+                fit = optimize(fit, paths.windows(horizon, self._most_steps), count, 4, short.likelihood)
             if self._choose_horizon or stage == len(choice.horizons) - 1:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
                 found = Candidate(so_far, self.scores(fit, choice.dt), fit, short)

@@ -18,6 +18,7 @@ _KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons")
 # A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
 _SHAPE_HANDICAPS = {"joints": 1.0, "links": 1.0, "springs": 1.05}
 _MOST_MOVES = 3
+_STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
@@ -58,11 +59,11 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
         )
         return found
 
-    def walk(best: Candidate, name: str, factors: tuple[float, ...], moves: int = _MOST_MOVES) -> Candidate:
+    def walk(best: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
         """Multiply one setting by the first factor that clearly helps, for as long as it does."""
         for factor in factors:
             start = best
-            for _ in range(moves):
+            for _ in range(_MOST_MOVES):
                 found = attempt(
                     best.choice._replace(**{name: getattr(best.choice, name) * factor}, horizons=horizons),
                     best,
@@ -95,8 +96,13 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
     ]
     best = min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape])
     best = attempt(best.choice._replace(horizons=horizons), best)
+    halve_step = False
     if not settings.dt and first.dt >= 1.8 * sample_period(problem.split.fitting):
-        best = walk(best, "dt", (0.5,), moves=1)
+        finer = attempt(best.choice._replace(dt=first.dt / 2, horizons=horizons), best)
+        halve_step = finer.clearly_beats(best)
+        # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
+        if halve_step and finer.score < _STEP_LIMITS * best.score:
+            best, halve_step = finer, False
     if settings.force_model == "auto":
         flexible = attempt(best.choice._replace(flexible=True, horizons=horizons), best)
         best = flexible if flexible.clearly_beats(best) else best
@@ -108,6 +114,9 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
         prompt = attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
         if not best.clearly_beats(prompt):
             best = prompt
+    if halve_step:
+        finer = attempt(best.choice._replace(dt=first.dt / 2), best)
+        best = finer if finer.clearly_beats(best) else best
     return best
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import savgol_filter
 
 from lgp_ros.model import Frame
 from lgp_ros.model._precision import Floats
@@ -71,4 +70,8 @@ def _resample(segment: Segment, dt: float) -> Floats:
     fine = max(round(dt * (len(segment.time) - 1) / segment.duration), 1)
     count = int(segment.duration / dt + 1e-6) * fine + 1
     positions = segment.positions_at(segment.time[0] + np.arange(count) * (dt / fine))
-    return savgol_filter(positions, 2 * fine + 1, 3, axis=0)[::fine] if fine > 1 else positions
+    # A Savitzky-Golay filter, at the wanted points only; importing SciPy's would take over a second.
+    powers = np.vander(np.linspace(-1, 1, 2 * fine + 1), 4)
+    first, middle, last = (powers @ np.linalg.pinv(powers))[::fine]
+    spans = np.lib.stride_tricks.sliding_window_view(positions, 2 * fine + 1, axis=0)[::fine]
+    return np.vstack([spans[0] @ first, spans @ middle, spans[-1] @ last])
