@@ -39,7 +39,7 @@ class Streams:
         # Whoever predicts must first work off the backlog, so that is kept short. A learner is in no hurry.
         self._timers = [
             every(node, CONNECT_PERIOD, self._connect),
-            every(node, 0.025 if keep else 0.01, self.drain),
+            every(node, 0.025 if keep else 0.005, self.drain),
         ]
 
     def drain(self) -> None:

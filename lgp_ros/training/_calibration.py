@@ -13,6 +13,8 @@ _PULL = 0.01
 def calibrate(model: Model, trials: Trials, blocks: int) -> Noise:
     """The noise with the least Gaussian log loss on those trials, from `blocks` blocks, that hold."""
     scale, n_q = model.frame.position_scale, len(model.position_names)
+    # Neighbouring trials overlap almost wholly, so every second one says as much.
+    trials = Trials(*(rows[:: 1 + (len(trials.time) >= 8 * blocks)] for rows in trials))
     track, _ = model._track(trials.q_previous, trials.q_now, trials.inputs, trials.past_inputs, None)
     units = [_noise(unit, n_q) for unit in np.eye(2 + n_q, 2 + 2 * n_q)]
     carried = track._by_spread(

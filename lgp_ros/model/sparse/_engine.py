@@ -28,7 +28,7 @@ _Reader = Callable[[Mechanics, Any], Any]
 class SparseDynamics(Dynamics):
     """Only `folded` enters compiled code: every further argument costs a rollout microseconds."""
 
-    batch_width: ClassVar[int] = 64
+    batch_width: ClassVar[int] = 32
     elementary: ClassVar[bool] = True
 
     layout: Layout

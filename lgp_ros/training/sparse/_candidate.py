@@ -17,10 +17,22 @@ from lgp_ros.training.sparse._windows import Paths
 # Errors of neighbouring samples are far from independent. At regularization 1, all the data together
 # weighs as much as this many observations of each coordinate.
 _OBSERVATIONS = 250
-_SEARCH_NUMBERS = 5000  # steps times coordinates that a candidate is fitted to; the winner gets everything
 _START_TRIPLETS = 768
 _CLEAR_GAIN = 0.03
 _DELAY_STRIDE = 0.1  # seconds
+
+
+class _Effort(NamedTuple):
+    numbers: int  # steps times coordinates that a candidate is fitted to; the winner then gets everything
+    start: int  # iterations on triplets
+    short: int  # on the shortest rollouts
+    long: int  # on each longer kind
+    short_refit: int
+    long_refit: int
+
+
+_THOROUGH = _Effort(5000, 8, 6, 4, 3, 4)
+_QUICK = _Effort(2000, 6, 3, 2, 1, 2)  # for a learner that retrains while the robot runs
 
 
 class Choice(NamedTuple):
@@ -51,9 +63,10 @@ class Candidate(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, problem: Problem, forces: Floats | None, choose_horizon: bool) -> None:
+    def __init__(self, problem: Problem, forces: Floats | None, choose_horizon: bool, quick: bool) -> None:
         self._problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
-        self._most_steps = _SEARCH_NUMBERS // int(np.clip(len(problem.frame.position_names), 2, 5))
+        self._effort = _QUICK if quick else _THOROUGH
+        self._most_steps = self._effort.numbers // int(np.clip(len(problem.frame.position_names), 2, 5))
         self._fitting = functools.cache(lambda dt: Paths(problem.split.fitting, problem.frame, dt))
         self._everything = functools.cache(lambda dt: Paths(problem.split.everything, problem.frame, dt))
 
@@ -73,19 +86,23 @@ class Fitter:
             fit = Posterior(prior, np.append(prior.start, choice.delay), np.append(prior.std, 0))
             # Compiles the derivatives while the first rollouts compile.
             workers().submit(fit.dynamics().slopes, triplets.paths[:1], triplets.inputs(0)[0][:1], choice.dt)
-            fit = optimize(fit, paths.windows(0, _START_TRIPLETS), count, 8)
+            fit = optimize(fit, paths.windows(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
         if not choice.horizons:
             fit = optimize(fit, triplets, count, 8)
             return Candidate(choice, self.scores(fit, choice.dt), fit, fit)
 
-        short = fit = optimize(fit, paths.windows(choice.horizons[0], self._most_steps), count, 6)
+        short = fit = optimize(
+            fit, paths.windows(choice.horizons[0], self._most_steps), count, self._effort.short
+        )
         best = None
         for stage, horizon in enumerate(choice.horizons):
             if stage:
                 # On their own, long rollouts overfit: the short ones stay in as a quadratic term.
-                fit = optimize(fit, paths.windows(horizon, self._most_steps), count, 4, short.likelihood)
+                fit = optimize(
+                    fit, paths.windows(horizon, self._most_steps), count, self._effort.long, short.likelihood
+                )
             if self._choose_horizon or stage == len(choice.horizons) - 1:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
                 found = Candidate(so_far, self.scores(fit, choice.dt), fit, short)
@@ -101,12 +118,15 @@ class Fitter:
         choice = candidate.choice
         paths, count, horizons = self._everything(choice.dt), self._count(choice), choice.horizons or (0.0,)
         short = optimize(
-            _with_delay(candidate.short, candidate.fit.delay, 0), paths.windows(horizons[0]), count, 3
+            _with_delay(candidate.short, candidate.fit.delay, 0),
+            paths.windows(horizons[0]),
+            count,
+            self._effort.short_refit + (len(horizons) == 1),
         )
         if len(horizons) == 1:
             return short
         start = _with_delay(candidate.fit, candidate.fit.delay, 0)
-        return optimize(start, paths.windows(horizons[-1]), count, 4, short.likelihood)
+        return optimize(start, paths.windows(horizons[-1]), count, self._effort.long_refit, short.likelihood)
 
     def scores(self, fit: Posterior, dt: float) -> Floats:
         return self._problem.block_scores(self._problem.model(fit.dynamics(), dt, fit.delay))

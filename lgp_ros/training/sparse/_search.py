@@ -23,7 +23,9 @@ _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
     forces = _force_matrix(problem.frame, settings.inputs_are_forces)
-    fitter = Fitter(problem, forces, choose_horizon=settings.refine_horizon < 0 and not kept)
+    fitter = Fitter(
+        problem, forces, choose_horizon=settings.refine_horizon < 0 and not kept, quick=bool(kept)
+    )
     if kept:
         progress("fitting with the settings of the present model")
         best = fitter.fit(
