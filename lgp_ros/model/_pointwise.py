@@ -10,13 +10,14 @@ import numpy as np
 from lgp_ros.model._compile import quick_jit
 from lgp_ros.model._precision import Floats, float64
 
+BLOCK = 64  # points
+
 
 def map_points(
     function: Callable[..., Any],
     shared: Any,
     *points: Floats,
     static: tuple[Hashable, ...] = (),
-    block: int = 64,
 ) -> Any:
     """`function(*static, shared, *point)` for each row of `points`, as stacked NumPy arrays.
 
@@ -24,11 +25,11 @@ def map_points(
     `function` must be a module-level function, since its identity is the key to the compiled code.
     """
     compiled, count = _compiled(function, static, len(points)), len(points[0])
-    padded = [pad_rows(array, max(-(-count // block), 1) * block) for array in points]
+    padded = [pad_rows(array, max(-(-count // BLOCK), 1) * BLOCK) for array in points]
     with float64():
         results = [
-            compiled(shared, *(array[start : start + block] for array in padded))
-            for start in range(0, len(padded[0]), block)
+            compiled(shared, *(array[start : start + BLOCK] for array in padded))
+            for start in range(0, len(padded[0]), BLOCK)
         ]
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 

@@ -18,7 +18,7 @@ from lgp_ros.model._simulate import simulate
 from lgp_ros.model._traced import energy_traced, simulate_traced, step_energy
 from lgp_ros.model._uncertainty import Noise, Spread, position_variance
 
-_STEPS_AT_ONCE = 4096  # of all rollouts whose spread is in memory together
+_STEPS_AT_ONCE = 2048  # of all rollouts whose spread is in memory together, for two coordinates
 
 
 class Track:
@@ -90,7 +90,9 @@ class Track:
                 f"Uncertainty is limited to {MAX_STEPS_WITH_STD} steps, and this rollout has {steps}. "
                 "Shorten the horizon or use a longer step."
             )
-        group = max(_STEPS_AT_ONCE // (steps + 1), 1)
+        # A step's spread has a row for each coordinate, and the weights grow in number with them too.
+        size = max(self._paths.shape[-1] / 2, 1) ** 2
+        group = max(int(_STEPS_AT_ONCE / size / (steps + 1)), 1)
         parts = [slice(first, first + group) for first in range(0, len(self._paths), group)]
         with np.errstate(over="ignore", invalid="ignore"):
             return np.concatenate(

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -155,19 +156,24 @@ def _momenta(at: Mechanics, u: Any, h: Any) -> tuple[Any, Any]:
 
 
 def _slopes(
-    dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, read: _Reader
+    dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, *readers: _Reader
 ) -> list[Array]:
-    """Derivatives by the weights, `q`, `v` and `u` of what `read` makes of the mechanics and effort."""
+    """Derivatives by the weights, `q`, `v` and `u` of what the `readers` make of the mechanics and effort."""
     layout = dynamics.layout
 
     def fields(q: Array) -> dict[str, Array]:
         return local_values(jnp, layout, dynamics.folded, q[:, None])
 
-    def numbers(local: dict[str, Array], q: Array, v: Array, u: Array) -> Array:
+    def numbers(read: _Reader, local: dict[str, Array], q: Array, v: Array, u: Array) -> Array:
         at = Mechanics(jnp, layout, local, q[:, None], v[:, None])
         return jnp.ravel(read(at, effort(jnp, local, u[:, None])))
 
-    by_local, by_q, by_v, by_u = jax.jacrev(numbers, (0, 1, 2, 3))(fields(q), q, v, u)
+    # One reverse pass for each reader, so that a cheap one does not pay for a dear one's terms.
+    parts = [jax.jacrev(partial(numbers, read), (0, 1, 2, 3))(fields(q), q, v, u) for read in readers]
+    # Without the barrier, XLA computes these anew for each feature.
+    by_local, by_q, by_v, by_u = jax.lax.optimization_barrier(
+        jax.tree.map(lambda *rows: jnp.concatenate(rows), *parts)
+    )
     for name, slope in jax.jacfwd(fields)(q).items():
         if name.removesuffix("_slopes") in FIELDS:
             by_q += by_local[name].reshape(len(by_q), -1) @ slope.reshape(-1, len(q))
@@ -192,6 +198,12 @@ def _momentum_slopes(
     dynamics, whitening, h = shared
     q, v = (q_start + q_end) / 2, (q_end - q_start) / h
     by_weight, by_q, by_v, by_u = _slopes(
-        dynamics, whitening, q, v, u, lambda at, drive: jnp.stack(_momenta(at, drive, h))
+        dynamics, whitening, q, v, u, lambda at, _: at.momentum, lambda at, drive: h / 2 * at.push(drive)
     )
-    return jnp.concatenate([by_q / 2 - by_v / h, by_q / 2 + by_v / h, by_u], axis=1), by_weight
+    by_step = jnp.concatenate([by_q / 2 - by_v / h, by_q / 2 + by_v / h, by_u], axis=1)
+    return _at_both_ends(by_step), _at_both_ends(by_weight)
+
+
+def _at_both_ends(slopes: Array) -> Array:
+    momentum, impulse = jnp.split(slopes, 2)
+    return jnp.stack([momentum - impulse, momentum + impulse])

@@ -9,11 +9,13 @@ which is the likelihood of `count` independent observations with the noise level
 RMSEs, unlike sums of squares, are not ruled by one outlier or one chaotic window.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from lgp_ros.model._pointwise import BLOCK
 from lgp_ros.model._precision import Floats
 from lgp_ros.model._sensitivity import respond
 from lgp_ros.model._simulate import simulate
@@ -64,9 +66,8 @@ class Posterior(NamedTuple):
     def with_covariance(self) -> SparseDynamics:
         assert self.likelihood
         root = np.linalg.cholesky(_precision(self, self.likelihood.hessian)[:-1, :-1])
-        return self.prior.dynamics(
-            self.unknowns[:-1], solve_triangular(root, np.diag(self.std[:-1]), lower=True).T
-        )
+        factor = solve_triangular(root, np.diag(self.std[:-1]), lower=True).T
+        return self.prior.dynamics(self.unknowns[:-1], factor[:, self.std[:-1] > 0])
 
 
 class _Point(NamedTuple):
@@ -150,7 +151,7 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
     hessian, gradient = np.zeros((size, size)), np.zeros(size)
     all_inputs, all_shifts = windows.inputs(point.fit.delay)
     usable = np.flatnonzero(point.errors < DIVERGED)
-    group = max(_NUMBERS_AT_ONCE // (length * n_q * size), 4)
+    group = _windows_at_once(length - 1, n_q, size)
 
     def share(first: int) -> tuple[Floats, Floats]:
         rows = usable[first : first + group]
@@ -173,6 +174,12 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
         hessian += matrix
         gradient += vector
     return hessian, gradient
+
+
+def _windows_at_once(steps: int, n_q: int, size: int) -> int:
+    # With fewer rows than unknowns, adding up the matrices would take longer than making them.
+    rows = max(_NUMBERS_AT_ONCE // size, size)
+    return max(math.ceil(rows / n_q / BLOCK) * BLOCK // steps, 4)
 
 
 def _reweigh(fit: Posterior, hessian: Floats) -> Posterior:
