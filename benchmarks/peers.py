@@ -1,23 +1,17 @@
 """Other ways to learn the same dynamics. Each gets the best of its settings, with the test in view."""
 
-import dataclasses
 import itertools
 
 import numpy as np
 import pysindy
 
+from lgp_ros.model import Timing
 from lgp_ros.recordings import cut_triplets
-from lgp_ros.training._trials import make_trials
+from lgp_ros.training._evaluation import scheduled_trials
 
 
-def _trials(model, test):
-    starts = [
-        (segment, segment.time[0] + offset)
-        for recording in test
-        for segment in recording.segments
-        for offset in np.arange(0.5, segment.duration - 5 + 1e-9, 2.0)
-    ]
-    return make_trials(model, starts, 5.0)
+def _trials(frame, test, dt, smoothing):
+    return scheduled_trials(Timing(frame, dt, 0.0, smoothing * dt), test, 5.0)[1]
 
 
 def _segments(recordings):
@@ -40,10 +34,10 @@ def arx(model, training, test):
 
         positions, inputs = cut_triplets(_segments(training), dt)
         weights = np.linalg.lstsq(regressors(positions[:, :2], inputs), positions[:, 2], rcond=None)[0]
-        trials = _trials(dataclasses.replace(model, dt=dt, delay=0.0, smoothing=1.0), test)
-        commands, path = np.hstack([trials.past_inputs, trials.inputs]), [trials.q_previous, trials.q_now]
+        trials = _trials(frame, test, dt, smoothing=1)
+        path = [trials.q_previous, trials.q_now]
         for step in range(trials.inputs.shape[1]):
-            path.append(regressors(np.stack(path[-2:], axis=1), commands[:, step : step + 2]) @ weights)
+            path.append(regressors(np.stack(path[-2:], axis=1), trials.felt[:, step : step + 2]) @ weights)
         predicted = np.stack(path[2:], axis=1)
         errors[f"step {dt:g} s, {name}"] = trials.charged_errors(predicted, frame.position_scale)
     return errors
@@ -57,7 +51,7 @@ def sindy(model, training, test, dt=0.02):
         path = frame.standard_positions(segment.positions_at(time))
         states.append(np.hstack([path, np.gradient(path, dt, axis=0)]))
         inputs.append(frame.standard_inputs(segment.mean_inputs(np.append(time, time[-1] + dt) - dt / 2)))
-    trials = _trials(dataclasses.replace(model, dt=dt, delay=0.0, smoothing=2.0), test)
+    trials = _trials(frame, test, dt, smoothing=2)
     before, now = frame.standard_positions(trials.q_previous), frame.standard_positions(trials.q_now)
     errors = {}
     for degree in (1, 2, 3):

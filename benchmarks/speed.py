@@ -46,7 +46,7 @@ def main():
     path, runs = parser.parse_args().model, real_data.read("double_pendulum", "sine_*.csv")
     model = load(path) if path else train(runs)
     starts = [(run.segments[0], time) for run in runs for time in np.linspace(0.5, 8, 128)]
-    cases = make_trials(model, starts, STEPS * model.dt)
+    cases = make_trials(model.timing(), starts, STEPS * model.dt)
     states = np.column_stack(
         [np.zeros(len(starts)), cases.q_now, (cases.q_now - cases.q_previous) / model.dt]
     )

@@ -9,9 +9,8 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from lgp_ros.model._delay import delay_taps, felt_inputs
 from lgp_ros.recordings import cut_triplets
-from lgp_ros.training._trials import make_trials
+from lgp_ros.training._evaluation import scheduled_trials
 from lgp_ros.training.exact import spread_sample
 
 
@@ -28,9 +27,8 @@ class StandardGP:
             random_state=0,
         )
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", ConvergenceWarning
-            )  # an unused feature's length scale hits its bound
+            # An unused feature's length scale hits its bound.
+            warnings.simplefilter("ignore", ConvergenceWarning)
             self._regressor = make_pipeline(StandardScaler(), process).fit(features, triplets.positions[:, 2])
 
     def rollout(self, start, inputs):
@@ -49,15 +47,8 @@ def standard_gp_beside(model, evaluation, training, test, count=300):
     sample = spread_sample(standardised, count)
     process = StandardGP(sample._replace(positions=model.frame.own_positions(sample.positions)))
 
-    segments = {recording.name: recording.segments for recording in test}
-    starts = [
-        (next(part for part in segments[name] if part.time[-1] >= time), time - model.dt)
-        for name, time in zip(evaluation.recording, evaluation.time[:, 0], strict=True)
-    ]
-    trials = make_trials(model, starts, evaluation.horizon)
-    commands = np.concatenate([trials.past_inputs, trials.inputs], axis=1)
-    inputs = felt_inputs(commands, delay_taps(model.delay, model.dt))
-    predicted = process.rollout(np.stack([trials.q_previous, trials.q_now], axis=1), inputs)
+    _, trials = scheduled_trials(model.timing(), test, evaluation.horizon)
+    predicted = process.rollout(np.stack([trials.q_previous, trials.q_now], axis=1), trials.felt)
     return trials.charged_errors(predicted, model.frame.position_scale), predicted
 
 

@@ -19,6 +19,7 @@ from lgp_ros.recordings import Recording, Source
 from lgp_ros.report import write_report
 from lgp_ros.simulation import Pendulum, record
 from lgp_ros.training import Settings, evaluate, summary, train
+from lgp_ros.training._evaluation import BAND_90
 
 PLANT = Pendulum(links=2)
 SOURCE = Source(positions=PLANT.position_names, inputs=PLANT.input_names)
@@ -99,7 +100,8 @@ def _plot(predicted: Any, measured: np.ndarray, true_energy: np.ndarray) -> byte
     figure = Figure(figsize=(8, 6), layout="constrained")
     rows = figure.subplots(len(labels), sharex=True)
     for axes, label, truth, mean, std in zip(rows, labels, truths, means, stds, strict=True):
-        axes.fill_between(time, mean - 1.645 * std, mean + 1.645 * std, alpha=0.25, lw=0, label="90% band")
+        band = BAND_90 * std
+        axes.fill_between(time, mean - band, mean + band, alpha=0.25, lw=0, label="90% band")
         axes.plot(time, mean, label="predicted")
         axes.plot(time, truth, "k--", lw=1, label="what the pendulum did")
         axes.set_ylabel(label)

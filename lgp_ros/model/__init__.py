@@ -5,5 +5,6 @@ from lgp_ros.model._frame import Frame
 from lgp_ros.model._model import Model, load, loads
 from lgp_ros.model._quantities import Estimate
 from lgp_ros.model._rollout import Rollout
+from lgp_ros.model._timing import Timing
 
-__all__ = ["Dynamics", "Estimate", "Frame", "Model", "Rollout", "load", "loads"]
+__all__ = ["Dynamics", "Estimate", "Frame", "Model", "Rollout", "Timing", "load", "loads"]

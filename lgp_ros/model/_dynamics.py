@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model._sensitivity import Sensitivity, linearize_paths
 
 Quantity = Literal["lagrangian", "force", "momentum", "energy"]

@@ -13,9 +13,10 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
-from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._precision import float64
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.exact import ExactDynamics
 from lgp_ros.model.sparse import SparseDynamics

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,15 @@ from numpy.typing import ArrayLike
 from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
 from lgp_ros._limits import MAX_STEPS
+from lgp_ros._types import Floats
 from lgp_ros.model import _state_space
 from lgp_ros.model._arguments import array_module, checked, common_batch, flat
-from lgp_ros.model._delay import delay_taps, felt_inputs
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._file import pack, read_file, unpack
 from lgp_ros.model._frame import Frame
-from lgp_ros.model._precision import Floats
 from lgp_ros.model._quantities import Estimate, estimate
 from lgp_ros.model._rollout import Rollout, Track
-from lgp_ros.model._state import fit_recent
+from lgp_ros.model._timing import SMOOTHING, Timing
 from lgp_ros.model._uncertainty import Noise
 
 
@@ -32,7 +32,7 @@ class Model:
     frame: Frame
     dt: float
     delay: float = 0.0
-    smoothing: float = 2.0  # steps of the past that `estimate_state` fits
+    smoothing: float = SMOOTHING  # steps of the past that `estimate_state` fits
     noise: Noise | None = None
     info: dict[str, Any] = field(default_factory=dict)
 
@@ -63,7 +63,7 @@ class Model:
     @property
     def history(self) -> int:
         """How many inputs from before `q_now` still matter: one, and more with a command delay."""
-        return len(delay_taps(self.delay, self.dt))
+        return len(self.timing().taps)
 
     @property
     def state_names(self) -> list[str]:
@@ -95,21 +95,44 @@ class Model:
             if self.frame.input_names or steps is None or steps < 1:
                 raise LgpError(f"Pass inputs for {self.input_names}, or, to a model without any, steps >= 1.")
             inputs = np.zeros((steps, 0))
-        return Rollout(*self._track(q_previous, q_now, inputs, past_inputs, dt, steps))
+        frame, timing, xp = self.frame, self.timing(dt), array_module(q_previous, q_now, inputs, past_inputs)
+        before = checked("q_previous", q_previous, frame.position_names)
+        now = checked("q_now", q_now, frame.position_names)
+        planned = checked("inputs", inputs, frame.input_names, per_step=True)
+        count = planned.shape[-2]
+        if not 1 <= count <= MAX_STEPS or steps not in (None, count):
+            raise LgpError(f"inputs has {count} steps, but must have {steps or f'from 1 to {MAX_STEPS}'}.")
+        past = planned[..., :1, :]
+        if past_inputs is not None:
+            past = checked("past_inputs", past_inputs, frame.input_names, per_step=True)
+        batch = common_batch(before.shape[:-1], now.shape[:-1], planned.shape[:-2], past.shape[:-2])
+        if 0 in batch:
+            raise LgpError(f"The batch {batch} is empty. Pass at least one rollout.")
+
+        commands = _commands(flat(past, batch, 2, xp), flat(planned, batch, 2, xp), len(timing.taps), xp)
+        pair = xp.stack([flat(frame.beside(before, now), batch, 1, xp), flat(now, batch, 1, xp)], axis=1)
+        start, felt = frame.standard_positions(pair), frame.standard_inputs(timing.felt(commands))
+        noise = self.noise or Noise.uncalibrated(len(frame.position_names))
+        return Rollout(Track(self.dynamics, frame, noise, start, felt, timing.dt), batch)
 
     def estimate_state(
         self, time: ArrayLike, positions: ArrayLike, dt: float | None = None
     ) -> tuple[Floats, Floats]:
         """`(q_previous, q_now)` at `time[-1]`, from noisy measurements `(n, n_q)` at any rate."""
-        time, positions = (
-            np.asarray(time, dtype=float),
-            checked("positions", positions, self.position_names, True),
-        )
-        if time.shape != np.shape(positions)[:-1] or not time.size or not (np.diff(time) > 0).all():
-            raise LgpError("time must increase and have one entry for each row of positions.")
-        return fit_recent(
-            time, self.frame.unwrapped(np.asarray(positions)), self._step_size(dt), self.lookback
-        )
+        return self.timing(dt).estimate_state(time, positions)
+
+    def timing(self, dt: float | None = None) -> Timing:
+        """The model's step, delay and lookback; with `dt` as the step, if the model holds at it."""
+        if dt is None or math.isclose(dt, self.dt, rel_tol=1e-9):
+            return self._own_timing
+        if not 1e-6 <= dt < math.inf:
+            raise LgpError(f"dt must be a number of seconds, at least 1e-06, not {dt!r}.")
+        if self.dynamics.fixed_step:
+            raise LgpError(
+                f"A discrete model predicts only at its training step of {self.dt:g} s, not at {dt:g} s. "
+                "Train again with that step, or with the method sparse or continuous."
+            )
+        return replace(self._own_timing, dt=float(dt))
 
     def state(self, q_previous: ArrayLike, q_now: ArrayLike, past_inputs: ArrayLike | None = None) -> Floats:
         """The vector `x` for `step`: position, velocity over the last step, and the last `history` inputs.
@@ -155,48 +178,21 @@ class Model:
         """Write the model file atomically."""
         write_atomically(path, self.to_bytes())
 
-    def _track(
-        self, q_previous: Any, q_now: Any, inputs: Any, past: Any, dt: float | None, steps: int | None = None
-    ) -> tuple[Track, tuple[int, ...]]:
-        frame, h, xp = self.frame, self._step_size(dt), array_module(q_previous, q_now, inputs, past)
-        q_previous = checked("q_previous", q_previous, frame.position_names)
-        q_now = checked("q_now", q_now, frame.position_names)
-        inputs = checked("inputs", inputs, frame.input_names, per_step=True)
-        count = inputs.shape[-2]
-        if not 1 <= count <= MAX_STEPS or steps not in (None, count):
-            raise LgpError(f"inputs has {count} steps, but must have {steps or f'from 1 to {MAX_STEPS}'}.")
-        past = inputs[..., :1, :] if past is None else checked("past_inputs", past, frame.input_names, True)
-        batch = common_batch(q_previous.shape[:-1], q_now.shape[:-1], inputs.shape[:-2], past.shape[:-2])
-        if 0 in batch:
-            raise LgpError(f"The batch {batch} is empty. Pass at least one rollout.")
-        taps = delay_taps(self.delay, h)
-        commands = xp.concatenate([flat(past, batch, 2, xp), flat(inputs, batch, 2, xp)], axis=1)
-        missing = len(taps) + count - commands.shape[1]
-        if missing:
-            commands = commands[:, np.maximum(np.arange(len(taps) + count) - missing, 0)]
-        q_previous = frame.beside(q_previous, q_now)
-        start = xp.stack([flat(q_previous, batch, 1, xp), flat(q_now, batch, 1, xp)], axis=1)
-        noise = self.noise or Noise.uncalibrated(len(frame.position_names))
-        felt = frame.standard_inputs(felt_inputs(commands, taps))
-        return Track(self.dynamics, frame, noise, frame.standard_positions(start), felt, h), batch
-
-    def _step_size(self, dt: float | None) -> float:
-        if dt is None or math.isclose(dt, self.dt, rel_tol=1e-9):
-            return self.dt
-        if not 1e-6 <= dt < math.inf:
-            raise LgpError(f"dt must be a number of seconds, at least 1e-06, not {dt!r}.")
-        if self.dynamics.fixed_step:
-            raise LgpError(
-                f"A discrete model predicts only at its training step of {self.dt:g} s, not at {dt:g} s. "
-                "Train again with that step, or with the method sparse or continuous."
-            )
-        return float(dt)
+    @cached_property
+    def _own_timing(self) -> Timing:
+        return Timing(self.frame, self.dt, self.delay, self.lookback)
 
     def _estimate(self, quantity: Quantity, q: Any, v: Any, u: Any) -> Estimate:
         q, v = checked("q", q, self.frame.position_names), checked("v", v, self.frame.position_names)
         u = checked("u", u, self.frame.input_names)
         common_batch(q.shape[:-1], v.shape[:-1], u.shape[:-1])
         return estimate(self.dynamics, self.frame, quantity, q, v, u)
+
+
+def _commands(past: Any, inputs: Any, history: int, xp: Any) -> Any:
+    """The last `history` steps of `past`, whose first repeats if they are too few, and then `inputs`."""
+    commands, missing = xp.concatenate([past, inputs], axis=1), history - past.shape[1]
+    return commands[:, np.maximum(np.arange(history + inputs.shape[1]) - missing, 0)] if missing else commands
 
 
 def loads(content: bytes) -> Model:

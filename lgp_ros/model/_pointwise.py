@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from lgp_ros._types import Floats
 from lgp_ros.model._compile import quick_jit
-from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._precision import float64
 
 BLOCK = 64  # points
 

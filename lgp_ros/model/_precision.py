@@ -5,10 +5,6 @@ from typing import Any
 
 import jax
 import jax.experimental
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
 
 # JAX 0.8 moved the switch out of `experimental`.
 _switch = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._frame import Frame
 from lgp_ros.model._pointwise import map_points
-from lgp_ros.model._precision import Floats
 
 
 class Estimate(NamedTuple):

@@ -1,5 +1,6 @@
 """The result of a rollout. Only the positions are computed at once; the rest when first read."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,11 @@ from jax import Array
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS_WITH_STD
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
 from lgp_ros.model._pointwise import map_points
-from lgp_ros.model._precision import Floats, is_traced
+from lgp_ros.model._precision import is_traced
 from lgp_ros.model._sensitivity import intervals
 from lgp_ros.model._simulate import simulate
 from lgp_ros.model._traced import energy_traced, simulate_traced, step_energy
@@ -64,6 +66,12 @@ class Track:
         from_state = np.einsum("bti,btij,btj->bt", slope, covariance, slope)
         return _between(np.sqrt(np.maximum(own.reshape(from_state.shape) + from_state, 0)))
 
+    def variances(self, noises: Sequence[Noise]) -> Floats:
+        """The variances `(B, T + 1, n_q, noises)` of the standardised true positions under each noise."""
+        return self._by_spread(
+            lambda spread: np.stack([position_variance(spread.covariance(one))[:, :-1] for one in noises], -1)
+        )
+
     def sample(self, count: int, seed: int | None) -> Floats:
         seed = np.random.SeedSequence(seed).entropy  # type: ignore[assignment]
         deviations = self._by_spread(
@@ -81,7 +89,7 @@ class Track:
     def _covariance(self) -> Floats:
         return self._by_spread(lambda spread: spread.covariance(self._noise))
 
-    def _by_spread(self, read: Any) -> Floats:
+    def _by_spread(self, read: Callable[[Spread], Floats]) -> Floats:
         if self._traced:
             raise LgpError("Uncertainty is not available inside jax.jit, vmap or grad. Read it outside.")
         steps = self._inputs.shape[1] - 2
@@ -107,38 +115,38 @@ class Rollout:
     """The steps after `q_now`, in the recording's units. Leading axes are the batch of the call."""
 
     def __init__(self, track: Track, batch: tuple[int, ...]) -> None:
-        self._track, self._batch = track, batch
+        self.track, self._batch = track, batch
         #: `(..., steps, n_q)`; NaN from the step at which a rollout failed.
         self.positions: Floats = self._shaped(track.positions)
 
     @property
     def converged(self) -> Any:
         """`(...)`: whether Newton's method converged at every step."""
-        return self._track.converged.reshape(self._batch)[()]
+        return self.track.converged.reshape(self._batch)[()]
 
     @property
     def velocities(self) -> Floats:
         """`(..., steps, n_q)`, by central differences."""
-        return self._shaped(self._track.velocities)
+        return self._shaped(self.track.velocities)
 
     @property
     def std(self) -> Floats:
         """`(..., steps, n_q)`: the standard deviation of what will be measured."""
-        return self._shaped(self._track.std)
+        return self._shaped(self.track.std)
 
     @property
     def energy(self) -> Floats:
         """`(..., steps)`, in `model.energy_unit`."""
-        return self._shaped(self._track.energy)
+        return self._shaped(self.track.energy)
 
     @property
     def energy_std(self) -> Floats:
         """`(..., steps)`: from the posterior of the energy and the uncertainty of the state."""
-        return self._shaped(self._track.energy_std)
+        return self._shaped(self.track.energy_std)
 
     def sample(self, count: int, seed: int | None = None) -> Floats:
         """Trajectories `(count, ..., steps, n_q)` with the spread of `std`, less the measurement noise."""
-        return self._track.sample(count, seed)[:, :, 1:].reshape(count, *self.positions.shape)
+        return self.track.sample(count, seed)[:, :, 1:].reshape(count, *self.positions.shape)
 
     def _shaped(self, values: Any) -> Any:
         return values[:, 1:].reshape(*self._batch, values.shape[1] - 1, *values.shape[2:])

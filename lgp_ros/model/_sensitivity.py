@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lgp_ros._types import Floats
 from lgp_ros.model._pointwise import map_points
-from lgp_ros.model._precision import Floats
 
 
 class Sensitivity(NamedTuple):

@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from lgp_ros._types import Floats
 from lgp_ros.model._compile import quick_jit
 from lgp_ros.model._dynamics import Dynamics
-from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._precision import float64
 from lgp_ros.model._threads import workers
 
 _CHUNK = 32  # the most steps of one compiled call

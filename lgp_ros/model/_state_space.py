@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.model._arguments import array_module, checked, common_batch, flat
-from lgp_ros.model._delay import delay_taps, felt_inputs
-from lgp_ros.model._precision import Floats, is_traced
+from lgp_ros.model._precision import is_traced
 from lgp_ros.model._sensitivity import linearize_paths
 
 if TYPE_CHECKING:
@@ -48,21 +48,18 @@ def linearize(model: "Model", x: Any, u: Any) -> tuple[Floats, Floats, Floats]:
     batch, size = x_next.shape[:-1], x_next.shape[-1]
     q_previous, q_now, commands = _parts(model, x, u)
     path = np.stack([flat(q, batch, 1, np) for q in (q_previous, q_now, x_next[..., :n_q])], axis=1)
-    taps = delay_taps(model.delay, h)
-    felt = felt_inputs(flat(commands, batch, 2, np), taps)
+    timing = model.timing()
+    felt = timing.felt(flat(commands, batch, 2, np))
     slopes = linearize_paths(model.dynamics, frame.standard_positions(path), frame.standard_inputs(felt), h)
 
     # Each row of `unit` picks one entry of [x, u]; the chain rule runs through these linear maps.
     unit = np.eye(size + n_u)
     position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
     positions_by = np.vstack([position - h * velocity, position]) / np.tile(frame.position_scale, 2)[:, None]
-    commands_by = unit[2 * n_q :].reshape(len(taps) + 1, n_u * (size + n_u))
-    felt_by = (
-        felt_inputs(commands_by, taps).reshape(2 * n_u, size + n_u) / np.tile(frame.input_scale, 2)[:, None]
-    )
-    next_by = (slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ felt_by) * frame.position_scale[
-        :, None
-    ]
+    commands_by = unit[2 * n_q :].reshape(model.history + 1, n_u * (size + n_u))
+    felt_by = timing.felt(commands_by).reshape(2 * n_u, size + n_u) / np.tile(frame.input_scale, 2)[:, None]
+    standard_by = slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ felt_by
+    next_by = standard_by * frame.position_scale[:, None]
     shift = np.broadcast_to(unit[2 * n_q + n_u :], (len(path), size - 2 * n_q, size + n_u))
     jacobian = np.concatenate([next_by, (next_by - position) / h, shift], axis=1).reshape(*batch, size, -1)
     return x_next, jacobian[..., :size], jacobian[..., size:]

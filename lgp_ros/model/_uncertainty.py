@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
-from lgp_ros.model._precision import Floats
 from lgp_ros.model._sensitivity import respond
 
 

@@ -11,7 +11,7 @@ from std_msgs.msg import Float64MultiArray
 
 from lgp_ros._errors import LgpError
 from lgp_ros._options import option
-from lgp_ros.nodes._messages import Floats
+from lgp_ros._types import Floats
 from lgp_ros.nodes._parameters import check_topic
 from lgp_ros.planning import MppiSettings
 from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option

@@ -9,7 +9,8 @@ import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes._messages import Floats, read_trajectory, write_plan
+from lgp_ros._types import Floats
+from lgp_ros.nodes._messages import read_trajectory, write_plan
 from lgp_ros.nodes._probe import Probe
 from lgp_ros.nodes._streams import Streams
 from lgp_ros.recordings import Buffer, Recording, Source

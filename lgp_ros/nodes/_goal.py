@@ -11,11 +11,11 @@ from trajectory_msgs.msg import JointTrajectory
 
 from lgp_ros._errors import LgpError
 from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox
-from lgp_ros.nodes._messages import seconds
 from lgp_ros.nodes._node import every
 from lgp_ros.nodes._parameters import declare
 from lgp_ros.planning import Reference
 from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option
+from lgp_ros.recordings._fields import seconds
 
 
 @dataclass(frozen=True)

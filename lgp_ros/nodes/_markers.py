@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from geometry_msgs.msg import Point
-from numpy.typing import NDArray
 from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 
 WIDTH = 0.004  # metres
 
 
 def path_markers(
-    entries: Sequence[str], frame: str, names: Sequence[str], positions: NDArray[np.float64], plan: bool
+    entries: Sequence[str], frame: str, names: Sequence[str], positions: Floats, plan: bool
 ) -> MarkerArray:
     """One line for each three `entries`: orange for a plan, blue for the periodic rollout."""
     columns = [_column(entry, names, positions) for entry in entries]
@@ -37,7 +37,7 @@ def check_marker_points(entries: Sequence[str], names: Sequence[str]) -> None:
         _column(entry, names, np.zeros((1, len(names))))
 
 
-def _column(entry: str, names: Sequence[str], positions: NDArray[np.float64]) -> list[float]:
+def _column(entry: str, names: Sequence[str], positions: Floats) -> list[float]:
     if entry in names:
         return positions[:, names.index(entry)].tolist()
     try:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from rclpy.node import Node
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from lgp_ros._errors import LgpError
-
-Floats = NDArray[np.float64]
+from lgp_ros._types import Floats
+from lgp_ros.recordings._fields import seconds
 
 
 def read_plan(plan: JointTrajectory, input_names: Sequence[str], max_horizon: float) -> tuple[Floats, Floats]:
@@ -54,21 +54,8 @@ def read_trajectory(message: JointTrajectory) -> tuple[Floats, Floats]:
     return times, np.array([point.positions for point in message.points])
 
 
-def seconds(time: Time | Duration) -> float:
-    return time.sec + time.nanosec * 1e-9
-
-
 def stamp(time: float) -> Time:
-    whole, nanoseconds = divmod(round(time * 1e9), 10**9)
-    return Time(sec=whole, nanosec=nanoseconds)
-
-
-def trajectory(
-    header: Header, names: Sequence[str], times: Floats, positions: Floats, velocities: Floats | None = None
-) -> JointTrajectory:
-    """One point for each of `times`, which count from the header's stamp."""
-    points = [JointTrajectoryPoint(time_from_start=_duration(time)) for time in times.tolist()]
-    return _filled(header, names, points, positions, velocities)
+    return Time(**_parts(time))
 
 
 class TrajectoryPublisher:
@@ -95,27 +82,21 @@ class TrajectoryPublisher:
         for row in range(len(self._points), len(positions)):
             self._points.append(JointTrajectoryPoint(time_from_start=_duration(row * dt)))
         points = self._points[: len(positions)]
-        self._publisher.publish(_filled(header, names, points, positions, velocities))
+        for point, values in zip(points, positions.tolist(), strict=True):
+            point.positions = array("d", values)
+        if velocities is not None:
+            for point, values in zip(points, velocities.tolist(), strict=True):
+                point.velocities = array("d", values)
+        self._publisher.publish(JointTrajectory(header=header, joint_names=list(names), points=points))
 
     def publish_empty(self, header: Header) -> None:
         self._publisher.publish(JointTrajectory(header=header))
 
 
-def _filled(
-    header: Header,
-    names: Sequence[str],
-    points: list[JointTrajectoryPoint],
-    positions: Floats,
-    velocities: Floats | None,
-) -> JointTrajectory:
-    for point, values in zip(points, positions.tolist(), strict=True):
-        point.positions = array("d", values)
-    if velocities is not None:
-        for point, values in zip(points, velocities.tolist(), strict=True):
-            point.velocities = array("d", values)
-    return JointTrajectory(header=header, joint_names=list(names), points=points)
-
-
 def _duration(time: float) -> Duration:
+    return Duration(**_parts(time))
+
+
+def _parts(time: float) -> dict[str, int]:
     whole, nanoseconds = divmod(round(time * 1e9), 10**9)
-    return Duration(sec=whole, nanosec=nanoseconds)
+    return {"sec": whole, "nanosec": nanoseconds}

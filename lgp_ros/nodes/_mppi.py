@@ -92,7 +92,7 @@ class Controller(LgpNode):
                 f"It was trained on the inputs of {topic}, but commands would go to {self._commander.topic}. "
                 "Set 'input_topic'."
             )
-        simulator = self.simulator(model, model._step_size(self._options.plan_dt or None))
+        simulator = self.simulator(model, model.timing(self._options.plan_dt or None).dt)
         reordered = Reordered(simulator, self._source.positions, self._source.inputs)
         self._prepared = model, reordered, Mppi(reordered, self._settings)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes._messages import Floats
+from lgp_ros._types import Floats
 from lgp_ros.planning import Mppi, Plan, Reference, Start
 from lgp_ros.planning._mppi import Simulates
 

@@ -11,10 +11,11 @@ from visualization_msgs.msg import MarkerArray
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS_WITH_STD
+from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes._markers import check_marker_points, path_markers
-from lgp_ros.nodes._messages import Floats, TrajectoryPublisher, read_plan, stamp
+from lgp_ros.nodes._messages import TrajectoryPublisher, read_plan, stamp
 from lgp_ros.nodes._model_feed import ModelFeed
 from lgp_ros.nodes._node import LgpNode, every, run
 from lgp_ros.nodes._observer import Observer

@@ -50,7 +50,7 @@ def _work(job: Job, progress: Callable[[str], None]) -> Outcome:
     model = train(recordings, job.settings, source=job.source, progress=progress, like=like)
     if current is None:
         return Outcome(model.to_bytes(), f"The new model is in service.\n{summary(model)}")
-    verdict = compare(model, current, recordings, job.settings)
+    verdict = compare(model, current, recordings)
     if not verdict.accept:
         return Outcome(None, verdict.message)
     return Outcome(model.to_bytes(), f"{verdict.message}\n{summary(model)}")

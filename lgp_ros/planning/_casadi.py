@@ -12,7 +12,6 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
 from lgp_ros.model import Model
-from lgp_ros.model._delay import delay_taps, felt_inputs
 from lgp_ros.model.sparse import SparseDynamics
 
 # Plain expressions cannot test for convergence. This many are enough where a joint sticks or breaks loose.
@@ -45,7 +44,7 @@ def _step(model: Model, xp: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
     frame, h, n_q = model.frame, model.dt, len(model.position_names)
     dynamics = jax.tree.map(np.asarray, model.dynamics)
     commands = np.concatenate([x[2 * n_q :], u]).reshape(model.history + 1, len(u))
-    u_before, u_now = frame.standard_inputs(felt_inputs(commands, delay_taps(model.delay, h)))[..., None]
+    u_before, u_now = frame.standard_inputs(model.timing().felt(commands))[..., None]
     q = frame.standard_positions(x[:n_q])[:, None]
     stride = (h * x[n_q : 2 * n_q] / frame.position_scale)[:, None]
     p = dynamics.both_momenta(q - stride, q, u_before, h, xp)[1]
@@ -69,6 +68,4 @@ def _symbolic_numpy(casadi: Any) -> SimpleNamespace:
     return SimpleNamespace(
         **{name: each(getattr(casadi, name)) for name in ("exp", "sqrt", "sin", "cos")},
         clip=lambda array, low, high: each(lambda entry: casadi.fmin(casadi.fmax(entry, low), high))(array),
-        stack=np.stack,
-        concatenate=np.concatenate,
     )

@@ -7,9 +7,8 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS
-from lgp_ros.model import Model
-from lgp_ros.model._delay import delay_taps
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
+from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Segment, held_mean
 
 
@@ -19,19 +18,24 @@ class Start(NamedTuple):
     q_now: Floats
     past_inputs: Floats
 
+    @classmethod
+    def after(cls, segment: Segment, timing: Timing) -> "Start":
+        now = float(segment.time[-1])
+        edges = now + timing.dt * np.arange(-len(timing.taps), 1)
+        return cls(now, *timing.estimate_state(segment.time, segment.positions), segment.mean_inputs(edges))
+
 
 def start_from(model: Model, segment: Segment, dt: float | None = None) -> Start:
     """The state at the segment's last sample."""
-    h, now = model._step_size(dt), float(segment.time[-1])
-    edges = now + h * np.arange(-len(delay_taps(model.delay, h)), 1)
-    return Start(now, *model.estimate_state(segment.time, segment.positions, h), segment.mean_inputs(edges))
+    return Start.after(segment, model.timing(dt))
 
 
 class Forecast:
     """One rollout whose first row is the starting state. Uncertainty and energy are computed when read."""
 
     def __init__(self, model: Model, start: Start, inputs: Floats, dt: float) -> None:
-        self._track, _ = model._track(start.q_previous, start.q_now, inputs, start.past_inputs, dt)
+        out = model.rollout(start.q_previous, start.q_now, inputs, past_inputs=start.past_inputs, dt=dt)
+        self._track = out.track
         self.time: Floats = start.time + dt * np.arange(len(inputs) + 1)
         self.positions: Floats = self._track.positions[0]
         self.converged = bool(self._track.converged[0])
@@ -57,7 +61,7 @@ def forecast(
     model: Model, start: Start, input_time: Floats, inputs: Floats, end: float, dt: float | None = None
 ) -> Forecast:
     """Predict to the step nearest `end`, with `inputs[i]` held from `input_time[i]` on the same clock."""
-    h = model._step_size(dt)
+    h = model.timing(dt).dt
     steps = max(math.floor((end - start.time) / h + 0.5), 1)
     if steps > MAX_STEPS:
         raise LgpError(f"The horizon is {steps} steps of {h:g} s, past the limit of {MAX_STEPS}. Shorten it.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.planning._forecast import Start
 from lgp_ros.planning._mppi_settings import MppiSettings
 from lgp_ros.planning._reference import Reference

@@ -11,7 +11,7 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._options import Options, option
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 
 _LISTS = (list, tuple, array.array, np.ndarray)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 
 
 class Reference(NamedTuple):

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lgp_ros._types import Floats
 from lgp_ros.recordings._commands import Commands
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._poses import IDENTITY, POSE, Geometry
-from lgp_ros.recordings._segment import Floats, Segment
+from lgp_ros.recordings._segment import Segment
 from lgp_ros.recordings._track import CONTEXT, Track
 from lgp_ros.recordings._turns import turn_shift
 

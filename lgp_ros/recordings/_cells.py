@@ -8,7 +8,7 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros.recordings._segment import Floats
+from lgp_ros._types import Floats
 
 Place = Callable[[int], str]  # names a row's cell for a message
 

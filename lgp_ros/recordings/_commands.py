@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from lgp_ros._types import Floats
 from lgp_ros.recordings._samples import Samples
-from lgp_ros.recordings._segment import Floats
 from lgp_ros.recordings._track import SHORTEST_GAP
 
 HISTORY = 2.0  # seconds of earlier inputs that a segment carries, for delayed actuators

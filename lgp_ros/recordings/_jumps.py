@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lgp_ros.recordings._segment import Floats
+from lgp_ros._types import Floats
 
 TURNS = (2 * math.pi, 360.0)
 ROUGHNESSES = 8.0  # a discontinuity is at least this many times the usual departure from a straight line

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lgp_ros.recordings._segment import Floats, Segment, held_mean
+from lgp_ros._types import Floats
+from lgp_ros.recordings._segment import Segment, held_mean
 
 FINEST = 0.0019  # seconds between the samples that are kept: 500 Hz with some jitter stays whole
 PROBES = 24  # states that stand for a piece

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lgp_ros.recordings._segment import Floats
+from lgp_ros._types import Floats
 from lgp_ros.recordings._source import Source, bodies, chosen_axes
 
 POSE = 7  # x, y, z, then the quaternion x, y, z, w

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lgp_ros.recordings._segment import Floats
+from lgp_ros._types import Floats
 
 
 class Samples:

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.recordings._cells import Place, decimal_mark, is_value, parse_numbers, parse_times
 from lgp_ros.recordings._log import listing
-from lgp_ros.recordings._segment import Floats
 from lgp_ros.recordings._text import read_text
 
 MAX_BYTES = 256 * 2**20

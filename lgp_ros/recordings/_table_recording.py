@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.recordings._columns import choose_columns
 from lgp_ros.recordings._commands import Commands
 from lgp_ros.recordings._log import Log
-from lgp_ros.recordings._segment import Floats, Recording, Segment
+from lgp_ros.recordings._segment import Recording, Segment
 from lgp_ros.recordings._source import Source
 from lgp_ros.recordings._spacing import LATEST
 from lgp_ros.recordings._stream import Columns, Command, Stream

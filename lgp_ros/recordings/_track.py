@@ -10,10 +10,10 @@ from statistics import median_low
 
 import numpy as np
 
+from lgp_ros._types import Floats
 from lgp_ros.recordings._jumps import Finding, Habits, examine, find_turn, is_noisy
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._samples import Samples
-from lgp_ros.recordings._segment import Floats
 from lgp_ros.recordings._spacing import Row
 from lgp_ros.recordings._turns import OPENING, Unwrapper
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lgp_ros.recordings._segment import Floats, Segment
+from lgp_ros._types import Floats
+from lgp_ros.recordings._segment import Segment
 
 
 class Triplets(NamedTuple):

@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 # Told apart with any kind of colour vision.
 MODEL, LINEAR, ALERT, MEASURED, FAINT = "#0072b2", "#e69f00", "#d55e00", "#1a1a1a", "#999999"
-BAND = 1.645  # standard deviations that hold 90%
 WIDTH = 10.0  # inches
 _STYLE = {
     "svg.fonttype": "none",  # the browser's fonts know every script that a name may be in

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.training import Evaluation
-
-Floats = NDArray[np.float64]
 
 GOOD = 1 / 3  # the largest error, as a share of the motion, that counts as good
 WORST = 10.0  # the share charged for a step that failed

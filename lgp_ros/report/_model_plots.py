@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lgp_ros._types import Floats
 from lgp_ros.model import Model
-from lgp_ros.report._drawing import ALERT, BAND, FAINT, MODEL, label, panels
-from lgp_ros.report._measures import Extent, Floats
+from lgp_ros.report._drawing import ALERT, FAINT, MODEL, label, panels
+from lgp_ros.report._measures import Extent
+from lgp_ros.training._evaluation import BAND_90
 
 POINTS = 101
 MOST_DOTS = 600
@@ -47,7 +49,7 @@ def _curve(panel: Axes, extent: Extent, mean: Floats, std: Floats) -> None:
     x = _sweep(extent)
     panel.plot(x, mean, color=MODEL, label="learned")
     panel.fill_between(
-        x, mean - BAND * std, mean + BAND * std, color=MODEL, alpha=0.2, linewidth=0, label="90% band"
+        x, mean - BAND_90 * std, mean + BAND_90 * std, color=MODEL, alpha=0.2, linewidth=0, label="90% band"
     )
     for span in ((x[0], extent.low), (extent.high, x[-1])):
         panel.axvspan(*span, color=FAINT, alpha=0.18, linewidth=0, label="no training data")

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.special import ndtri
 
+from lgp_ros._types import Floats
 from lgp_ros.model import Model
-from lgp_ros.report._drawing import ALERT, BAND, FAINT, LINEAR, MEASURED, MODEL, label, panels
+from lgp_ros.report._drawing import ALERT, FAINT, LINEAR, MEASURED, MODEL, label, panels
 from lgp_ros.report._measures import (
     GOOD,
-    Floats,
     leads,
     measured_velocities,
     motion_size,
@@ -20,6 +20,7 @@ from lgp_ros.report._measures import (
     standing_still,
 )
 from lgp_ros.training import Evaluation
+from lgp_ros.training._evaluation import BAND_90
 
 
 def examples(evaluation: Evaluation) -> dict[int, str]:
@@ -71,7 +72,7 @@ def _compare(
     reach = max(float(np.ptp(truth)), size, 1e-12)
     low, high = truth.min() - reach, truth.max() + reach
     lower, upper, line = (
-        np.clip(y, low - reach, high + reach) for y in (mean - BAND * std, mean + BAND * std, mean)
+        np.clip(y, low - reach, high + reach) for y in (mean - BAND_90 * std, mean + BAND_90 * std, mean)
     )
     panel.plot(time, truth, color=MEASURED, label=name, linewidth=1.1, zorder=3)
     panel.plot(time, line, color=MODEL, label="predicted")
@@ -124,7 +125,7 @@ def plot_calibration(model: Model, evaluation: Evaluation) -> Figure:
     levels.plot([0, 1], [0, 1], color=MEASURED, linestyle=":", label="honest bands")
     levels.set(xlabel="share that a band should hold", ylabel="share that it holds", xlim=(0, 1))
     levels.xaxis.set_major_formatter(PercentFormatter(1.0))
-    time, inside = leads(model, evaluation), (misses <= BAND * evaluation.std).mean(axis=(0, 2))
+    time, inside = leads(model, evaluation), (misses <= BAND_90 * evaluation.std).mean(axis=(0, 2))
     groups = np.array_split(np.arange(len(time)), min(10, len(time)))
     ahead.plot(
         [time[g].mean() for g in groups], [inside[g].mean() for g in groups], "o-", color=MODEL, clip_on=False

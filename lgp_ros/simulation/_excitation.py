@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lgp_ros._types import Floats
 from lgp_ros.recordings import Recording, Segment
-from lgp_ros.simulation._plant import Floats, Plant
+from lgp_ros.simulation._plant import Plant
 
 _BANDS = np.geomspace(0.08, 2.5, 9)  # Hz
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lgp_ros._options import option
-from lgp_ros.simulation._plant import Floats, Plant
+from lgp_ros._types import Floats
+from lgp_ros.simulation._plant import Plant
 
 WELL = 2.474576787369829  # the positive root of V'(q) = q / 2 - 2 sin q
 

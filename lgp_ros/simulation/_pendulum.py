@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lgp_ros._options import option
-from lgp_ros.simulation._plant import Floats, Plant
+from lgp_ros._types import Floats
+from lgp_ros.simulation._plant import Plant
 
 GRAVITY = 9.81
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lgp_ros._options import Options
-
-Floats = NDArray[np.float64]
+from lgp_ros._types import Floats
 
 
 @dataclass(frozen=True)

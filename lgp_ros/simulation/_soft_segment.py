@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from lgp_ros._options import option
-from lgp_ros.simulation._plant import Floats, Plant
+from lgp_ros._types import Floats
+from lgp_ros.simulation._plant import Plant
 
 _AROUND = 2 * np.pi / 3 * np.arange(3)
 STRETCH = np.stack([-np.cos(_AROUND), -np.sin(_AROUND), np.ones(3)])  # of each chamber = q @ STRETCH

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from lgp_ros.model import Model
-from lgp_ros.model._uncertainty import Noise, position_variance
+from lgp_ros.model._uncertainty import Noise
 from lgp_ros.training._trials import Trials
 
 _PULL = 0.01
@@ -15,16 +15,13 @@ def calibrate(model: Model, trials: Trials, blocks: int) -> Noise:
     scale, n_q = model.frame.position_scale, len(model.position_names)
     # Neighbouring trials overlap almost wholly, so every second one says as much.
     trials = Trials(*(rows[:: 1 + (len(trials.time) >= 8 * blocks)] for rows in trials))
-    track, _ = model._track(trials.q_previous, trials.q_now, trials.inputs, trials.past_inputs, None)
-    units = [_noise(unit, n_q) for unit in np.eye(2 + n_q, 2 + 2 * n_q)]
-    carried = track._by_spread(
-        lambda spread: np.stack([position_variance(spread.covariance(unit))[:, 1:-1] for unit in units], -1)
-    )
+    out = trials.rollout(model)
+    carried = out.track.variances([_noise(unit, n_q) for unit in np.eye(2 + n_q, 2 + 2 * n_q)])[:, 1:]
     parts = np.concatenate([carried, np.broadcast_to(np.eye(n_q), (*carried.shape[:3], n_q))], axis=-1)
-    usable = ~trials.failed(track.positions[:, 1:], scale) & np.isfinite(parts).all(axis=(1, 2, 3))
+    usable = ~trials.failed(out.positions, scale) & np.isfinite(parts).all(axis=(1, 2, 3))
     if not usable.any():
         return Noise.uncalibrated(n_q)._replace(measurement=np.ones(n_q))
-    squares = (((track.positions[:, 1:] - trials.measured) / scale)[usable] ** 2).ravel() + 1e-12
+    squares = (((out.positions - trials.measured) / scale)[usable] ** 2).ravel() + 1e-12
     parts = parts[usable].reshape(len(squares), -1)
     # A few held-out blocks cannot tell the sources apart, and left alone the fit often keeps only a
     # constant. A weak pull towards equal shares keeps the band growing with time and away from the data.

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros.model import Model
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
+from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Recording
 from lgp_ros.training._linear import predict_linear
 from lgp_ros.training._survey import ordered_segments
-from lgp_ros.training._trials import make_trials
+from lgp_ros.training._trials import Trials, make_trials
 
 _FIRST_START, _SPACING = 0.5, 2.0
-_BAND_90 = 1.6448536269514722  # standard deviations
+BAND_90 = 1.6448536269514722  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Evaluation:
     @property
     def coverage(self) -> float:
         """The share of measured positions within the 90% band; those of a failed step are outside."""
-        return float(np.mean(np.abs(self.predicted - self.measured) <= _BAND_90 * self.std))
+        return float(np.mean(np.abs(self.predicted - self.measured) <= BAND_90 * self.std))
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -61,14 +61,16 @@ class Evaluation:
         }
 
 
-def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0) -> Evaluation:
-    """Rollouts of `horizon` seconds, from 0.5 s into each unbroken stretch and then every 2 s."""
-    if not (math.isfinite(horizon) and horizon >= model.dt):
-        raise LgpError(f"The horizon must be at least the model's step of {model.dt:g} s, not {horizon:g}.")
-    lead = max(_FIRST_START, 2 * model.dt)
+def scheduled_trials(
+    timing: Timing, recordings: Sequence[Recording], horizon: float
+) -> tuple[list[str], Trials]:
+    """The trials of `evaluate`, and the name of each one's recording."""
+    if not (math.isfinite(horizon) and horizon >= timing.dt):
+        raise LgpError(f"The horizon must be at least the model's step of {timing.dt:g} s, not {horizon:g}.")
+    frame, lead = timing.frame, max(_FIRST_START, 2 * timing.dt)
     names, starts, longest = [], [], 0.0
     for recording in recordings:
-        for segment in ordered_segments(recording, model.position_names, model.input_names):
+        for segment in ordered_segments(recording, frame.position_names, frame.input_names):
             longest = max(longest, segment.duration)
             for offset in np.arange(lead, segment.duration - horizon + 1e-9, _SPACING):
                 names.append(recording.name)
@@ -78,9 +80,14 @@ def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0
             f"The longest unbroken stretch lasts {longest:.3g} s, too short for {lead:g} s of past and a "
             f"horizon of {horizon:g} s. Shorten the horizon or record longer."
         )
-    trials, scale = make_trials(model, starts, horizon), model.frame.position_scale
+    return names, make_trials(timing, starts, horizon)
+
+
+def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0) -> Evaluation:
+    """Rollouts of `horizon` seconds, from 0.5 s into each unbroken stretch and then every 2 s."""
+    (names, trials), scale = scheduled_trials(model.timing(), recordings, horizon), model.frame.position_scale
     out = trials.rollout(model)
-    linear = predict_linear(np.array(model.info["linear"]), model, trials)
+    linear = predict_linear(np.array(model.info["linear"]), model.frame, trials)
     return Evaluation(
         horizon=horizon,
         recording=names,

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lgp_ros.model import Frame, Model
-from lgp_ros.model._delay import delay_taps, felt_inputs
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
+from lgp_ros.model import Frame, Timing
+from lgp_ros.model._timing import SMOOTHING
 from lgp_ros.recordings import Segment, cut_triplets
 from lgp_ros.training._split import Split
-from lgp_ros.training._trials import DIVERGED, Trials, make_trials
+from lgp_ros.training._trials import Trials
 
 _DELAYS = (0.0, 0.01, 0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5)
 
@@ -23,10 +23,9 @@ def fit_linear(segments: Sequence[Segment], frame: Frame, dt: float, delay: floa
     return np.linalg.solve(gram + 1e-12 * len(design) * np.eye(len(gram)), design.T @ q[:, 2])
 
 
-def predict_linear(coefficients: Floats, model: Model, trials: Trials) -> Floats:
-    """What the linear model with the step and delay of `model` predicts for `trials`."""
-    frame, commands = model.frame, np.concatenate([trials.past_inputs, trials.inputs], axis=1)
-    u = frame.standard_inputs(felt_inputs(commands, delay_taps(model.delay, model.dt)))
+def predict_linear(coefficients: Floats, frame: Frame, trials: Trials) -> Floats:
+    """What the linear model predicts for `trials` of the step and delay that it was fitted with."""
+    u = frame.standard_inputs(trials.felt)
     path = [frame.standard_positions(trials.q_previous), frame.standard_positions(trials.q_now)]
     with np.errstate(over="ignore", invalid="ignore"):
         for step in range(trials.inputs.shape[1]):
@@ -40,10 +39,9 @@ def guess_delay(split: Split, frame: Frame, dt: float) -> float:
         return 0.0
     scores = []
     for delay in _DELAYS:
-        timing = Model(None, frame, dt, delay)  # type: ignore[arg-type]  # trials need no dynamics
-        trials = make_trials(timing, split.starts, split.horizon)
-        predicted = predict_linear(fit_linear(split.fitting, frame, dt, delay), timing, trials)
-        scores.append(np.fmin(trials.errors(predicted, frame.position_scale), DIVERGED).mean())
+        trials = split.trials(Timing(frame, dt, delay, SMOOTHING * dt))
+        predicted = predict_linear(fit_linear(split.fitting, frame, dt, delay), frame, trials)
+        scores.append(trials.scores(predicted, frame.position_scale).mean())
     best = int(np.argmin(scores))
     return _DELAYS[best] if scores[best] < 0.9 * scores[0] and scores[best] < 0.5 else 0.0
 

@@ -9,7 +9,6 @@ import numpy as np
 from lgp_ros.model import Dynamics, Frame, Model
 from lgp_ros.recordings import Segment, Triplets, cut_triplets
 from lgp_ros.training._split import Split
-from lgp_ros.training._trials import DIVERGED
 
 Progress = Callable[[str], None]
 
@@ -36,9 +35,9 @@ class Problem:
 
     def block_scores(self, model: Model) -> np.ndarray:
         """The score of each held-out block. Unlike the rollouts within one, these are nearly independent."""
-        trials = self.split.trials(model)
-        errors = trials.errors(trials.rollout(model).positions, self.frame.position_scale)
-        return np.fmin(errors, DIVERGED).reshape(-1, self.split.per_block).mean(axis=1)
+        trials = self.split.trials(model.timing())
+        scores = trials.scores(trials.rollout(model).positions, self.frame.position_scale)
+        return scores.reshape(-1, self.split.per_block).mean(axis=1)
 
 
 class Fit(NamedTuple):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros.model import Model
+from lgp_ros.model import Timing
 from lgp_ros.recordings import Segment
 from lgp_ros.training._trials import Trials, make_trials
 
@@ -26,8 +26,8 @@ class Split:
     per_block: int  # how many successive starts share a block
     horizon: float
 
-    def trials(self, model: Model) -> Trials:
-        return make_trials(model, self.starts, self.horizon)
+    def trials(self, timing: Timing) -> Trials:
+        return make_trials(timing, self.starts, self.horizon)
 
 
 def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) -> Split:

@@ -49,9 +49,9 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    candidate: Model, current: Model, recordings: Sequence[Recording], settings: Settings
+    candidate: Model, current: Model, recordings: Sequence[Recording], settings: Settings | None = None
 ) -> Comparison:
-    """Whether `candidate`, just trained on `recordings`, should replace `current`."""
+    """Whether `candidate`, just trained on `recordings`, should replace `current`. Ignores `settings`."""
     if (candidate.position_names, candidate.input_names) != (current.position_names, current.input_names):
         return Comparison(
             True, "The new model replaces the previous one, which had other positions or inputs."
@@ -60,7 +60,7 @@ def compare(
     split = split_segments(pooled_segments(recordings), held_out["split_step"], scale)
     if current.dt > min(start - segment.time[0] for segment, start in split.starts):
         return Comparison(True, "The new model replaces the previous one, whose step is too long to compare.")
-    trials = split.trials(current)
+    trials = split.trials(current.timing())
     old = float(trials.charged_errors(trials.rollout(current).positions, scale).mean())
     figures = f"held-out error {held_out['error']:.3g} against {old:.3g}"
     if held_out["error"] > _CLEARLY_WORSE * old + 0.01 * held_out["baseline_error"]:

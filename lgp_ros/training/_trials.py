@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lgp_ros.model import Model, Rollout
-from lgp_ros.model._precision import Floats
-from lgp_ros.planning import start_from
+from lgp_ros._types import Floats
+from lgp_ros.model import Model, Rollout, Timing
+from lgp_ros.planning import Start
 from lgp_ros.recordings import Segment
 
 # A rollout has diverged when its error is this many standard deviations of the positions.
@@ -22,6 +22,7 @@ class Trials(NamedTuple):
     q_now: Floats
     past_inputs: Floats
     inputs: Floats  # (B, T, n_u)
+    felt: Floats  # (B, T + 1, n_u): after the delay, from the step before the start on
     measured: Floats  # (B, T, n_q)
 
     def rollout(self, model: Model) -> Rollout:
@@ -31,6 +32,10 @@ class Trials(NamedTuple):
         """The RMSE `(B,)` over steps and coordinates; NaN for a failed rollout."""
         with np.errstate(over="ignore", invalid="ignore"):
             return np.sqrt(np.mean(((predicted - self.measured) / scale) ** 2, axis=(1, 2)))
+
+    def scores(self, predicted: Floats, scale: Floats) -> Floats:
+        """Errors in standard deviations `scale`, where a failed rollout counts as a diverged one."""
+        return np.fmin(self.errors(predicted, scale), DIVERGED)
 
     def failed(self, predicted: Floats, scale: Floats) -> np.ndarray:
         """Whether each rollout diverged or did not converge. `scale` is the training spread."""
@@ -46,13 +51,15 @@ class Trials(NamedTuple):
         return np.maximum(scale, self.measured.std(axis=(0, 1)))
 
 
-def make_trials(model: Model, starts: Sequence[tuple[Segment, float]], horizon: float) -> Trials:
+def make_trials(timing: Timing, starts: Sequence[tuple[Segment, float]], horizon: float) -> Trials:
     """Trials from the last sample at or before each start time."""
-    offsets = model.dt * np.arange(max(int(horizon / model.dt + 1e-6), 1) + 1)
+    offsets = timing.dt * np.arange(max(int(horizon / timing.dt + 1e-6), 1) + 1)
     rows = []
     for segment, time in starts:
-        part = segment.between(time - 2 * model.lookback - 1.0, time + horizon + model.dt)
-        start = start_from(model, part.between(part.time[0], time + 1e-9))
+        part = segment.between(time - 2 * timing.lookback - 1.0, time + horizon + timing.dt)
+        start = Start.after(part.between(part.time[0], time + 1e-9), timing)
         edges = start.time + offsets
-        rows.append((edges[1:], *start[1:], part.mean_inputs(edges), part.positions_at(edges[1:])))
+        inputs = part.mean_inputs(edges)
+        felt = timing.felt(np.concatenate([start.past_inputs, inputs]))
+        rows.append((edges[1:], *start[1:], inputs, felt, part.positions_at(edges[1:])))
     return Trials(*map(np.stack, zip(*rows, strict=True)))

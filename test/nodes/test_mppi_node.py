@@ -18,12 +18,12 @@ from trajectory_msgs.msg import JointTrajectory
 from benchmarks.closed_loop import goal_message
 from lgp_ros.nodes._commander import Commanding
 from lgp_ros.nodes._goal import Aiming
-from lgp_ros.nodes._messages import seconds
 from lgp_ros.nodes._model_feed import MODEL_QOS
 from lgp_ros.nodes._settings import ModelFile
 from lgp_ros.nodes._simulator import Simulating
 from lgp_ros.planning import MppiSettings
 from lgp_ros.recordings import Source
+from lgp_ros.recordings._fields import seconds
 from lgp_ros.simulation import Pendulum
 from lgp_ros.training import Settings
 

@@ -11,8 +11,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from lgp_ros.nodes._messages import read_trajectory, seconds, write_plan
+from lgp_ros.nodes._messages import read_trajectory, write_plan
 from lgp_ros.nodes._model_feed import MODEL_QOS
+from lgp_ros.recordings._fields import seconds
 from lgp_ros.simulation import Pendulum
 
 INPUTS, PLANT = ["u1", "u2"], Pendulum(links=2)

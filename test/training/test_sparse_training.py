@@ -48,13 +48,13 @@ def test_retraining_keeps_the_settings_and_the_quality(model):
     again = train([recording], like=model, progress=messages.append)
     assert (again.dt, again.delay, again.info["chosen"]) == (model.dt, model.delay, model.info["chosen"])
     assert not any("length scale" in message for message in messages)
-    assert compare(again, model, [recording], Settings()).accept
+    assert compare(again, model, [recording]).accept
 
 
 def test_a_clearly_worse_model_is_not_accepted(model, recording):
     worse = train([recording], Settings(delay=0.6, **FIXED))
     assert (worse.delay, worse.dt) == (0.6, 0.05)
-    verdict = compare(worse, model, [recording], Settings())
+    verdict = compare(worse, model, [recording])
     assert not verdict.accept and "Kept the previous" in verdict.message
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 
 _CACHE = 60_000  # entries of one block of the covariance, so that its temporaries stay in the CPU's cache
 

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics, Quantity
-from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._precision import float64
 from lgp_ros.model.exact import _mean, _storage
 from lgp_ros.model.exact._functionals import Functionals
 from lgp_ros.model.exact._kernel import Design, identifies_energy, uses_input_rate

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from scipy import sparse
 
+from lgp_ros._types import Floats
 from lgp_ros.model._pointwise import map_points
-from lgp_ros.model._precision import Floats
 from lgp_ros.model.exact._covariance import Jet
 from lgp_ros.model.exact._kernel import Kernel
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.exact._functionals import Part
 from lgp_ros.model.exact._kernel import Kernel
 from lgp_ros.model.exact._prior import Scales

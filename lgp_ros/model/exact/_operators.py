@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Quantity
-from lgp_ros.model._precision import Floats
 from lgp_ros.model.exact._functionals import Functionals, Part, Probes, stack
 from lgp_ros.model.exact._variables import lead
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.exact._functionals import Functionals, stack
 from lgp_ros.model.exact._operators import Operators
 from lgp_ros.model.exact._prior import Prior

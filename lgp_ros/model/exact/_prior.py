@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from lgp_ros.model._precision import Floats, float64
+from lgp_ros._types import Floats
+from lgp_ros.model._precision import float64
 from lgp_ros.model.exact._covariance import Jet, add_covariance, log_gradient
 from lgp_ros.model.exact._functionals import Functionals, Part
 from lgp_ros.model.exact._kernel import Design, Kernel

@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import MAX_ITERATIONS, TOLERANCE, Dynamics, Quantity
 from lgp_ros.model._pointwise import map_points, pad_rows
-from lgp_ros.model._precision import Floats, float64
+from lgp_ros.model._precision import float64
 from lgp_ros.model._sensitivity import Sensitivity, intervals, solve_slopes
 from lgp_ros.model.sparse._basis import Basis
 from lgp_ros.model.sparse._fields import by_weights, fold, local_values

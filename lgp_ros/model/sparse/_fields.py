@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.sparse._basis import Basis, kernels, waves
 from lgp_ros.model.sparse._layout import FIELDS, Layout
 

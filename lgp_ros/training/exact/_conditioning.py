@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.exact import JITTER, Design, ExactDynamics, Operators, Posterior, Prior, factorize, stack
 from lgp_ros.recordings import Triplets
 from lgp_ros.training.exact import _normalization

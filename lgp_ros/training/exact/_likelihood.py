@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy import optimize
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.exact import Design, Prior
 from lgp_ros.training.exact._conditioning import Conditioning, Hyperparameters
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import linalg, sparse
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.exact import Design, Functionals, Operators, stack
 
 _SECANT = 0.5  # standard deviations of velocity; for a quadratic kinetic energy any value is exact

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model.exact import ExactDynamics
 from lgp_ros.recordings import Triplets
 from lgp_ros.training.exact._conditioning import Conditioning, Hyperparameters, Method

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lgp_ros.model._precision import Floats
+from lgp_ros._types import Floats
 from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import FIELDS
 from lgp_ros.training._problem import Problem

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model._precision import Floats
 from lgp_ros.model.sparse import FIELDS, Basis, Layout
 
 # The most weights of each field; with many coordinates the minor fields fall back to constants.

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from lgp_ros._types import Floats
 from lgp_ros.model._pointwise import BLOCK
-from lgp_ros.model._precision import Floats
 from lgp_ros.model._sensitivity import respond
 from lgp_ros.model._simulate import simulate
 from lgp_ros.model._threads import workers

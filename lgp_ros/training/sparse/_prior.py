@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model._precision import Floats
 from lgp_ros.model.sparse import GAINS, Basis, Layout, SparseDynamics
 from lgp_ros.training.sparse._windows import Windows
 

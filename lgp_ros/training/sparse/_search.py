@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model._precision import Floats
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._survey import STEPS, sample_period
@@ -35,7 +35,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         )
     else:
         progress("compiling, and fitting a first model")
-        best = _search(problem, settings, fitter, progress)
+        best = _Search(problem, settings, fitter, progress).run()
     progress("refitting to all the data")
     choice, final = best.choice, fitter.refit(best)
     if fitter.scores(final, choice.dt).mean() > 1.2 * best.score:
@@ -48,28 +48,67 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     )
 
 
-def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Progress) -> Candidate:
-    horizons = _horizons(problem, settings.refine_horizon)
+class _Search:
+    """One setting at a time, each fit starting from the best so far."""
 
-    def attempt(choice: Choice, warm: Candidate | None = None) -> Candidate:
-        found = fitter.fit(choice, warm)
-        progress(
-            f"{choice.shape}{', flexible' * choice.flexible}, step {choice.dt:g} s, "
-            f"length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
-            f"delay {found.fit.delay:.3f} s, refined on {max(found.choice.horizons, default=0):.2g} s: "
-            f"held-out error {found.score:.3g} standard deviations"
+    def __init__(self, problem: Problem, settings: Settings, fitter: Fitter, progress: Progress) -> None:
+        self._problem, self._settings, self._fitter, self._progress = problem, settings, fitter, progress
+        self._horizons = _horizons(problem, settings.refine_horizon)
+
+    def run(self) -> Candidate:
+        settings = self._settings
+        best, postponed_step = self._choose_step(self._choose_shape())
+        if settings.force_model == "auto":
+            best = _clearly_better(self._vary(best, flexible=True), best)
+        if not settings.length_scale:
+            best = self._walk(best, "length_scale", (2.0, 0.5))
+        if not settings.regularization:
+            best = self._walk(best, "regularization", (1 / 3, 3.0))
+        if best.fit.delay > 0 and best.choice.fit_delay:
+            prompt = self._attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
+            best = _clearly_better(best, prompt)
+        if postponed_step:
+            best = _clearly_better(self._attempt(best.choice._replace(dt=postponed_step), best), best)
+        return best
+
+    def _choose_shape(self) -> Candidate:
+        """On short rollouts alone; the winner then gets the longer ones."""
+        problem, settings = self._problem, self._settings
+        # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
+        longest = min(2 * problem.dt, problem.split.horizon / 10)
+        first = Choice(
+            dt=settings.dt or max([problem.dt, *(step for step in STEPS if step <= longest)]),
+            length_scale=settings.length_scale or _LENGTH_SCALE,
+            shape=settings.shape,
+            flexible=settings.force_model == "flexible",
+            regularization=settings.regularization or 1.0,
+            horizons=self._horizons[:1],
+            delay=problem.delay,
+            fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
         )
-        return found
+        shapes = [settings.shape]
+        if settings.shape == "auto":
+            several = len(problem.frame.position_names) > 1
+            shapes = [shape for shape in _SHAPE_HANDICAPS if shape != "links" or several]
+        fits = [self._attempt(first._replace(shape=shape)) for shape in shapes]
+        return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))
 
-    def walk(best: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
+    def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
+        """The fit to go on from, and a shorter step that is worth trying again at the end."""
+        if self._settings.dt or best.choice.dt < 1.8 * sample_period(self._problem.split.fitting):
+            return best, None
+        finer = self._vary(best, dt=best.choice.dt / 2)
+        if not finer.clearly_beats(best):
+            return best, None
+        # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
+        return (finer, None) if finer.score < _STEP_LIMITS * best.score else (best, finer.choice.dt)
+
+    def _walk(self, start: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
         """Multiply one setting by the first factor that clearly helps, for as long as it does."""
+        best = start
         for factor in factors:
-            start = best
             for _ in range(_MOST_MOVES):
-                found = attempt(
-                    best.choice._replace(**{name: getattr(best.choice, name) * factor}, horizons=horizons),
-                    best,
-                )
+                found = self._vary(best, **{name: getattr(best.choice, name) * factor})
                 if not found.clearly_beats(best):
                     break
                 best = found
@@ -77,49 +116,22 @@ def _search(problem: Problem, settings: Settings, fitter: Fitter, progress: Prog
                 break
         return best
 
-    # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
-    longest = min(2 * problem.dt, problem.split.horizon / 10)
-    first = Choice(
-        dt=settings.dt or max([problem.dt, *(step for step in STEPS if step <= longest)]),
-        length_scale=settings.length_scale or _LENGTH_SCALE,
-        shape="springs",
-        flexible=settings.force_model == "flexible",
-        regularization=settings.regularization or 1.0,
-        horizons=horizons[:1],
-        delay=problem.delay,
-        fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
-    )
-    shapes = [
-        shape for shape in _SHAPE_HANDICAPS if shape != "links" or len(problem.frame.position_names) > 1
-    ]
-    fits = [
-        attempt(first._replace(shape=shape))
-        for shape in (shapes if settings.shape == "auto" else [settings.shape])
-    ]
-    best = min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape])
-    best = attempt(best.choice._replace(horizons=horizons), best)
-    halve_step = False
-    if not settings.dt and first.dt >= 1.8 * sample_period(problem.split.fitting):
-        finer = attempt(best.choice._replace(dt=first.dt / 2, horizons=horizons), best)
-        halve_step = finer.clearly_beats(best)
-        # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
-        if halve_step and finer.score < _STEP_LIMITS * best.score:
-            best, halve_step = finer, False
-    if settings.force_model == "auto":
-        flexible = attempt(best.choice._replace(flexible=True, horizons=horizons), best)
-        best = flexible if flexible.clearly_beats(best) else best
-    if not settings.length_scale:
-        best = walk(best, "length_scale", (2.0, 0.5))
-    if not settings.regularization:
-        best = walk(best, "regularization", (1 / 3, 3.0))
-    if best.fit.delay > 0 and first.fit_delay:
-        prompt = attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
-        if not best.clearly_beats(prompt):
-            best = prompt
-    if halve_step:
-        finer = attempt(best.choice._replace(dt=first.dt / 2), best)
-        best = finer if finer.clearly_beats(best) else best
-    return best
+    def _vary(self, best: Candidate, **changes: Any) -> Candidate:
+        return self._attempt(best.choice._replace(horizons=self._horizons, **changes), best)
+
+    def _attempt(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
+        found = self._fitter.fit(choice, warm)
+        self._progress(
+            f"{choice.shape}{', flexible' * choice.flexible}, step {choice.dt:g} s, "
+            f"length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
+            f"delay {found.fit.delay:.3f} s, refined on {max(found.choice.horizons, default=0):.2g} s: "
+            f"held-out error {found.score:.3g} standard deviations"
+        )
+        return found
+
+
+def _clearly_better(challenger: Candidate, default: Candidate) -> Candidate:
+    return challenger if challenger.clearly_beats(default) else default
 
 
 def _horizons(problem: Problem, wanted: float) -> tuple[float, ...]:

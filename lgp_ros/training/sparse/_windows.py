@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model._precision import Floats
 from lgp_ros.recordings import Segment
 
 MAX_DELAY = 2.0

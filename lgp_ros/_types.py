@@ -1,0 +1,6 @@
+"""Types that every package uses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]

@@ -1,0 +1,63 @@
+"""How measurements and commands at any times become the state and the inputs of whole steps."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
+from lgp_ros.model._arguments import checked
+from lgp_ros.model._frame import Frame
+
+SMOOTHING = 2.0  # steps of the past that a state is estimated from, until training has chosen
+
+
+@dataclass(frozen=True)
+class Timing:
+    """All in seconds. It needs no dynamics, so that baselines start from what a model starts from."""
+
+    frame: Frame
+    dt: float
+    delay: float
+    lookback: float
+
+    @cached_property
+    def taps(self) -> tuple[float, ...]:
+        """`taps[j]` is the share that the command of `j` steps ago has in the present step's mean input."""
+        whole = math.floor(self.delay / self.dt + 1e-9)
+        fraction = self.delay / self.dt - whole
+        return (0.0,) * whole + ((1.0 - fraction, fraction) if fraction > 1e-9 else (1.0,))
+
+    def felt(self, commands: Any) -> Any:
+        """What acts in each step of `commands` `(..., steps, n_u)` but the first `len(taps) - 1`."""
+        taps, steps = self.taps, commands.shape[-2]
+        if len(taps) == 1:
+            return commands
+        return sum(
+            share * commands[..., len(taps) - 1 - age : steps - age, :]
+            for age, share in enumerate(taps)
+            if share
+        )
+
+    def estimate_state(self, time: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
+        """The positions a step before the last sample and at it, on a cubic through the recent samples."""
+        time = np.asarray(time, dtype=float)
+        path = np.asarray(checked("positions", positions, self.frame.position_names, per_step=True))
+        if time.shape != path.shape[:-1] or not time.size or not (time[1:] > time[:-1]).all():
+            raise LgpError("time must increase and have one entry for each row of positions.")
+        age = time[-1] - time
+        if age[0] < self.dt * (1 - 1e-3):
+            raise LgpError(
+                f"The measured past covers {age[0]:.3g} s, but a rollout starts from two positions "
+                f"{self.dt:g} s apart. Give at least that much."
+            )
+        # Back to the first sample that is a whole window old, so that slow sensors are interpolated too.
+        first = max(int(np.count_nonzero(age >= max(self.lookback, self.dt) * (1 - 1e-3))) - 1, 0)
+        powers = np.arange(min(4, len(time) - first))
+        design = (age[first:, None] / age[first]) ** powers
+        coefficients = np.linalg.lstsq(design, self.frame.unwrapped(path[first:]), rcond=None)[0]
+        return (self.dt / age[first]) ** powers @ coefficients, coefficients[0]
