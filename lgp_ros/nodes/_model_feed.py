@@ -12,6 +12,7 @@ from std_msgs.msg import UInt8MultiArray
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model, load, loads
+from lgp_ros.nodes._heap import release_freed_memory
 from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes._node import every
 
@@ -74,6 +75,7 @@ class ModelFeed:
         if self._loading is not None and self._loading[1].done():
             self._swap(*self._loading)
             self._loading = None
+            self._thread.submit(release_freed_memory)
         if self._loading is None and self._waiting:
             origin, read = self._waiting.pop(0)
             self._loading = origin, self._thread.submit(self._load, read)

@@ -1,6 +1,7 @@
 """What the training process does. It touches no file and no topic, so it can be killed at any moment."""
 
 import contextlib
+import gc
 import os
 import sys
 import threading
@@ -11,6 +12,7 @@ from typing import NamedTuple, NoReturn
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import loads
+from lgp_ros.nodes._heap import release_freed_memory
 from lgp_ros.recordings import Recording, Source
 from lgp_ros.training import Settings, compare, summary, train
 
@@ -41,6 +43,9 @@ def serve(descriptor: int) -> None:
             except Exception as error:
                 traceback.print_exc()
                 channel.send(LgpError(f"{type(error).__name__}: {error}"))
+            del job
+            gc.collect()  # a search's caches refer to each other, and hold the recording
+            release_freed_memory()
 
 
 def _work(job: Job, progress: Callable[[str], None]) -> Outcome:
