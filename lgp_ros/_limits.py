@@ -2,6 +2,7 @@
 
 MAX_POSITIONS = 16
 MAX_INPUTS = 32
+MAX_DELAY = 2.0  # seconds from a command to its effect, and so of earlier inputs that data carries
 MAX_STEPS = 100_000
 MAX_STEPS_WITH_STD = 5_000
 MAX_MODEL_BYTES = 256 * 2**20

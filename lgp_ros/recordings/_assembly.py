@@ -1,6 +1,7 @@
 """Joining cleaned tracks and commands into segments, at the times of the first position's track."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +12,10 @@ from lgp_ros.recordings._commands import Commands
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._poses import IDENTITY, POSE, Geometry
 from lgp_ros.recordings._segment import Segment
-from lgp_ros.recordings._track import CONTEXT, Track
+from lgp_ros.recordings._stops import Way
+from lgp_ros.recordings._track import CONTEXT, FROZEN, LONGEST_PATCH, REVIEW, ZEROS, Track
 from lgp_ros.recordings._turns import turn_shift
 
-TURN = 2 * math.pi
 SILENT = 60.0  # seconds after which the other tracks stop waiting for one
 
 
@@ -26,8 +27,11 @@ class Part:
 
 
 class Assembly:
-    def __init__(self, width: int, geometry: Geometry | None, commands: Commands, log: Log) -> None:
-        self._width, self._geometry, self._commands, self._log = width, geometry, commands, log
+    def __init__(
+        self, labels: Sequence[str], geometry: Geometry | None, commands: Commands, log: Log
+    ) -> None:
+        self._labels, self._width = labels, len(labels)
+        self._geometry, self._commands, self._log = geometry, commands, log
         self._parts: list[Part] = []
         self._taken = -math.inf
         self._angles: dict[str, Floats] = {}  # where hinge angles last were, for take and for recent
@@ -41,10 +45,10 @@ class Assembly:
 
     def turns(self, names: tuple[str, ...]) -> dict[str, float]:
         if self._geometry:
-            return dict.fromkeys(names, TURN) if self._geometry.gives_angles else {}
+            return dict.fromkeys(names, math.tau) if self._geometry.gives_angles else {}
         return {names[p.columns[c]]: turn for p in self._parts for c, turn in p.track.unwrapper.turns.items()}
 
-    def take(self, *, flush: bool) -> list[Segment]:
+    def take(self, *, flush: bool, trust_stops: bool = False) -> list[Segment]:
         """The segments since the last call. One that goes on starts with the sample at which it stopped."""
         if not self._is_ready():
             return []
@@ -66,6 +70,9 @@ class Assembly:
         self._log.count("samples without the other coordinates dropped", int(np.sum(~covered[new])))
         self._log.count("samples without a valid command dropped", int(np.sum((covered & ~known)[new])))
         usable = covered & known
+        measured_until, cause = self._measured_until(time[-1], trust_stops)
+        self._log.count(cause, int(np.sum((usable & (time > measured_until))[new])))
+        usable &= time <= measured_until
         cuts = np.flatnonzero((np.diff(runs + lapses) != 0) | (usable[1:] != usable[:-1])) + 1
         return [
             self._segment(time[first:last], self._coordinates(rows[first:last], "take"))
@@ -111,6 +118,25 @@ class Assembly:
             commands.remove(commands.after(newest + SILENT), commands.after(commands.time[-1] - SILENT) - 1)
         self._commands.forget_before(limit - 1.0)
 
+    def _measured_until(self, end: float, trust_stops: bool) -> tuple[float, str]:
+        """When a sensor failed that is still not back as the samples up to `end` are taken, and how."""
+        tracks = [part.track for part in self._parts]
+        if (lost := min(track.stops.since(Way.TO_ZERO) for track in tracks)) < end:
+            return lost, ZEROS
+        stops = {p.columns[c]: stop for p in self._parts for c, stop in p.track.stops.present.items()}
+        suspects = [c for c, stop in stops.items() if stop.way == Way.AT_SPEED and stop.time < end - REVIEW]
+        for column in suspects:
+            self._log.warn(
+                f"'{self._labels[column]}' stopped dead and has not changed since. Unless a brake or a stop "
+                "holds it, its sensor is frozen: mend that, and do not train on this part of the recording."
+            )
+        # One joint may well be held while others move. Where all stand, leaving them out loses nothing.
+        if not trust_stops and len(stops) == sum(len(part.columns) for part in self._parts):
+            last = max(stops.values())
+            if any(stop.way == Way.AT_SPEED for stop in stops.values()) and last.time < end - LONGEST_PATCH:
+                return last.time, FROZEN
+        return math.inf, FROZEN
+
     def _is_complete(self) -> bool:
         if self._geometry:
             return len(self._parts) * POSE == self._width
@@ -151,7 +177,7 @@ class Assembly:
             return rows
         coordinates = self._geometry.coordinates(rows)
         if self._geometry.gives_angles:
-            opening = coordinates[0] + [turn_shift(angle, TURN) for angle in coordinates[0]]
+            opening = coordinates[0] + [turn_shift(angle, math.tau) for angle in coordinates[0]]
             coordinates = np.unwrap(np.vstack([self._angles.get(reader, opening), coordinates]), axis=0)[1:]
             # Successive takes meet end to start, while successive windows of recent() overlap.
             self._angles[reader] = coordinates[-1 if reader == "take" else 0]

@@ -7,6 +7,7 @@ from lgp_ros.recordings._log import Log
 
 WINDOW = 0.25  # seconds over which the quickest message shows the offset between the clocks
 SAME_CLOCK = (-0.005, 0.06)  # arrival minus stamp that transport alone explains
+BACKLOG = 0.004  # seconds beyond the quickest message's lag, from which a position counts as delayed
 STAMP_TOLERANCE = 0.5  # a stamp on another topic that is further off is on another clock
 
 
@@ -64,6 +65,13 @@ class Clock:
             if positions_flow:
                 return self._time + self._period / 2
         return arrival - self._offset
+
+    def sent_with_backlog(self, arrival: float) -> float | None:
+        """The time of a message that came on the heels of a delayed position, as after a network's stall."""
+        backlog = self._arrival - self._time - self._lags[0][1]
+        if backlog > max(2 * self._period, BACKLOG) and 0 <= arrival - self._arrival < self._period / 4:
+            return None if self.coarse else self._time + self._period / 2
+        return None
 
     def agrees(self, stamp: float, arrival: float, lead: float = 0.0) -> bool:
         """Whether another topic's stamp, which may lie `lead` in the future, is on this clock."""

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
 from lgp_ros.recordings._samples import Samples
 from lgp_ros.recordings._track import SHORTEST_GAP
-
-HISTORY = 2.0  # seconds of earlier inputs that a segment carries, for delayed actuators
 
 
 class Commands:
@@ -42,7 +41,7 @@ class Commands:
         return index >= 0 and time - self.samples.time[index] > self._timeout
 
     def forget_before(self, time: float) -> None:
-        self.samples.remove(0, max(self.samples.after(time - HISTORY) - 1, 0))
+        self.samples.remove(0, max(self.samples.after(time - MAX_DELAY) - 1, 0))
 
     def known_at(self, time: Floats) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
         """Whether the inputs are known at each time, and a number that changes wherever they lapsed."""
@@ -69,5 +68,5 @@ class Commands:
 
     def _around(self, start: float, end: float) -> tuple[Floats, Floats]:
         return self.samples.arrays(
-            max(self.samples.after(start - HISTORY) - 1, 0), self.samples.after(end + 1e-6)
+            max(self.samples.after(start - MAX_DELAY) - 1, 0), self.samples.after(end + 1e-6)
         )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lgp_ros._types import Floats
 
-TURNS = (2 * math.pi, 360.0)
+TURNS = (math.tau, 360.0)
 ROUGHNESSES = 8.0  # a discontinuity is at least this many times the usual departure from a straight line
 SMALLEST = 0.005  # and at least this share of the range of motion
 LARGE = 0.15  # the share of the widest range from which a lasting jump ends a segment
@@ -49,7 +49,7 @@ class Habits:
 class Finding(NamedTuple):
     broken: NDArray[np.bool_]  # the coordinates that are discontinuous at the sample
     returns: bool  # all of them are back on their course within a few samples
-    large: bool
+    size: float  # in units of what is large
 
 
 def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding:
@@ -59,7 +59,11 @@ def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding
     sides = [side for side in (slice(max(index - 6, 0), index - 1), slice(index, None)) if len(steps[side])]
     others = np.delete(steps, index - 1, axis=0)
     if len(others) < 3:
-        return Finding(np.zeros(len(step), dtype=bool), False, False)
+        return Finding(np.zeros(len(step), dtype=bool), False, 0.0)
+    resolution = np.minimum(habits.resolution, _smallest(others))
+    least = ROUGHNESSES * np.maximum(habits.roughness, resolution)
+    if (spikes := _spikes(time, values, index, np.maximum(least, SMALLEST * habits.span))).any():
+        return Finding(spikes, True, 0.0)
     sides = [side for side in sides if len(steps[side]) >= 3] or sides
     speeds = np.array([np.median(steps[side] / intervals[side], axis=0) for side in sides])
     scatter = [
@@ -68,24 +72,44 @@ def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding
     ]
     # Any speed between that before and that after is motion, so starts and impacts are no jumps.
     excess = np.abs(step - np.clip(step, speeds.min(0) * interval, speeds.max(0) * interval))
-    roughness = np.maximum(np.max(scatter, axis=0) * (1 if index > 8 else 3), habits.roughness)
-    resolution = np.minimum(habits.resolution, _smallest(others))
+    roughness = np.max(scatter, axis=0) * (1 if index > 8 else 3)
     span = np.maximum(habits.span, np.ptp(values[:index], axis=0))
     limit = np.max(
-        [ROUGHNESSES * np.maximum(roughness, resolution), SMALLEST * span, np.abs(speeds).max(0) * interval],
+        [least, ROUGHNESSES * roughness, SMALLEST * span, np.abs(speeds).max(0) * interval],
         axis=0,
     )
     # Motion capture often jumps by a few millimetres, which is much for an axis that hardly moves.
     reach = span * (1 if habits.seconds > 2.0 else 5)  # early on, the motion has not shown its range
-    large = excess > np.minimum(LARGE * reach.max(), np.maximum(2 * reach, 0.03 * reach.max()))
+    large = np.minimum(LARGE * reach.max(), np.maximum(2 * reach, 0.03 * reach.max()))
+    sizes = excess / np.maximum(large, 1e-12 * excess + 1e-300)
     broken = excess > limit
     if len(values) - index < 4:
         # With little after it, a start from rest looks like a jump.
-        broken &= large & (span > 4 * limit)
+        broken &= (sizes > 1) & (span > 4 * limit)
     ahead = slice(index + 1, index + 1 + LONGEST_OUTLIER)
     course = values[index - 1] + speeds[0] * (time[ahead] - time[index - 1])[:, None]
     returns = (np.abs(values[ahead] - course) < 0.4 * excess).any(0)
-    return Finding(broken, bool(returns[broken].all()), bool(large[broken].any()))
+    return Finding(broken, bool(returns[broken].all()), float(sizes[broken].max(initial=0.0)))
+
+
+def _spikes(time: Floats, values: Floats, index: int, least: Floats) -> NDArray[np.bool_]:
+    """The coordinates in which sample `index` is far from a line that a sample soon after it is back on.
+
+    The line is a repeated median, which holds while under half of the samples are outliers. The steps
+    that `examine` goes by do not: each outlier spoils two of them.
+    """
+    first = max(index - 8, 0)
+    time, values, index = time[first:] - time[index], values[first:], index - first
+    apart = ~np.eye(len(time), dtype=bool)
+    slopes = (values[:, None] - values)[apart] / (time[:, None] - time)[apart][:, None]
+    slope = np.median(np.median(slopes.reshape(len(time), len(time) - 1, -1), axis=1), axis=0)
+    level = values - slope * time[:, None]
+    misses = np.abs(level - np.median(level, axis=0))
+    far = misses[index] > np.maximum(least, 2 * ROUGHNESSES * np.median(misses, axis=0))
+    # Off the line and back on it in one step each: a curve crosses it gradually.
+    around = misses[index - 1 : index + 1 + LONGEST_OUTLIER]
+    on_line, off_line = around < 0.25 * misses[index], around > 0.5 * misses[index]
+    return far & on_line[0] & (off_line[1:-1] & on_line[2:]).any(axis=0)
 
 
 def find_turn(values: Floats, habits: Habits, column: int) -> float:

@@ -95,20 +95,12 @@ class PoseReader:
             if body == base and self._parents.get(0) == child:
                 continue  # the bodies are given in the base's frame already
             self._parents[body] = parent
-            if (
-                len(
-                    {
-                        self._parents[other]
-                        for other in self._parents
-                        if other < base or parent != source.base.lstrip("/")
-                    }
-                )
-                > 1
-            ):
+            in_base = parent == source.base.lstrip("/")  # then the base's own parent does not matter
+            if len({frame for other, frame in self._parents.items() if other < base or not in_base}) > 1:
                 pairs = (f"{self._geometry.names[b]} in {frame}" for b, frame in self._parents.items())
                 raise LgpError(f"the frames must share one parent, but they are: {listing(pairs)}")
             yield body, read_pose(transform), stamp_of(transform)
-            if body == 0 and source.base and parent == source.base.lstrip("/"):
+            if body == 0 and source.base and in_base:
                 self.seen[parent] = None
                 yield base, list(IDENTITY), stamp_of(transform)
 

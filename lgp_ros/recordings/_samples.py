@@ -45,6 +45,10 @@ class Samples:
     def row(self, index: int) -> list[float]:
         return self._values[index * self.width : (index + 1) * self.width].tolist()
 
+    def column(self, column: int, count: int) -> list[float]:
+        """The last `count` values of one column, or as many as there are."""
+        return self._values[max(len(self) - count, 0) * self.width + column :: self.width].tolist()
+
     def arrays(self, start: int, stop: int) -> tuple[Floats, Floats]:
         time = np.array(self.time[start:stop], dtype=float)
         values = np.array(self._values[start * self.width : stop * self.width], dtype=float)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
 
 
@@ -22,7 +23,7 @@ class Segment:
     def duration(self) -> float:
         return float(self.time[-1] - self.time[0])
 
-    def between(self, start: float, end: float, input_history: float = 2.0) -> "Segment":
+    def between(self, start: float, end: float, input_history: float = MAX_DELAY) -> "Segment":
         """The samples from `start` to `end`, with the earlier inputs that a delayed actuator still feels."""
         rows = slice(np.searchsorted(self.time, start), np.searchsorted(self.time, end, "right"))
         first = max(int(np.searchsorted(self.input_time, start - input_history, "right")) - 1, 0)

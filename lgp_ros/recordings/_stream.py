@@ -14,7 +14,7 @@ from lgp_ros.recordings._poses import POSE, Geometry
 from lgp_ros.recordings._repeats import Repeats
 from lgp_ros.recordings._rivals import CONFLICT, Rivals
 from lgp_ros.recordings._segment import Recording, Segment
-from lgp_ros.recordings._spacing import Row, Spacing
+from lgp_ros.recordings._spacing import TIGHT, Row, Spacing
 from lgp_ros.recordings._track import Track
 
 PATIENCE = 30.0  # seconds
@@ -53,6 +53,7 @@ class Stream:
         self._early: deque[tuple[Command, float | None, float]] = deque(maxlen=1000)
         self._turns: dict[str, float] = {}
         self._count = 0
+        self._commanded = -math.inf  # when the last command arrived
         self._restarts: deque[float] = deque(maxlen=5)  # their arrival times
         self.last_arrival: float | None = None
         self._start(Commands(len(input_names), timeout))
@@ -62,7 +63,7 @@ class Stream:
         self.commands = commands
         self._feeds: dict[Columns, _Feed] = {}
         self._routes: dict[Columns, list[tuple[_Feed, list[int] | None]]] = {}
-        self._assembly = Assembly(len(self._labels), self._geometry, commands, self._log)
+        self._assembly = Assembly(self._labels, self._geometry, commands, self._log)
 
     def restart(self, *, keep_command: bool = False) -> None:
         """Time has jumped back: nothing that follows may be joined to what came before."""
@@ -99,6 +100,11 @@ class Stream:
             self._early.append((command, stamp, arrival))
             return
         start = self._time_of(stamp, arrival, "inputs", 10.0 if command.is_trajectory else 0.0)
+        bunched, self._commanded = 0 <= arrival - self._commanded < TIGHT / 2, arrival
+        if stamp is None and bunched and (sent := self.clock.sent_with_backlog(arrival)) is not None:
+            # The first of the bunch were taken at their word, and now stand in the future.
+            self.commands.cancel_after(start := sent)
+            self._log.count("commands held up with the positions, timed by their order")
         if not self._timeout and self.commands.paused_until(start):
             self._log.count("pauses in a steady stream of commands")
             self._log.warn(
@@ -112,13 +118,13 @@ class Stream:
                 self._log.count("commands with NaN")
             self.commands.set(start + offset, command.columns, values)
 
-    def close(self) -> None:
-        """Finish the data so far, because nothing continues it."""
+    def close(self, *, trust_stops: bool = False) -> None:
+        """Finish the data so far, because nothing continues it. `trust_stops` keeps a final dead stop."""
         for feed in self._feeds.values():
             feed.spacing.release()
             feed.part.track.close()
         self._turns |= self._assembly.turns(self._names)
-        self._finished += self._assembly.take(flush=True) if self._keep else []
+        self._finished += self._assembly.take(flush=True, trust_stops=trust_stops) if self._keep else []
 
     def take(self, name: str, *, flush: bool = False) -> Recording:
         segments, self._finished = self._finished + self._assembly.take(flush=flush), []

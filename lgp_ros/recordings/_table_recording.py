@@ -64,9 +64,9 @@ class _Rows:
         self.log.count("rows put in order", int(np.sum(steps < 0)) - len(runs) + 1)
         return np.concatenate([run[np.argsort(time[run], kind="stable")] for run in runs])
 
-    def cleaned(self, stop: int, *, with_inputs: bool) -> Recording:
+    def cleaned(self, stop: int, *, is_query: bool) -> Recording:
         source = self._source
-        names = source.inputs if with_inputs else ()
+        names = () if is_query else source.inputs
         stream = Stream(self.names, names, source.input_timeout, self.log, patience=math.inf)
         positions = _groups(self.positions[:stop], keep_empty=True)
         inputs = _groups(self.inputs[:stop], keep_empty=False) if names else []
@@ -81,7 +81,7 @@ class _Rows:
             for columns, present, values in positions:
                 if present[row]:
                     stream.positions(columns, values[row].tolist(), time, time)
-        stream.close()
+        stream.close(trust_stops=is_query)
         return stream.take(str(self._path))
 
 
@@ -99,7 +99,7 @@ def _groups(values: Floats, *, keep_empty: bool) -> list[tuple[Columns, list[boo
 
 def read_table(table: Table, source: Source) -> Recording:
     rows = _Rows(table, source)
-    return rows.cleaned(len(rows.time), with_inputs=True)
+    return rows.cleaned(len(rows.time), is_query=False)
 
 
 def read_query(path: str | Path, position_names: tuple[str, ...], input_names: tuple[str, ...]) -> Query:
@@ -114,7 +114,7 @@ def read_query(path: str | Path, position_names: tuple[str, ...], input_names: t
             f"{path} has positions up to its last row, so there is nothing to predict. Add rows with later "
             "times, the planned inputs and empty position cells."
         )
-    segments = settle_turns(rows.cleaned(measured, with_inputs=False)).segments
+    segments = settle_turns(rows.cleaned(measured, is_query=True)).segments
     if not segments or segments[-1].time[-1] < time[max(measured - 4, 0)] - 0.1:
         faults = "".join(f"; {cause}: {count}" for cause, count in rows.log.faults.items())
         raise LgpError(

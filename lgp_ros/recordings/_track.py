@@ -15,12 +15,14 @@ from lgp_ros.recordings._jumps import Finding, Habits, examine, find_turn, is_no
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._samples import Samples
 from lgp_ros.recordings._spacing import Row
+from lgp_ros.recordings._stops import Stops, Way
 from lgp_ros.recordings._turns import OPENING, Unwrapper
 
 SHORTEST_GAP = 0.035  # seconds
 GAP_PERIODS = 2.5
 LONGEST_PATCH = 0.25  # seconds of outliers or frozen samples that a straight line may replace
 PATCH_ERROR = 0.02  # if its estimated error is below this share of the range of motion
+NOTABLE = 1 / 3  # the share of a large jump from which a smaller one is at least counted
 REVIEW = 1.0  # seconds for which any sample can still be withdrawn
 CONTEXT = 32  # samples that the habits are learned from, at a time
 FROZEN = "frozen samples dropped"
@@ -32,6 +34,7 @@ class Track:
         """`patience`: the seconds for which values that stand still may yet prove to be frozen."""
         self.samples = Samples(width)
         self.unwrapper = Unwrapper(log)
+        self.stops = Stops()
         self.settled = -math.inf  # samples up to this time stay as they are
         self.opening = np.zeros(width)  # the mean of the first seconds
         self._log, self._is_pose, self._patience = log, is_pose, patience
@@ -42,7 +45,7 @@ class Track:
         self._speed = [0.0] * width
         self._run = self._unlearned = self._repeats = 0
         self._gap = SHORTEST_GAP
-        self._began = self._dropped = self._changed = self._jumped_to_zero = -math.inf
+        self._began = self._dropped = self._changed = -math.inf
         self._frozen: Row | None = None
 
     def push(self, time: float, values: Row) -> None:
@@ -57,7 +60,10 @@ class Track:
             self._check_tracking()
         if self._last:
             newest = self.samples.time[-1]
-            self.settled = max(self.settled, min(newest - REVIEW, self._changed), newest - self._patience)
+            sure = min(newest - REVIEW, self._changed)
+            if self.stops.present:
+                sure = min(sure, self.stops.since(Way.ABRUPTLY))
+            self.settled = max(self.settled, sure, newest - self._patience)
 
     def is_fresh(self, time: float) -> bool:
         """Whether the accepted samples reach up to about this time."""
@@ -66,8 +72,6 @@ class Track:
     def close(self) -> None:
         """Decide about the last samples: no more will come."""
         self._work(closing=True)
-        if self._jumped_to_zero > -math.inf:
-            self.withdraw(self.samples.after(self._jumped_to_zero) - 1, ZEROS)
 
     def withdraw(self, start: int, cause: str) -> None:
         """Take back the samples from index `start` on, as far as they are not settled."""
@@ -79,6 +83,7 @@ class Track:
         samples.remove(start, len(samples))
         self._last = samples.row(len(samples) - 1) if samples else []
         self._repeats = 0
+        self.stops.present.clear()
 
     def _work(self, closing: bool) -> None:
         waiting = self._waiting
@@ -119,7 +124,9 @@ class Track:
         if values == last:
             self._repeats += 1
         else:
-            self._repeats, self._changed, self._jumped_to_zero = 0, time, -math.inf
+            self._repeats, self._changed = 0, time
+        if last:
+            self.stops.note(values, last, samples, self._habits.resolution)
         if not samples:
             self._began = time
         samples.append(time, values, self._run)
@@ -160,10 +167,11 @@ class Track:
             self._dropped = waiting.pop(0)[0]
         elif not self._withdraw_standstill(finding):
             to_zero = not np.array(waiting[0][1])[finding.broken].any()
-            self._log.count("jumps", finding.large or to_zero)
-            self._accept(*waiting.pop(0), new_run=finding.large or to_zero)
+            breaks = finding.size > 1 or to_zero
+            self._log.count("jumps" if breaks else "small jumps kept", breaks or finding.size > NOTABLE)
+            self._accept(*waiting.pop(0), new_run=breaks)
             if to_zero:
-                self._jumped_to_zero = samples.time[-1]
+                self.stops.note_zeros(finding.broken, samples.time[-2])
 
     def _can_patch(self, time: float, raw: Row) -> bool:
         """Whether the hole before a sample is a brief glitch, across which the motion kept its course."""
@@ -206,8 +214,8 @@ class Track:
         zeros = not values[-1, finding.broken].any()
         if (values[held:] != values[-1]).any():
             # While other coordinates move, one that stands is suspect only if it stopped dead.
-            lead_in = samples.arrays(max(start + held - 4, 0), start + held + 1)[1][:, finding.broken]
-            stopped_dead = len(lead_in) == 5 and np.diff(lead_in, axis=0).all()
+            stops = map(self.stops.present.get, np.flatnonzero(finding.broken).tolist())
+            stopped_dead = all(stop and stop.way >= Way.ABRUPTLY for stop in stops)
             if not (stopped_dead or (zeros and (first > 0 or finding.broken.sum() > 1))):
                 return False
         # The first of the equal samples was still measured, unless it came by a jump.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros._options import Options, option
 from lgp_ros.kernels import DESIGNS, Design
 
@@ -15,7 +16,10 @@ class Settings(Options):
     )
     dt: float = option(0.0, "Model step in seconds; 0 chooses it from the data.", minimum=0, maximum=60)
     delay: float = option(
-        -1.0, "Seconds from a command to its effect; -1 chooses it from the data.", minimum=-1, maximum=2
+        -1.0,
+        "Seconds from a command to its effect; -1 chooses it from the data.",
+        minimum=-1,
+        maximum=MAX_DELAY,
     )
     periodic: tuple[str, ...] = option(
         (), "Joints, in radians, that are the same after a whole turn (sparse)."

@@ -41,7 +41,7 @@ def test_the_trunk_loses_only_its_tracking_glitches(name):
     recording = read_recording(shared("soft_trunk", name), Source(positions=("x3", "z3")))
     (segment,) = recording.segments
     assert len(segment.time) > 14_950 and segment.duration == 149.99
-    assert set(recording.faults) == {"outliers dropped", "frozen samples dropped"}
+    assert set(recording.faults) == {"outliers dropped", "frozen samples dropped", "small jumps kept"}
 
 
 @pytest.mark.parametrize(

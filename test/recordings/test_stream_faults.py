@@ -5,7 +5,19 @@ import pickle
 import numpy as np
 import pytest
 from bag_writing import EPOCH
-from stream_cases import NAMES, TIMES, collect, commands, feed, merged, motion, position_error, spans, states
+from stream_cases import (
+    NAMES,
+    TIMES,
+    collect,
+    collect_in_takes,
+    commands,
+    feed,
+    merged,
+    motion,
+    position_error,
+    spans,
+    states,
+)
 
 from lgp_ros.recordings import Buffer, Source
 
@@ -45,6 +57,43 @@ def test_faulty_stretches_are_left_out(fault, columns):
     assert max(recording.faults.values()) == BAD.sum()
 
 
+@pytest.mark.parametrize("fault", ["zeros", "frozen"])
+@pytest.mark.parametrize("live", [False, True])
+def test_one_joint_that_fails_for_seconds_is_left_out_from_the_start(fault, live):
+    values = noisy(motion(TIMES))
+    values[501:1250, 1] = 0.0 if fault == "zeros" else values[500, 1]
+    recording = collect_in_takes(states(TIMES, values), 100, UNFORCED) if live else cleaned(values)
+    np.testing.assert_allclose(spans(recording), [[0, 2], [5, 5.996]], atol=1e-5)
+
+
+@pytest.mark.parametrize("resolution", [1e-9, 4e-4])
+def test_a_driver_that_freezes_for_good(resolution):
+    recording = cleaned(np.round(motion(np.minimum(TIMES, 2)) / resolution) * resolution)
+    np.testing.assert_allclose(spans(recording), [[0, 2]], atol=1e-5)
+    assert recording.faults == {"frozen samples dropped": 999}
+
+
+def test_a_freeze_longer_than_the_patience_never_reaches_the_buffer():
+    times = np.arange(0, 50, 0.02)
+    recording = collect_in_takes(states(times, motion(np.minimum(times, 2))), 50, UNFORCED)
+    np.testing.assert_allclose(spans(recording), [[0, 2]], atol=1e-5)
+
+
+def test_one_joint_that_stops_dead_for_good_is_kept_and_named():
+    values = np.column_stack([motion(TIMES)[:, 0], motion(np.minimum(TIMES, 2))[:, 1]])
+    recording = cleaned(values)
+    np.testing.assert_array_equal(recording.segments[0].positions, values)
+    assert [warning[:16] for warning in recording.warnings] == ["'b' stopped dead"]
+
+
+@pytest.mark.parametrize("rate", [50, 1000])
+@pytest.mark.parametrize("resolution", [1e-9, 4e-4])
+def test_a_robot_that_friction_brings_to_rest_is_kept(rate, resolution):
+    times = np.arange(0, 6, 1 / rate)
+    values = np.outer(np.maximum(2.01 - times, 0) ** 2, [1.0, -4.0]) + 0.3
+    assert_whole(np.round(values / resolution) * resolution, times)
+
+
 @pytest.mark.parametrize(("bad", "kept"), [(TIMES < 2, [2, 5.996]), (TIMES >= 4, [0, 3.996])])
 def test_zeros_at_the_start_or_the_end(bad, kept):
     recording = cleaned(np.where(bad[:, None], 0.0, noisy(motion(TIMES))))
@@ -58,6 +107,16 @@ def test_outliers_are_dropped_without_a_break(size):
     recording = cleaned(values)
     assert len(recording.segments) == 1 and position_error(recording) < 1e-3
     assert recording.faults == {"outliers dropped": 6}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("rate", [100, 500])
+def test_outliers_in_quick_succession(rate, seed):
+    times, random = np.arange(0, 6, 1 / rate), np.random.default_rng(seed)
+    bad = random.random((len(times), 1)) < 0.05
+    bad[[200, 202, 300, 303]] = True
+    recording = cleaned(noisy(motion(times)) + bad * random.uniform(1, 3, (len(times), 2)), times)
+    assert recording.duration > 5.8 and position_error(recording) < 1e-3
 
 
 @pytest.mark.parametrize("index", [0, 1, 2, 5, -2, -1])
@@ -75,6 +134,11 @@ def test_only_the_first_of_a_slow_sensors_repeated_readings_is_kept(repeats):
     segment = recording.segments[-1].between(EPOCH + 1.5, EPOCH + 6)
     assert segment.duration > 4.3
     np.testing.assert_allclose(segment.positions, motion(segment.time - EPOCH), atol=1e-5)
+
+
+def test_a_small_lasting_jump_is_kept_and_counted():
+    recording = cleaned(motion(TIMES) + [0.2, 0] * (TIMES[:, None] >= 3))
+    assert len(recording.segments) == 1 and recording.faults == {"small jumps kept": 1}
 
 
 def test_a_lasting_jump_ends_the_segment():

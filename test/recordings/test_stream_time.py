@@ -71,6 +71,16 @@ def test_bursts_with_true_stamps_need_no_repair():
     assert position_error(recording) < 1e-5 and input_error(recording, after=0.3) < 1e-5
 
 
+def test_commands_held_up_with_the_positions_are_timed_by_their_order():
+    sent = merged(states(), commands(TIMES + 0.002))
+    # Every 25th position releases all that a stalled network has held back, at 20 microseconds each.
+    held = [(*item[:2], sent[k // 50 * 50 + 49][2] - 2e-5 * (49 - k % 50)) for k, item in enumerate(sent)]
+    recording = feed(held).finish()
+    assert position_error(recording) < 1e-5
+    assert input_error(recording, after=0.3) < 0.009  # two samples, where the stall lasts 25
+    assert recording.faults["commands held up with the positions, timed by their order"] > 1200
+
+
 def test_true_stamps_at_random_times_are_not_respaced():
     times = np.cumsum(np.random.default_rng(1).exponential(0.004, 1500) + 1e-5).round(6)
     recording = collect(commands(), states(times))

@@ -158,6 +158,12 @@ def test_a_query_is_a_measured_past_and_planned_inputs(tmp_path, measured):
     assert found.end == 1.99
 
 
+def test_a_query_may_start_from_a_dead_stop(tmp_path):
+    path = tmp_path / "stop.csv"
+    path.write_text("time,q\n" + "".join(f"{k / 100},{min(k, 50) ** 2}\n" for k in range(100)) + "2,\n")
+    assert read_query(path, ("q",), ()).past.time[-1] == 0.99
+
+
 def test_a_query_starts_after_its_last_gap(tmp_path):
     found = query(tmp_path, LINES[:51] + PLANNED[50:80] + LINES[81:101] + PLANNED[100:])
     np.testing.assert_array_equal(found.past.time, TIMES[80:100])

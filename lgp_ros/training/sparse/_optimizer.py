@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
 from lgp_ros.model._pointwise import BLOCK
 from lgp_ros.model._sensitivity import respond
@@ -23,7 +24,7 @@ from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._prior import Prior
-from lgp_ros.training.sparse._windows import MAX_DELAY, Windows
+from lgp_ros.training.sparse._windows import Windows
 
 _NUMBERS_AT_ONCE = 250_000  # of the Jacobian: it stays in the cache, and memory does not grow with the data
 # How far the evidence may move an amplitude from its first guess. Friction, in an exponent, stays tame.

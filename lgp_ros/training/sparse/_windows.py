@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame
 from lgp_ros.recordings import Segment
 
-MAX_DELAY = 2.0
 _FEWEST_STEPS = 1200
 
 
