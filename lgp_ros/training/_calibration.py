@@ -21,13 +21,16 @@ def calibrate(model: Model, trials: Trials, blocks: int) -> Noise:
     usable = ~trials.failed(out.positions, scale) & np.isfinite(parts).all(axis=(1, 2, 3))
     if not usable.any():
         return Noise.uncalibrated(n_q)._replace(measurement=np.ones(n_q))
-    squares = (((out.positions - trials.measured) / scale)[usable] ** 2).ravel() + 1e-12
-    parts = parts[usable].reshape(len(squares), -1)
+    squares, parts = ((out.positions - trials.measured) / scale)[usable] ** 2 + 1e-12, parts[usable]
+    # A well-damped robot soon forgets its start, so only the first steps can show how well that is known.
+    start = np.min(np.median(squares, axis=(0, 2)) / (np.median(parts[..., 1], axis=(0, 2)) + 1e-100))
+    squares, parts = squares.ravel(), parts.reshape(squares.size, -1)
     # A few held-out blocks cannot tell the sources apart, and left alone the fit often keeps only a
     # constant. A weak pull towards equal shares keeps the band growing with time and away from the data.
     typical = np.median(parts, axis=0) + 1e-3 * parts.mean(axis=0) + 1e-300
     typical[2 + n_q :] = 1
     guess = np.log(np.median(squares) / 2 / typical / np.array([1, 1, *[n_q] * n_q, *[1] * n_q]))
+    guess[1] = min(guess[1], np.log(start))
 
     def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
         variance = parts @ np.exp(logs)
