@@ -42,6 +42,8 @@ $(VENV)/bin/pip:
 	touch $(VENV)/COLCON_IGNORE
 	$(VENV)/bin/python -m pip install --quiet --upgrade pip
 
+# setuptools warns at length of every editable install.
 $(VENV)/with-%: setup.py | $(VENV)/bin/pip
+	PYTHONWARNINGS="ignore:Editable installation" \
 	$(VENV)/bin/python -m pip install --quiet $(KEEP_NUMPY) -e ".$(call extras,$(ROS_EXTRA) $(filter-out package,$*))"
 	touch $@

@@ -1,9 +1,10 @@
 """Settings declared once, as dataclass fields, for Python, the command line and the nodes."""
 
 import dataclasses
+import difflib
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from lgp_ros._errors import LgpError
@@ -38,6 +39,14 @@ class Options:
         """Build from those of `values` that this group knows; `None` means the default."""
         names = [field.name for field in dataclasses.fields(cls)]
         return cls(**{name: values[name] for name in names if values.get(name) is not None})
+
+
+def misspellings(names: Iterable[str], *groups: type[Options]) -> Iterator[str]:
+    """A warning for each name that is nearly an option's. One file serves several nodes, so others pass."""
+    known = [field.name for group in groups for field in dataclasses.fields(group)]
+    for name in sorted(set(names).difference(known)):
+        for meant in difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.85):
+            yield f"The parameter '{name}' is ignored. Did you mean '{meant}'?"
 
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:

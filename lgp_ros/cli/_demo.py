@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import io
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
 from lgp_ros._ros import why_no_ros
+from lgp_ros.cli._terminal import say
 from lgp_ros.model import load
 from lgp_ros.planning import forecast, start_from
 from lgp_ros.recordings import Recording, Source
@@ -25,8 +25,6 @@ PLANT = Pendulum(links=2)
 SOURCE = Source(positions=PLANT.position_names, inputs=PLANT.input_names)
 SIMULATION: dict[str, Any] = {"rate": 200.0, "amplitude": 0.9, "noise": 1e-4}
 LEARNING, TESTING, HORIZON = 35.0, 15.0, 5.0  # seconds
-
-say = partial(print, flush=True)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,10 +2,10 @@
 
 import argparse
 import json
-import sys
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import load
 from lgp_ros.recordings import Source, read_recording
 from lgp_ros.training import evaluate
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
-    source = Source.pick({**model.info["source"], **given_values(arguments)})
+    source = Source.pick({**model.info["source"], **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
     recordings = [read_recording(path, source) for path in arguments.recordings]
@@ -35,16 +35,16 @@ def run(arguments: argparse.Namespace) -> None:
     for recording in recordings:
         faults = (f"dropped or repaired: {cause}: {count}" for cause, count in recording.faults.items())
         for note in (*recording.warnings, *faults):
-            print(f"{recording.name}: {note}", file=sys.stderr)
+            remark(f"{recording.name}: {note}")
     if arguments.report:
         from lgp_ros.report import write_report  # Matplotlib is slow to load
 
-        write_report(model, recordings, evaluation, arguments.report)
-        print(f"wrote {arguments.report}", file=sys.stderr)
+        verdict = write_report(model, recordings, evaluation, arguments.report)
+        remark(f"wrote {arguments.report}. {verdict}.")
     result = evaluation.as_dict()
     text = (
         "error {score:.4g} over {horizon:g} s ({rollouts} rollouts, {failed} failed); "
         "training mean {baseline_score:.4g}, linear model {linear_score:.4g}\n"
         "the 90% band holds {coverage_90:.0%} of the measured positions"
     )
-    print(json.dumps(result, indent=2) if arguments.json else text.format(**result))
+    say(json.dumps(result, indent=2) if arguments.json else text.format(**result))

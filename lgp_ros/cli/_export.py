@@ -3,6 +3,7 @@
 import argparse
 
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._terminal import say
 from lgp_ros.model import load
 from lgp_ros.planning import export_casadi
 
@@ -16,7 +17,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.casadi, [arguments.model])
     model = load(arguments.model)
     export_casadi(model, arguments.casadi)
-    print(
+    say(
         f"wrote {arguments.casadi}: x_next = step(x, u) over {model.dt:g} s\n"
         f"x = {model.state_names}\nu = {model.input_names}"
     )

@@ -4,8 +4,9 @@ import argparse
 import dataclasses
 from typing import Any
 
-from lgp_ros._options import Options
+from lgp_ros._options import Options, misspellings
 from lgp_ros._parameter_file import read_parameter_file
+from lgp_ros.cli._terminal import remark
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +34,11 @@ def add_flags(parser: argparse.ArgumentParser, title: str, group: type[Options])
         )
 
 
-def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
+def given_values(arguments: argparse.Namespace, *groups: type[Options]) -> dict[str, Any]:
     """The parameter file's values, overridden by the flags that were passed."""
     values = read_parameter_file(arguments.config) if arguments.config else {}
+    for warning in misspellings(values, *groups):
+        remark(f"warning: {arguments.config}: {warning}")
     return {**values, **{name: value for name, value in vars(arguments).items() if value is not None}}
 
 

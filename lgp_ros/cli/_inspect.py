@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
+from lgp_ros.cli._terminal import one_line, say
 from lgp_ros.recordings import Source, survey_recording
 
 
@@ -22,10 +23,10 @@ def run(arguments: argparse.Namespace) -> None:
     if _is_model(Path(arguments.path).expanduser()):
         about, text = _describe_model(arguments.path)
     else:
-        about = survey_recording(arguments.path, Source.pick(given_values(arguments)))
+        about = survey_recording(arguments.path, Source.pick(given_values(arguments, Source)))
         about["command"] = _train_command(about) if "settings" in about else None
-        text = "\n".join(map(_printable, _recording_lines(about)))
-    print(json.dumps(about, indent=2) if arguments.json else text)
+        text = "\n".join(map(one_line, _recording_lines(about)))
+    say(json.dumps(about, indent=2) if arguments.json else text)
 
 
 def _is_model(path: Path) -> bool:
@@ -42,6 +43,7 @@ def _describe_model(path: str) -> tuple[dict[str, Any], str]:
     # Imported here, so that inspecting a recording does not wait for JAX.
     from lgp_ros.model import load
     from lgp_ros.training import summary
+    from lgp_ros.training.sparse import chosen_settings
 
     model = load(path)
     data = {key: value for key, value in model.info.get("data", {}).items() if key != "extent"}
@@ -52,21 +54,27 @@ def _describe_model(path: str) -> tuple[dict[str, Any], str]:
         "inputs": model.input_names,
         **{key: getattr(model, key) for key in ("method", "dt", "delay", "periodic", "energy_unit")},
         "data": data,
-        **{key: model.info.get(key) for key in ("held_out", "settings", "source")},
+        **{key: model.info.get(key) for key in ("held_out", "settings", "chosen", "source")},
     }
     if not data:  # built in Python, not by training
         return about, repr(model)
     lines = [f"{path}, trained on {', '.join(data['recordings'])}", *summary(model).splitlines()]
-    return about, "\n".join(map(_printable, lines))
+    if model.method == "sparse":
+        flags = shlex.join(_flags(chosen_settings(model)))
+        lines.insert(-1, f"to train like this without the search: {flags}")
+    return about, "\n".join(lines)
 
 
 def _train_command(about: dict[str, Any]) -> str:
     path = about["path"]
     words = ["lgp", "train", f"./{path}" if path.startswith("-") else path, "--output", "model.lgp"]
-    for key, value in about["settings"].items():
+    return shlex.join([*words, *_flags(about["settings"])])
+
+
+def _flags(settings: dict[str, Any]) -> Iterator[str]:
+    for key, value in settings.items():
         flag, text = "--" + key.replace("_", "-"), ",".join(value) if isinstance(value, tuple) else str(value)
-        words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
-    return shlex.join(words)
+        yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]
 
 
 def _recording_lines(about: dict[str, Any]) -> Iterator[str]:
@@ -90,8 +98,3 @@ def _recording_lines(about: dict[str, Any]) -> Iterator[str]:
     else:
         yield "If the positions and inputs are the right ones, train with:"
         yield f"  {about['command']}"
-
-
-def _printable(line: str) -> str:
-    """Names come from the file, and must not steer the terminal."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in line)

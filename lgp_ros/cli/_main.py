@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from lgp_ros._errors import LgpError
+from lgp_ros.cli._terminal import remark
 
 _COMMANDS = {
     "demo": "learn a simulated pendulum over ROS 2, and report on it",
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.run(arguments)
         sys.stdout.flush()
     except LgpError as error:
-        print(f"lgp {arguments.command}: {error}", file=sys.stderr)
+        remark(f"lgp {arguments.command}: {error}")
         return 2
     except KeyboardInterrupt:
         return 130

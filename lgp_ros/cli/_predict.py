@@ -3,7 +3,6 @@
 import argparse
 import csv
 import io
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import Model, load
 from lgp_ros.planning import forecast, start_from
 from lgp_ros.recordings import read_query
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     tables = [_answer(model, query, arguments.dt) for query in arguments.queries]
     for target, table in zip(targets, tables, strict=True):
         write_atomically(target, table.encode())
-        print(f"wrote {target}")
+        say(f"wrote {target}")
 
 
 def _answer(model: Model, path: str, dt: float | None) -> str:
@@ -56,11 +56,10 @@ def _answer(model: Model, path: str, dt: float | None) -> str:
     except LgpError as error:
         raise LgpError(f"{path}: {error}") from error
     if not out.converged:
-        print(
+        remark(
             f"warning: {path}: the implicit step did not converge at time "
             f"{out.time[np.isnan(out.positions).any(axis=1)][0]:.10g}, and the rows from there on hold nan. "
-            "The rollout has probably left the training data; try gentler inputs or a smaller --dt.",
-            file=sys.stderr,
+            "The rollout has probably left the training data; try gentler inputs or a smaller --dt."
         )
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

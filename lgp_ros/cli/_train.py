@@ -1,11 +1,11 @@
 """`lgp train`."""
 
 import argparse
-import sys
 import time
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._terminal import remark, say
 from lgp_ros.recordings import Source, read_recording
 from lgp_ros.training import Settings, summary, train
 
@@ -21,15 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    values = given_values(arguments)
+    values = given_values(arguments, Source, Settings)
     source, settings = Source.pick(values), Settings.pick(values)
     check_output(arguments.output, [*arguments.recordings, arguments.config])
     began = time.monotonic()
 
     def progress(message: str) -> None:
-        print(f"[{time.monotonic() - began:5.1f} s] {message}", file=sys.stderr, flush=True)
+        remark(f"[{time.monotonic() - began:5.1f} s] {message}")
 
     recordings = [read_recording(path, source) for path in arguments.recordings]
     model = train(recordings, settings, source=source, progress=progress)
     model.save(arguments.output)
-    print(f"wrote {arguments.output}\n{summary(model)}")
+    say(f"wrote {arguments.output}\n{summary(model)}")

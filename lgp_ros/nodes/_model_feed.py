@@ -48,9 +48,14 @@ class ModelFeed:
         self._timer = every(node, CONNECT_PERIOD, self._poll)
         self._poll()
 
+    @property
+    def is_starting(self) -> bool:
+        """Whether the first model is being read and compiled."""
+        return self.model is None and self._loading is not None
+
     def problems(self) -> list[str]:
         found = [self._refusal] if self._refusal else []
-        if self.model is None and self._loading is not None:
+        if self.is_starting:
             found.append("No model yet: the first one is being compiled.")
         elif self.model is None:
             file = f"none at {self._path}" if self._path else "model_path is not set"

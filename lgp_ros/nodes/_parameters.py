@@ -1,7 +1,6 @@
 """Groups of options as ROS parameters."""
 
 import dataclasses
-import difflib
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ from rclpy.parameter import Parameter
 from rclpy.validate_topic_name import validate_topic_name
 
 from lgp_ros._errors import LgpError
-from lgp_ros._options import Options
+from lgp_ros._options import Options, misspellings
 
 T = TypeVar("T", bound=Options)
 
@@ -62,11 +61,9 @@ def given(node: Node) -> set[str]:
 
 
 def warn_of_misspelt(node: Node, *groups: type[Options]) -> None:
-    """ROS ignores unknown parameters in silence. One file serves several nodes, so only near misses count."""
-    known = [field.name for group in groups for field in dataclasses.fields(group)]
-    for name in sorted(given(node).difference(known)):
-        for meant in difflib.get_close_matches(name, known, n=1, cutoff=0.85):
-            node.get_logger().warning(f"The parameter '{name}' is ignored. Did you mean '{meant}'?")
+    """ROS ignores unknown parameters in silence."""
+    for warning in misspellings(given(node), *groups):
+        node.get_logger().warning(warning)
 
 
 def check_topic(topic: str, parameter: str) -> None:

@@ -56,7 +56,8 @@ class Predictor(LgpNode):
 
     def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
         streams, model = self._observer.streams, self._feed.model
-        problems = [*self._feed.problems(), *streams.problems()]
+        # The model that is on its way may name other topics.
+        problems = [*self._feed.problems(), *([] if self._feed.is_starting else streams.problems())]
         figures = {**self._feed.figures(), **self._counts, **streams.figures()}
         if model is not None:
             try:

@@ -35,7 +35,8 @@ def read_bag(bag: Bag, source: Source) -> tuple[Recording, tuple[str, ...]]:
             collector.add(spelt, message, arrival)
     recording = collector.finish()
     guessed = [
-        f"There is no topic '{spelt}', so '{topic}' was read, the only one of a fitting type."
+        f"There is no topic '{spelt}', so '{topic}' was read, the only one of a fitting type. "
+        "Name it in training, or a predictor will not listen to it."
         for spelt, topic in actual.items()
         if not _is_named(topic, spelt)
     ]

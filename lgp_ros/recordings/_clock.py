@@ -8,6 +8,7 @@ from lgp_ros.recordings._log import Log
 WINDOW = 0.25  # seconds over which the quickest message shows the offset between the clocks
 SAME_CLOCK = (-0.005, 0.06)  # arrival minus stamp that transport alone explains
 BACKLOG = 0.004  # seconds beyond the quickest message's lag, from which a position counts as delayed
+PAUSE = 0.5  # seconds without a position
 STAMP_TOLERANCE = 0.5  # a stamp on another topic that is further off is on another clock
 
 
@@ -18,7 +19,7 @@ class Clock:
         self._log = log
         self._lags: deque[tuple[float, float]] = deque()  # (arrival, lag), with rising lags
         self._offset = 0.0
-        self._time = self._arrival = self._asked = self._tied = -math.inf
+        self._time = self._arrival = self._asked = self._tied = self._resumed = -math.inf
         self._period = self._tick = 0.0
         self._between_ticks = 0.0  # the recent share of ticks with a message between them
         self._check = (-math.inf, 0.0)
@@ -31,6 +32,8 @@ class Clock:
 
     def observe(self, time: float, arrival: float) -> None:
         """Note a position's time and arrival."""
+        if time - self._time > PAUSE:
+            self._resumed = time
         if 0 < time - self._time < 0.2:
             self._period += (time - self._time - self._period) * (0.1 if self._period else 1.0)
         if arrival == self._arrival:
@@ -52,6 +55,10 @@ class Clock:
         self._offset = 0.0 if SAME_CLOCK[0] <= least <= SAME_CLOCK[1] / (2 if self._offset else 1) else least
         if arrival - self._check[0] >= 1.0:
             self._compare_rates(arrival, least)
+
+    def flows_at(self, time: float) -> bool:
+        """Whether positions have been coming, without a pause, up to `time`."""
+        return self._resumed + PAUSE < time < self._time + PAUSE
 
     def time_at(self, arrival: float) -> float:
         return arrival - self._offset
@@ -102,6 +109,6 @@ class Clock:
             self._log.warn(
                 f"The position stamps are {abs(lag):.3g} s {'behind' if lag > 0 else 'ahead of'} the "
                 "receiver's clock. Messages without stamps are placed by arrival time, corrected for that "
-                "offset. Synchronise the clocks for exact timing.",
+                "offset. For exact timing, synchronise the clocks, or replay a bag with use_sim_time.",
                 key="clock offset",
             )

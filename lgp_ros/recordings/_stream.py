@@ -105,7 +105,7 @@ class Stream:
             # The first of the bunch were taken at their word, and now stand in the future.
             self.commands.cancel_after(start := sent)
             self._log.count("commands held up with the positions, timed by their order")
-        if not self._timeout and self.commands.paused_until(start):
+        if not self._timeout and self.commands.paused_until(start) and self.clock.flows_at(start):
             self._log.count("pauses in a steady stream of commands")
             self._log.warn(
                 "A steady stream of commands paused for over a second, and the last one was taken to hold. "

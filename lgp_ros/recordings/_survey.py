@@ -16,7 +16,7 @@ from lgp_ros.recordings._bag_recording import COMMAND_TYPES, JOINT_TYPES, POSE_T
 from lgp_ros.recordings._columns import guess_columns
 from lgp_ros.recordings._reading import usable
 from lgp_ros.recordings._segment import Recording
-from lgp_ros.recordings._source import Source, expects_poses
+from lgp_ros.recordings._source import Source, bodies, expects_poses
 from lgp_ros.recordings._table import Table
 from lgp_ros.recordings._table_recording import read_table
 from lgp_ros.recordings._text import require
@@ -54,6 +54,12 @@ def _try(guess: Callable[[], Source], read: Callable[[Source], Recording]) -> di
     intervals = np.concatenate([np.diff(segment.time) for segment in recording.segments])
     spans = np.ptp(np.concatenate([segment.positions for segment in recording.segments]), axis=0)
     still = [name for name, span in zip(recording.position_names, spans, strict=True) if not span]
+    warnings = [*recording.warnings, *(f"'{name}' never moves." for name in still)]
+    if source.coordinates == "position" and not source.axes and (count := len(bodies(source))) > 1:
+        warnings.append(
+            f"These are the positions of {count} bodies. A model learns far quicker from one "
+            "coordinate for each way that the robot can move: keep those, with --axes and fewer bodies."
+        )
     return {
         "positions": recording.position_names,
         "inputs": recording.input_names,
@@ -61,7 +67,7 @@ def _try(guess: Callable[[], Source], read: Callable[[Source], Recording]) -> di
         "seconds": recording.duration,
         "segments": len(recording.segments),
         "faults": dict(recording.faults),
-        "warnings": [*recording.warnings, *(f"'{name}' never moves." for name in still)],
+        "warnings": warnings,
         "settings": {key: value for key, value in settings.items() if value != getattr(Source, key)},
     }
 

@@ -28,8 +28,8 @@ _ENERGY_UNITS = {
 
 def write_report(
     model: Model, recordings: Sequence[Recording], evaluation: Evaluation, path: str | os.PathLike[str]
-) -> None:
-    """Write the page for `evaluation`, which `evaluate(model, recordings)` gave."""
+) -> str:
+    """Write the page for `evaluation`, which `evaluate(model, recordings)` gave, and return its headline."""
     if not {"data", "held_out"} <= model.info.keys():
         raise LgpError("This model has no account of its training data. Report on one made by `train`.")
     verdict = judge(model, recordings, evaluation)
@@ -46,6 +46,7 @@ def write_report(
             _data_section(model, recordings),
         )
     write_atomically(path, page)
+    return verdict.headline
 
 
 def _opening(verdict: Verdict) -> Markup:

@@ -7,6 +7,7 @@ from lgp_ros.model import Model
 from lgp_ros.recordings import Recording
 from lgp_ros.report._measures import extents, good_horizon, standing_still
 from lgp_ros.training import Evaluation
+from lgp_ros.training._summary import is_poor
 
 OUTSIDE = 0.02  # share of the test beyond the training range that is worth a new recording
 ENOUGH_SECONDS = 60.0
@@ -63,6 +64,14 @@ def _cautions(
 
 
 def _advice(model: Model, evaluation: Evaluation, grade: str) -> Iterator[str]:
+    seconds = model.info["data"]["seconds"]
+    # First, because more data does not help a model that lacks an input.
+    if misfit := grade != "good" and is_poor(model):
+        yield (
+            "The model predicted even its own held-out data poorly. Check that everything that drives the "
+            "robot is among the inputs, and that every part that moves is among the positions."
+            + ("" if model.input_names else " It has no inputs at all: name them with --inputs.")
+        )
     every = [extent for kind in extents(model, evaluation).values() for extent in kind]
     beyond = sorted((e for e in every if e.outside.mean() > OUTSIDE), key=lambda e: -e.outside.mean())
     for extent in beyond[:3]:
@@ -75,13 +84,7 @@ def _advice(model: Model, evaluation: Evaluation, grade: str) -> Iterator[str]:
         yield f"The test also leaves the training range in: {', '.join(e.label for e in beyond[3:])}."
     if grade == "good":
         return
-    held_out, seconds = model.info["held_out"], model.info["data"]["seconds"]
-    if held_out["error"] > 0.5 * held_out["baseline_error"]:
-        yield (
-            "The model also predicted its own held-out data poorly. Check that everything that drives the "
-            "robot is among the inputs, and that every part that moves is among the positions."
-        )
-    elif not beyond:
+    if not (misfit or beyond):
         yield (
             "The test lies within the training range, and held-out training data was predicted well. Check "
             "whether the robot, its load or its calibration changed between the recordings."

@@ -18,6 +18,11 @@ _ENERGY = {
 _CLEARLY_WORSE = 1.5
 
 
+def is_poor(model: Model) -> bool:
+    """Whether it predicted its held-out data little better than a trivial guess."""
+    return bool(model.info["held_out"]["error"] > 0.5 * model.info["held_out"]["baseline_error"])
+
+
 def summary(model: Model) -> str:
     """A few lines that end with the held-out error beside that of a trivial predictor."""
     data, held_out = model.info["data"], model.info["held_out"]
@@ -30,7 +35,7 @@ def summary(model: Model) -> str:
         *(f"dropped or repaired: {cause}: {count}" for cause, count in data["faults"].items()),
         *(f"warning: {warning}" for warning in data["warnings"]),
     ]
-    if held_out["error"] > 0.5 * held_out["baseline_error"]:
+    if is_poor(model):
         lines.append(
             "warning: the model predicts little better than a trivial guess. Check that every input that "
             "drives the robot is named, and record more or livelier motion."

@@ -64,11 +64,12 @@ def test_predict_answers_a_query(folder, segment, flags, dt):
     assert (table["q1_std"] > 0).all() and (table["energy_std"] > 0).all()
 
 
-def test_flags_override_the_parameter_file(folder):
+def test_flags_override_the_parameter_file_and_a_misspelt_key_is_named(folder, capsys):
     (folder / "p.yaml").write_text(
-        "/**:\n  ros__parameters:\n    inputs: [u1, u2]\n    dt: 0.08\n    delay: 0.01\n"
+        "/**:\n  ros__parameters:\n    inputs: [u1, u2]\n    dt: 0.08\n    delay: 0.01\n    periodc: [q1]\n"
     )
     assert main(["train", "run.csv", "--output", "new.lgp", "--config", "p.yaml", *FIXED]) == 0
+    assert "'periodc' is ignored. Did you mean 'periodic'?" in capsys.readouterr().err
     model = lgp_ros.load("new.lgp")
     assert (model.position_names, model.input_names, model.dt, model.delay) == (
         ["q1", "q2"],
@@ -104,6 +105,12 @@ def test_bad_input_gets_one_message_and_writes_nothing(folder, capsys, command, 
     (message,) = capsys.readouterr().err.splitlines()
     assert all(word in message for word in words), message
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_names_from_a_file_cannot_steer_the_terminal(folder, capsys):
+    (folder / "odd.csv").write_text("time,a\x1b[2J\n0,0\n0.1,1\n")
+    assert main(["train", "odd.csv", "--output", "new", "--positions", "b"]) == 2
+    assert r"a\x1b[2J" in capsys.readouterr().err
 
 
 def test_the_process_exits_with_status_2_and_no_traceback():

@@ -3,6 +3,7 @@
 import argparse
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 from bag_writing import EPOCH, pose_stamped, write_bag
@@ -11,6 +12,7 @@ from stream_cases import TIMES, commands, motion, states
 
 from lgp_ros.cli import _train, main
 from lgp_ros.recordings import Source, read_recording
+from lgp_ros.training import Settings
 
 
 def inspect(capsys, *words):
@@ -18,10 +20,14 @@ def inspect(capsys, *words):
     return capsys.readouterr().out
 
 
-def read_as_suggested(about):
+def parse(words):
     parser = argparse.ArgumentParser()
     _train.add_arguments(parser)
-    arguments = parser.parse_args(shlex.split(about["command"])[2:])
+    return parser.parse_args(words)
+
+
+def read_as_suggested(about):
+    arguments = parse(shlex.split(about["command"])[2:])
     return read_recording(arguments.recordings[0], Source.pick(vars(arguments)))
 
 
@@ -47,6 +53,7 @@ def test_several_tracked_bodies(tmp_path, capsys):
     ]
     about = json.loads(inspect(capsys, write_bag(tmp_path / "run", messages), "--json", "--axes=-x,y"))
     assert read_as_suggested(about).position_names == ("x1", "y1", "x2", "y2")
+    assert not about["warnings"] and "--axes" in inspect(capsys, tmp_path / "run")
 
 
 def test_a_table_with_awkward_names(tmp_path, capsys):
@@ -67,6 +74,9 @@ def test_a_model(tmp_path, capsys):
         pendulum_model.dt,
     )
     assert f"held-out error {about['held_out']['error']:.3g}" in inspect(capsys, tmp_path / "robot")
+    flags = inspect(capsys, tmp_path / "robot").partition("without the search: ")[2].splitlines()[0]
+    repeated = Settings.pick(vars(parse(["run", "--output", "m", *shlex.split(flags)])))
+    assert repeated == replace(Settings(**about["settings"]), inputs_are_forces=())
     (tmp_path / "robot").write_bytes(pendulum_model.to_bytes()[:999])
     assert main(["inspect", str(tmp_path / "robot")]) == 2
     assert "damaged" in capsys.readouterr().err

@@ -119,6 +119,12 @@ def test_a_steady_stream_of_commands_that_pauses_gets_a_warning():
     assert recording.duration > 5.99 and "input_timeout" in recording.warnings[0]
 
 
+def test_a_pause_of_the_whole_robot_is_only_a_gap():
+    times = TIMES[(TIMES < 2) | (TIMES > 4)]
+    recording = collect(commands(times), states(times))
+    assert (recording.faults, recording.warnings) == ({"gaps": 1}, ())
+
+
 def test_commands_time_out():
     recording = collect(commands(np.array([1.0, 4.0])), states(), source=replace(SOURCE, input_timeout=0.502))
     np.testing.assert_allclose(spans(recording), [[1.0, 1.5], [4.0, 4.5]], atol=1e-5)

@@ -1,5 +1,5 @@
 """Training the sparse engine."""
 
-from lgp_ros.training.sparse._search import fit
+from lgp_ros.training.sparse._search import chosen_settings, fit
 
-__all__ = ["fit"]
+__all__ = ["chosen_settings", "fit"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.model import Frame
+from lgp_ros.model import Frame, Model
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._survey import STEPS, sample_period
@@ -46,6 +46,20 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         final=problem.model(final.with_covariance(), choice.dt, delay),
         chosen={name: getattr(choice, name) for name in _KEPT},
     )
+
+
+def chosen_settings(model: Model) -> dict[str, Any]:
+    """The fields of `Settings` that would leave nothing to search for, as training chose them for `model`."""
+    chosen = model.info["chosen"]
+    return {
+        "dt": model.dt,
+        "delay": model.delay,
+        "shape": chosen["shape"],
+        "force_model": "flexible" if chosen["flexible"] else "plain",
+        "length_scale": chosen["length_scale"],
+        "regularization": round(chosen["regularization"], 4),
+        "refine_horizon": max(chosen["horizons"], default=0.0),
+    }
 
 
 class _Search:
