@@ -25,7 +25,7 @@ demo: $(VENV)/with-package
 
 # ROS's own pytest plugins do not load in a current pytest, and no test needs them.
 test: $(VENV)/with-test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(VENV)/bin/python -m pytest $(PYTEST_FLAGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(VENV)/bin/python -m pytest -p xdist -n 2 --dist loadgroup $(PYTEST_FLAGS)
 
 lint: $(VENV)/with-dev
 	$(VENV)/bin/ruff check .

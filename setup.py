@@ -20,7 +20,7 @@ ROS_PACKAGES = [
     "visualization-msgs",
 ]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
-TEST = ["casadi", "hypothesis", "psutil", "pytest", "scikit-learn"]
+TEST = ["casadi", "hypothesis", "psutil", "pytest", "pytest-xdist", "scikit-learn"]
 
 
 def files(folder, pattern):

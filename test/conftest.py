@@ -13,6 +13,13 @@ ROS_IS_REQUIRED = bool(os.environ.get("CI")) and platform.machine() == "x86_64"
 collect_ignore = ["nodes"] if why_no_ros() and not ROS_IS_REQUIRED else []
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # The nodes run in real time and mostly wait, so `make test` runs all the rest beside them.
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("nodes" if item.path.parent.name == "nodes" else "rest"))
+
+
 def pytest_terminal_summary(terminalreporter):
     if collect_ignore:
         terminalreporter.write_line(f"The tests in test/nodes did not run. {why_no_ros()}", yellow=True)

@@ -2,8 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -124,7 +123,7 @@ class Model:
     def timing(self, dt: float | None = None) -> Timing:
         """The model's step, delay and lookback; with `dt` as the step, if the model holds at it."""
         if dt is None or math.isclose(dt, self.dt, rel_tol=1e-9):
-            return self._own_timing
+            return Timing(self.frame, self.dt, self.delay, self.lookback)
         if not 1e-6 <= dt < math.inf:
             raise LgpError(f"dt must be a number of seconds, at least 1e-06, not {dt!r}.")
         if self.dynamics.fixed_step:
@@ -132,7 +131,7 @@ class Model:
                 f"A discrete model predicts only at its training step of {self.dt:g} s, not at {dt:g} s. "
                 "Train again with that step, or with the method sparse or continuous."
             )
-        return replace(self._own_timing, dt=float(dt))
+        return Timing(self.frame, float(dt), self.delay, self.lookback)
 
     def state(self, q_previous: ArrayLike, q_now: ArrayLike, past_inputs: ArrayLike | None = None) -> Floats:
         """The vector `x` for `step`: position, velocity over the last step, and the last `history` inputs.
@@ -177,10 +176,6 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file atomically."""
         write_atomically(path, self.to_bytes())
-
-    @cached_property
-    def _own_timing(self) -> Timing:
-        return Timing(self.frame, self.dt, self.delay, self.lookback)
 
     def _estimate(self, quantity: Quantity, q: Any, v: Any, u: Any) -> Estimate:
         q, v = checked("q", q, self.frame.position_names), checked("v", v, self.frame.position_names)

@@ -1,10 +1,10 @@
 """The manual's own commands and code, on bags of the real pendulum."""
 
 import re
-import shlex
 
 import pytest
 from bag_writing import write_recording
+from manual import blocks, commands
 from quick_model import quick_model
 from shared_data import ROOT, shared
 
@@ -12,15 +12,6 @@ import lgp_ros
 from lgp_ros.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
-
-
-def commands(page, program):
-    lines = [line for block in blocks(page, "bash") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith(f"{program} ")]
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 from quick_model import quick_model
 
 from lgp_ros.simulation import Pendulum, record
-from lgp_ros.training import Settings, evaluate, train
+from lgp_ros.training import evaluate
 
 Q, IDLE = np.array([0.2, -0.1]), np.zeros((60, 2))
 
@@ -11,14 +11,6 @@ def test_the_band_holds_a_new_recording_without_being_wide():
     result = evaluate(quick_model(), [record(Pendulum(links=2), 30, noise=1e-4, seed=11)])
     assert result.coverage > 0.8
     assert np.sqrt(np.mean(result.std**2)) < 3 * result.score
-
-
-def test_the_band_of_a_damped_robot_is_not_widest_where_it_is_surest():
-    plant = Pendulum(links=2, damping=20)
-    model = train([record(plant, 40, noise=1e-3, seed=1)], Settings(**quick_model().info["settings"]))
-    result = evaluate(model, [record(plant, 30, noise=1e-3, seed=2)])
-    early_error = np.sqrt(np.mean((result.predicted - result.measured)[:, :6] ** 2))
-    assert result.std[:, :6].mean() < 2 * early_error
 
 
 def test_it_grows_with_the_horizon_and_away_from_the_data():

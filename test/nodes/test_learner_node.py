@@ -6,10 +6,11 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-from ros_harness import QUICK, figure, says
+from ros_harness import QUICK, Planner, figure, says
 from std_msgs.msg import UInt8MultiArray
 
 import lgp_ros
+from lgp_ros.nodes._messages import write_plan
 from lgp_ros.nodes._model_feed import MODEL_QOS
 from lgp_ros.recordings import Buffer
 
@@ -113,6 +114,15 @@ def test_a_killed_learner_leaves_no_process_and_carries_on_when_restarted(shared
     assert figure(probe, "lgp_learner", "buffer samples") >= samples > 4000
     probe.wait(lambda: learner.models, "the saved model")
     assert bytes(learner.models[0].data) == model
+
+
+def test_a_late_predictor_gets_the_model_and_carries_on_after_it_was_killed(shared_probe, learner):
+    planner, plan = Planner(shared_probe), write_plan("", ["u1", "u2"], [0, 1], [[0, 0], [0, 0]])
+    for how in (signal.SIGKILL, signal.SIGINT):
+        predictor = shared_probe.start("lgp_predictor", position_timeout=60, rollout_rate=0)  # with no file
+        shared_probe.wait(lambda: figure(shared_probe, "lgp_predictor", "models loaded"), "the model")
+        shared_probe.wait(lambda: planner.ask(plan)[0].points, "a rollout")
+        predictor.stop(how)
 
 
 def test_periodic_training_does_not_replace_a_model_with_a_clearly_worse_one(shared_probe, learner):

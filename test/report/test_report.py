@@ -62,9 +62,7 @@ def test_a_model_no_better_than_standing_still_is_poor(pendulum_model, recording
     assert verdict.grade == "poor" and any("too narrow" in caution for caution in verdict.cautions)
 
 
-def test_a_model_that_fails_on_its_own_data_is_first_told_to_check_its_inputs(
-    pendulum_model, recording, evaluation
-):
+def test_a_poor_fit_is_first_blamed_on_missing_inputs(pendulum_model, recording, evaluation):
     held_out = pendulum_model.info["held_out"]
     info = pendulum_model.info | {"held_out": held_out | {"error": held_out["baseline_error"]}}
     beyond = replace(evaluation, measured=evaluation.measured + 5)
