@@ -23,8 +23,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- JAX, rosbags and backports.zstd come from pip: see docs/install.md. -->
-  <exec_depend>python3-lz4</exec_depend>
+  <!-- JAX, rosbags, lz4 and backports.zstd come from pip: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
@@ -33,7 +32,6 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
-  <test_depend>python3-pytest-xdist</test_depend>
   <test_depend>python3-sklearn</test_depend>
 
   <export>

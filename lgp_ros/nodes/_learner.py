@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model, loads
-from lgp_ros.nodes._heap import release_freed_memory
+from lgp_ros.nodes._heap import keep_large_blocks_off_the_heap
 from lgp_ros.nodes._memory import Memory
 from lgp_ros.nodes._model_feed import MODEL_QOS, MODEL_TOPIC
 from lgp_ros.nodes._node import LgpNode, every, run
@@ -100,7 +100,6 @@ class Learner(LgpNode):
             return
         if self._training is not None and self._training.done():
             self._conclude(self._training)
-            self._thread.submit(release_freed_memory)
         period = self._options.retrain_period
         due = period and self._samples_since_training and time.monotonic() - self._finished > period
         if self._training is None and (self._queued or due):
@@ -154,4 +153,5 @@ class Learner(LgpNode):
 
 
 def main() -> None:
+    keep_large_blocks_off_the_heap()
     run(Learner)

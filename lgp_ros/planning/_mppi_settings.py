@@ -60,12 +60,8 @@ class MppiSettings(NumberOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         low, high = np.array(self.input_min), np.array(self.input_max)
-        if (
-            low.size
-            and high.size
-            and (low.size == high.size or 1 in (low.size, high.size))
-            and (low >= high).any()
-        ):
+        comparable = low.size == high.size or 1 in (low.size, high.size)
+        if comparable and (low >= high).any():
             raise LgpError(f"'input_min' {low.tolist()} must be below 'input_max' {high.tolist()}.")
         for name in ("position_weight", "velocity_weight"):
             if min(getattr(self, name), default=0) < 0:

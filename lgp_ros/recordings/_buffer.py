@@ -143,10 +143,8 @@ def _parse(data: bytes) -> Recording:
         ]
     positions, inputs = tuple(header["position_names"]), tuple(header["input_names"])
     for s in segments:
-        fits = s.positions.shape == (*s.time.shape, len(positions)) and s.inputs.shape == (
-            len(s.input_time),
-            len(inputs),
-        )
+        wanted = (*s.time.shape, len(positions)), (len(s.input_time), len(inputs))
+        fits = (s.positions.shape, s.inputs.shape) == wanted
         finite = all(np.isfinite(getattr(s, key)).all() for key in _ARRAYS)
         if not (fits and finite and len(s.time) and len(s.input_time) and (np.diff(s.time) > 0).all()):
             raise ValueError("inconsistent arrays")

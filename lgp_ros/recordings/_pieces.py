@@ -29,11 +29,9 @@ def thinned(segment: Segment) -> Segment:
 
 
 def _stride(time: Floats) -> int:
-    return (
-        int(np.ceil(FINEST * (len(time) - 1) / (time[-1] - time[0])))
-        if time[-1] > time[0] and len(time) > 2
-        else 1
-    )
+    if len(time) <= 2 or time[-1] <= time[0]:
+        return 1
+    return int(np.ceil(FINEST * (len(time) - 1) / (time[-1] - time[0])))
 
 
 def continues(earlier: Segment, later: Segment) -> bool:
@@ -101,9 +99,8 @@ def commonest(pieces: Sequence[Piece]) -> int:
     scale = np.ptp(probes, axis=(0, 1))
     # A joint that only ever shows noise must not make every moment look new.
     jitter = np.median(np.abs(probes[..., width : 2 * width]), axis=1).min(0)
-    scale[: 2 * width] = np.maximum(
-        scale[: 2 * width], 100 * np.tile(jitter, 2) * (scale[:width] < 20 * jitter)[[*range(width)] * 2]
-    )
+    least = np.where(scale[:width] < 20 * jitter, 100 * jitter, 0.0)
+    scale[: 2 * width] = np.maximum(scale[: 2 * width], np.tile(least, 2))
     states = ((probes - probes.mean((0, 1))) / np.maximum(NEIGHBOURHOOD * scale, 1e-12)).astype(np.float32)
     states = states.reshape(-1, states.shape[-1])
     others = states[:: max(len(pieces) // 16, 1) | 1]

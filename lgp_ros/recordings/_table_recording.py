@@ -48,11 +48,8 @@ class _Rows:
         if table.cut_short:
             self.log.warn(f"{table.path} ends in the middle of a row, which was left out.")
         order = self._order(time)
-        self.time, self.positions, self.inputs = (
-            time[order],
-            values[order, : len(positions)],
-            values[order, len(positions) :],
-        )
+        self.time = time[order]
+        self.positions, self.inputs = np.split(values[order], [len(positions)], axis=1)
 
     def _order(self, time: Floats) -> NDArray[np.intp]:
         rows = np.flatnonzero(np.isfinite(time))

@@ -12,7 +12,7 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Recording
 from lgp_ros.training._linear import predict_linear
-from lgp_ros.training._survey import ordered_segments
+from lgp_ros.training._pooling import ordered_segments
 from lgp_ros.training._trials import Trials, make_trials
 
 _FIRST_START, _SPACING = 0.5, 2.0

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from lgp_ros.model import Model
 from lgp_ros.recordings import Recording
+from lgp_ros.training._pooling import pooled_segments
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._split import split_segments
-from lgp_ros.training._survey import pooled_segments
 
 _ENERGY = {
     "J": "in joules",

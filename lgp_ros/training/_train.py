@@ -15,10 +15,12 @@ from lgp_ros.training import exact, sparse
 from lgp_ros.training._account import describe_data, describe_held_out
 from lgp_ros.training._calibration import calibrate
 from lgp_ros.training._linear import fit_linear, guess_delay
+from lgp_ros.training._pooling import pooled_segments
 from lgp_ros.training._problem import Problem, Progress
+from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._split import split_segments
-from lgp_ros.training._survey import guess_step, make_frame, pooled_segments, sample_period
+from lgp_ros.training._step import guess_step, sample_period
 
 _SMOOTHINGS = (2.0, 1.0, 3.0, 5.0)
 
@@ -35,11 +37,8 @@ def train(
     settings, progress = settings or Settings(), progress or (lambda message: None)
     segments = pooled_segments(recordings)
     frame = make_frame(recordings[0], segments, settings.periodic, bool(settings.inputs_are_forces))
-    if like and (like.position_names, like.input_names, like.info.get("settings")) != (
-        list(frame.position_names),
-        list(frame.input_names),
-        _plain(settings),
-    ):
+    asked = (frame.position_names, frame.input_names, _plain(settings))
+    if like and (like.frame.position_names, like.frame.input_names, like.info.get("settings")) != asked:
         like = None
     pace = guess_step(segments, frame.position_scale)
     dt = settings.dt or (like.dt if like else pace)

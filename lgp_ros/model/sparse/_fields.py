@@ -62,9 +62,8 @@ def local_values(xp: Any, layout: Layout, folded: dict[str, Any], q: Any) -> dic
         values[name] = moments[name, ""] + folded["means"][start : start + _rows(layout, name), None]
         start += _rows(layout, name)
     for name in _SLOPED:
-        values[f"{name}_slopes"] = slope[0][:, None] * moment(name, "a") + slope[1][:, None] * moment(
-            name, "b"
-        )
+        by_a, by_b = moment(name, "a"), moment(name, "b")
+        values[f"{name}_slopes"] = slope[0][:, None] * by_a + slope[1][:, None] * by_b
     by_a, by_b, aa, ab, bb = (moment("potential", kinds)[..., 0, :] for kinds in ("a", "b", "aa", "ab", "bb"))
     mixed = slope[0][:, None] * slope[1] * ab
     pure = slope[0][:, None] * slope[0] * aa + slope[1][:, None] * slope[1] * bb

@@ -49,9 +49,8 @@ def maximize(conditioning: Conditioning, start: Hyperparameters, evaluations: in
         except np.linalg.LinAlgError:
             return 1e12, np.zeros_like(x)
         deviation = (x - typical) / np.exp(log_spread)
-        return loss + deviation @ deviation / 2, (
-            np.concatenate(gradients) + deviation / np.exp(log_spread)
-        ) * unit
+        slope = np.concatenate(gradients) + deviation / np.exp(log_spread)
+        return loss + deviation @ deviation / 2, slope * unit
 
     result = optimize.minimize(
         objective,

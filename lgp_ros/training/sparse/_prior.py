@@ -73,19 +73,14 @@ def make_prior(
     means["slip_axes"][:], stds["slip_axes"][:] = np.eye(n_q), 0.3 * (1 - np.eye(n_q))
     means["log_stiffness"][:], stds["log_stiffness"][:], stds["spring_rest"][:] = np.log(force), 3.0, 3.0
     if shape == "springs":
-        means["spring"][:], stds["spring"][:] = (
-            np.diag(straight),
-            np.outer(straight, straight) * (1 - np.eye(n_q)),
-        )
+        means["spring"][:] = np.diag(straight)
+        stds["spring"][:] = np.outer(straight, straight) * (1 - np.eye(n_q))
         means["log_softening"][:], stds["log_softening"][:] = np.log(0.25), 1.5 * straight
     else:
         # Fixed, so that the angles are sums of the coordinates in radians, and whole turns change nothing.
         scale, pattern = frame.position_scale, np.tri(n_q) if shape == "joints" else np.eye(n_q)
-        means["spring"][:], means["log_softening"][:], means["linked"][:] = (
-            pattern * scale / scale[:, None],
-            np.log(scale),
-            1,
-        )
+        means["spring"][:] = pattern * scale / scale[:, None]
+        means["log_softening"][:], means["linked"][:] = np.log(scale), 1
     stds["load"][:] = force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())
 
     amplitudes = {"mass": 0.1 * length, "potential": 0.3 * force * length}

@@ -9,7 +9,7 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
-from lgp_ros.training._survey import STEPS, sample_period
+from lgp_ros.training._step import STEPS, sample_period
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
