@@ -32,7 +32,7 @@ class _Effort(NamedTuple):
 
 
 _THOROUGH = _Effort(5000, 8, 6, 4, 3, 4)
-_QUICK = _Effort(2000, 6, 3, 2, 1, 2)  # for a learner that retrains while the robot runs
+_QUICK = _Effort(3000, 6, 4, 3, 1, 2)  # for a learner that retrains while the robot runs
 
 
 class Choice(NamedTuple):
