@@ -1,5 +1,6 @@
 """Messages in, recordings out."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,9 +10,10 @@ from lgp_ros.recordings._fields import Matcher, stamp_of
 from lgp_ros.recordings._log import Log, listing
 from lgp_ros.recordings._messages import PoseReader, carries_poses, read_command, read_values
 from lgp_ros.recordings._poses import Geometry
+from lgp_ros.recordings._rivals import CommandRivals
 from lgp_ros.recordings._segment import Recording, Segment
 from lgp_ros.recordings._source import Source, coordinate_names, expects_poses, position_topics
-from lgp_ros.recordings._stream import Stream
+from lgp_ros.recordings._stream import Columns, Stream
 
 ROLL_CALL = 0.5  # seconds for which joints are gathered when none are named
 SET_BACK = 0.1  # seconds by which a topic's arrival times may go back without being a jump
@@ -33,6 +35,7 @@ class Collector:
         self._poses: PoseReader | None = None
         self._joints = Matcher(source.positions, "positions")
         self._inputs = Matcher(source.inputs, "inputs")
+        self._rivals: dict[Columns, CommandRivals] = {}
         self._early: list[tuple[str, Any, float]] = []
         self._present: dict[str, None] = {}
         self._first_position: float | None = None
@@ -75,9 +78,7 @@ class Collector:
         self._arrivals[topic] = arrival
         if self.input_names and topic == self._source.input_topic:
             try:
-                command = read_command(message, self._source.input_field, self._inputs)
-                if command.columns:
-                    self._stream.command(command, stamp_of(message), arrival)
+                self._add_command(self._stream, message, arrival)
             except (LgpError, AttributeError, TypeError) as error:
                 self._refuse(topic, "inputs", error)
         if topic in self._position_topics:
@@ -113,6 +114,16 @@ class Collector:
     def time_at(self, arrival: float) -> float:
         """A moment on the clock of `arrival`, in the segments' time."""
         return self._stream.clock.time_at(arrival) if self._stream else arrival
+
+    def _add_command(self, stream: Stream, message: Any, arrival: float) -> None:
+        command = read_command(message, self._source.input_field, self._inputs)
+        if not (columns := command.columns):
+            return
+        stream.command(command, stamp_of(message), arrival)
+        if columns not in self._rivals:
+            self._rivals[columns] = CommandRivals([self.input_names[column] for column in columns], self._log)
+        if math.isfinite(sum(values := command.points[0][1])):
+            self._rivals[columns].watch(values, arrival)
 
     def _add_positions(self, stream: Stream, topic: str, message: Any, arrival: float) -> None:
         if self._poses:

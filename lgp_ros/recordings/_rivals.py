@@ -1,9 +1,10 @@
-"""Noticing two publishers that disagree about one coordinate."""
+"""Noticing two publishers that disagree about one coordinate or input."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from lgp_ros._types import Floats
 from lgp_ros.recordings._jumps import TURNS
 from lgp_ros.recordings._log import Log
 
@@ -15,21 +16,25 @@ CONFLICT = "samples from conflicting publishers dropped"
 class Rivals:
     """Their samples switch to and fro between two paths, each of which is smooth."""
 
+    advice = "Stop one of them (often joint_state_publisher), or give it another topic"
+
     def __init__(self, names: Sequence[str], log: Log) -> None:
         self._names, self._log = names, log
         self._rows: list[Sequence[float]] = []
+        self._arrivals: list[float] = []
         self._since = 0.0
         self._streaks: dict[int, int] = {}
         self.conflict = False  # so many samples are the other's that neither path can be trusted
 
     def watch(self, values: Sequence[float], arrival: float) -> None:
-        rows = self._rows
+        rows, arrivals = self._rows, self._arrivals
         rows.append(values)
+        arrivals.append(arrival)
         if len(rows) >= BLOCK or (len(rows) >= 40 and abs(arrival - self._since) > LONGEST_BLOCK):
-            self._rows, self._since = [], arrival
-            self._compare(np.array(rows)[:, : len(self._names)])
+            self._rows, self._arrivals, self._since = [], [], arrival
+            self._compare(np.array(rows)[:, : len(self._names)], np.diff(arrivals[7:]))
 
-    def _compare(self, values: np.ndarray) -> None:
+    def _compare(self, values: Floats, intervals: Floats) -> None:
         steps = values[8:] - values[7:-1]
         distances = np.abs(np.array([values[8:] - values[8 - lag : -lag] for lag in range(1, 9)]))
         usual = np.sort(distances.min(0), axis=0)[int(0.85 * len(steps))]
@@ -40,11 +45,12 @@ class Rivals:
         for column in np.flatnonzero(switches.sum(0) >= 6).tolist():
             sizes = steps[switches[:, column], column]
             size = float(np.median(np.abs(sizes)))
-            at_seam = any(abs(size / turn - 1) < 0.05 for turn in TURNS)
             # Noise that is heavy-tailed also goes to and fro, but never by one amount.
             alike = np.mean(np.abs(np.abs(sizes) / size - 1) < 0.5) > 0.5
             reversals = int(np.sum(sizes[1:] * sizes[:-1] < 0))
-            if at_seam or not alike or reversals < max(5, 0.7 * len(sizes)):
+            if not alike or reversals < max(5, 0.7 * len(sizes)):
+                continue
+            if self._could_be_one(size, intervals[switches[:, column]], float(np.median(intervals))):
                 continue
             self.conflict |= reversals > 0.2 * len(steps)
             # A marker that flickers for a moment is no publisher.
@@ -53,7 +59,20 @@ class Rivals:
                 continue
             self._log.warn(
                 f"Two publishers seem to disagree on '{self._names[column]}': its value switches to and fro "
-                f"by about {size:.3g}. Stop one of them (often joint_state_publisher), or give it another "
-                "topic; 'ros2 topic info --verbose' lists them.",
-                key=f"conflict {self._names[column]}",
+                f"by about {size:.3g}. {self.advice}; 'ros2 topic info --verbose' lists them.",
+                key=self._names[column] + self.advice,
             )
+
+    def _could_be_one(self, size: float, intervals: Floats, period: float) -> bool:
+        """Whether one publisher explains switches of this size, which come after these intervals."""
+        return any(abs(size / turn - 1) < 0.05 for turn in TURNS)  # an angle that trembles on its seam
+
+
+class CommandRivals(Rivals):
+    """The driver hears both publishers too, so their commands are kept."""
+
+    advice = "The commands are used as they came. Unless that is meant, stop one of the publishers"
+
+    def _could_be_one(self, size: float, intervals: Floats, period: float) -> bool:
+        # A controller that chatters or saturates switches as well, but on its own beat.
+        return not period or bool(np.mean(np.abs(intervals / period - 1) > 0.3) < 0.4)

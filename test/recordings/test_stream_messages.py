@@ -95,6 +95,23 @@ def test_slow_second_publisher_is_named_and_left_out():
     assert position_error(recording, truth=lambda time: motion(time) + 2) < 1e-5
 
 
+@pytest.mark.parametrize("period", [0.008, 0.1])
+def test_a_second_publisher_of_commands_is_named_and_kept(period):
+    other = [("commands", multi_array([3.0]), EPOCH + time) for time in np.arange(0.001, 5.99, period)]
+    recording = collect(commands(), states(), other)
+    assert any("Two publishers seem to disagree on 'u'" in warning for warning in recording.warnings)
+    assert recording.duration > 5.99
+    assert np.sum(recording.segments[0].inputs == 3.0) == len(other)
+
+
+def test_one_controller_that_chatters_is_no_conflict():
+    random = np.random.default_rng(0)
+    values = np.sin(3 * TIMES) + random.choice([-1, 1], len(TIMES))
+    arrivals = EPOCH + TIMES + random.exponential(3e-4, len(TIMES))
+    chatter = [("commands", multi_array([value]), at) for value, at in zip(values, arrivals, strict=True)]
+    assert not collect(chatter, states()).warnings
+
+
 def test_efforts_on_the_position_topic_are_matched_by_name():
     messages = [
         ("joint_states", joint_state(t, ["b", "a"], q[::-1], [7.0, t - EPOCH]), t) for t, q in SAMPLES
