@@ -44,7 +44,7 @@ def soak(probe, folder, seconds, buffer_size):
         "buffer_size": buffer_size,
         "retrain_period": seconds / 40,
         # With seven joints, searching for these would take up the whole run.
-        **{"dt": 0.05, "delay": 0, "shape": "springs", "force_model": "plain"},
+        **{"dt": 0.05, "delay": 0, "shape": "springs", "force_model": "plain", "memory": "none"},
         **{"length_scale": 4, "regularization": 1, "refine_horizon": 0.3},
     }
     learner, predictor = (

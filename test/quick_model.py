@@ -17,5 +17,6 @@ def quick_model():
         length_scale=3,
         regularization=1,
         refine_horizon=0,
+        memory="none",
     )
     return train([record(Pendulum(links=2), 40, noise=1e-4, seed=5)], settings)

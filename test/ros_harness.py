@@ -20,6 +20,7 @@ QUICK = {
     "refine_horizon": 0,
     "shape": "joints",
     "force_model": "plain",
+    "memory": "none",
 }
 
 

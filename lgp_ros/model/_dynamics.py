@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgp_ros._types import Floats
+from lgp_ros.model._memory import NO_MEMORY, Memory
 from lgp_ros.model._sensitivity import Sensitivity, linearize_paths
 
 Quantity = Literal["lagrangian", "force", "momentum", "energy"]
@@ -21,11 +22,13 @@ MAX_ITERATIONS = 30
 class Dynamics(abc.ABC):
     """A posterior over a Lagrangian and a force. Subclasses are immutable JAX pytrees.
 
-    Methods that take `Array`s are traced, for one point unless they say otherwise.
+    Methods that take `Array`s are traced, for one point unless they say otherwise. Their `u` and
+    `inputs` are what `memory` makes of the inputs: see `Memory.acting`.
     """
 
     batch_width: ClassVar[int] = 16  # rollouts that one compiled call advances together
     elementary: ClassVar[bool] = False  # whether `solve` does without linear-algebra libraries
+    memory: Memory = NO_MEMORY
 
     @abc.abstractmethod
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
@@ -81,6 +84,14 @@ class Dynamics(abc.ABC):
         if quantity == "energy":
             return v @ momentum - value + self.lagrangian(jnp.zeros_like(q), jnp.zeros_like(v))
         return momentum if quantity == "momentum" else value
+
+    def stored_energy(self, q: Any, acting: Any) -> Any:
+        """The energy `(...)` in the hidden state, for `q` and `acting` with any leading axes."""
+        return 0.0
+
+    def unexplained(self, paths: Floats, acting: Floats, h: float) -> Floats:
+        """The force `(B, T, n_q)` that the model lacks along measured paths. Only an offset needs it."""
+        raise NotImplementedError
 
     def sensitivity(self, paths: Floats, inputs: Floats, h: float) -> tuple[Sensitivity, Floats]:
         """All that uncertainty needs: how each step responds, and `residual_factor`."""

@@ -21,7 +21,7 @@ from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.exact import ExactDynamics
 from lgp_ros.model.sparse import SparseDynamics
 
-FORMAT, VERSION = "lgp_ros model", 1
+FORMAT, VERSION = "lgp_ros model", 2
 _HEADER = "model.json"
 _ENGINES: dict[str, type[Dynamics]] = {"sparse": SparseDynamics, "exact": ExactDynamics}
 _NAMES = ("position_names", "input_names", "periodic")
@@ -120,7 +120,8 @@ def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> 
         raise ValueError("its step or delay is out of range")
     dynamics = _ENGINES[header["engine"]].from_file(header["dynamics"], weights)
     with float64():
-        momentum, _ = jax.eval_shape(dynamics.momenta, np.zeros(n_q), np.zeros(n_q), np.zeros(n_u), dt)
+        q, u, memory = np.zeros(n_q), np.zeros(n_u), dynamics.memory
+        momentum, _ = jax.eval_shape(dynamics.momenta, q, q, memory.at_rest(q, u), dt)
     per_position = (momentum, frame.position_centre, frame.position_scale, noise.process, noise.measurement)
     per_input = (frame.input_centre, frame.input_scale)
     if any(part.shape != (n_q,) for part in per_position) or any(part.shape != (n_u,) for part in per_input):

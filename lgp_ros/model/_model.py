@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from lgp_ros.model._arguments import array_module, checked, common_batch, flat
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._file import pack, read_file, unpack
 from lgp_ros.model._frame import Frame
+from lgp_ros.model._past import recall, usable_past
 from lgp_ros.model._quantities import Estimate, estimate
 from lgp_ros.model._rollout import Rollout, Track
-from lgp_ros.model._timing import SMOOTHING, Timing
+from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 
 
@@ -68,7 +70,16 @@ class Model:
     def state_names(self) -> list[str]:
         """The entries of the vector `x` of `state` and `step`."""
         past = [f"{name}[-{age}]" for age in range(self.history, 0, -1) for name in self.input_names]
-        return [*self.position_names, *(f"{name}_velocity" for name in self.position_names), *past]
+        return [
+            *self.position_names,
+            *(f"{name}_velocity" for name in self.position_names),
+            *past,
+            *self._hidden_names,
+        ]
+
+    @cached_property
+    def _hidden_names(self) -> list[str]:
+        return self.dynamics.memory.names(self.frame)
 
     @property
     def lookback(self) -> float:
@@ -83,18 +94,21 @@ class Model:
         *,
         steps: int | None = None,
         past_inputs: ArrayLike | None = None,
+        hidden: ArrayLike | None = None,
         dt: float | None = None,
     ) -> Rollout:
         """Predict from two positions one step apart, with `inputs[..., k, :]` held over step k.
 
         `past_inputs` are those of the steps before `q_now`, oldest first; any that are not given repeat
         the earliest one. A model without inputs takes `steps` in place of `inputs`. `dt` sets another step.
+        Without `hidden`, the last entries of a state, the memory is as in `state`.
         """
         if inputs is None:
             if self.frame.input_names or steps is None or steps < 1:
                 raise LgpError(f"Pass inputs for {self.input_names}, or, to a model without any, steps >= 1.")
             inputs = np.zeros((steps, 0))
-        frame, timing, xp = self.frame, self.timing(dt), array_module(q_previous, q_now, inputs, past_inputs)
+        frame, timing, memory = self.frame, self.timing(dt), self.dynamics.memory
+        xp = array_module(q_previous, q_now, inputs, past_inputs, hidden)
         before = checked("q_previous", q_previous, frame.position_names)
         now = checked("q_now", q_now, frame.position_names)
         planned = checked("inputs", inputs, frame.input_names, per_step=True)
@@ -105,14 +119,35 @@ class Model:
         if past_inputs is not None:
             past = checked("past_inputs", past_inputs, frame.input_names, per_step=True)
         batch = common_batch(before.shape[:-1], now.shape[:-1], planned.shape[:-2], past.shape[:-2])
+        known: Any = None if hidden is None else checked("hidden", hidden, self._hidden_names)
+        if known is not None:
+            batch = common_batch(batch, known.shape[:-1])
         if 0 in batch:
             raise LgpError(f"The batch {batch} is empty. Pass at least one rollout.")
 
         commands = _commands(flat(past, batch, 2, xp), flat(planned, batch, 2, xp), len(timing.taps), xp)
         pair = xp.stack([flat(frame.beside(before, now), batch, 1, xp), flat(now, batch, 1, xp)], axis=1)
         start, felt = frame.standard_positions(pair), frame.standard_inputs(timing.felt(commands))
+        if known is None:
+            known = memory.settled(xp, start[:, 1], felt[:, 0])
+        else:
+            centre, scale = memory.units(frame)
+            known = (flat(known, batch, 1, xp) - centre) / scale
         noise = self.noise or Noise.uncalibrated(len(frame.position_names))
-        return Rollout(Track(self.dynamics, frame, noise, start, felt, timing.dt), batch)
+        return Rollout(Track(self.dynamics, frame, noise, start, known, felt, timing.dt), batch)
+
+    def observe(self, segment: Measured) -> Floats:
+        """The whole state `x` at the last sample of a `Segment`, from up to 10 s of it."""
+        segment = usable_past(segment, self.timing())
+        start = self.timing().start(segment)
+        return _state_space.state(self, *start, hidden=recall(self.dynamics, self.timing(), [segment])[0])
+
+    def rollout_from(
+        self, x: ArrayLike, inputs: ArrayLike | None = None, *, steps: int | None = None
+    ) -> Rollout:
+        """As `rollout`, from a state of `observe`, `state` or `step`."""
+        q_previous, q_now, past, hidden = _state_space.split_state(self, x)
+        return self.rollout(q_previous, q_now, inputs, steps=steps, past_inputs=past, hidden=hidden)
 
     def estimate_state(
         self, time: ArrayLike, positions: ArrayLike, dt: float | None = None
@@ -136,7 +171,8 @@ class Model:
     def state(self, q_previous: ArrayLike, q_now: ArrayLike, past_inputs: ArrayLike | None = None) -> Floats:
         """The vector `x` for `step`: position, velocity over the last step, and the last `history` inputs.
 
-        Without `past_inputs`, these are zero.
+        Without `past_inputs`, these are zero. Any hidden state follows, settled as after a long rest at
+        `q_now` under the last input. `observe` gives the true one.
         """
         return _state_space.state(self, q_previous, q_now, past_inputs)
 

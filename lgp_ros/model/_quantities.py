@@ -24,6 +24,7 @@ def estimate(
         np.broadcast_to(part, (*batch, part.shape[-1])).reshape(int(np.prod(batch)), part.shape[-1])
         for part in (frame.standard_positions(q), v / frame.position_scale, frame.standard_inputs(u))
     ]
+    rows[2] = dynamics.memory.at_rest(rows[0], rows[2])
     mean = map_points(_mean, dynamics, *rows, static=(quantity,))
     std = np.sqrt(np.maximum(dynamics.variance(quantity, *rows), 0))
     # Forces and momenta are energy per unit of position or velocity, so they scale inversely.

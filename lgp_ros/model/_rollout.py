@@ -27,16 +27,25 @@ class Track:
     """Rollouts in one flat batch, whose first row is the starting state `q_now`."""
 
     def __init__(
-        self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, inputs: Any, h: float
+        self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, hidden: Any, inputs: Any, h: float
     ) -> None:
         self._dynamics, self._frame, self._noise, self._h = dynamics, frame, noise, h
-        self._traced = is_traced(start, inputs)
+        self._traced = is_traced(start, hidden, inputs)
         self._xp: Any = jax.numpy if self._traced else np
-        self._simulate: Any = simulate_traced if self._traced else simulate
         # Velocity and energy at the last step need one step more, with the last input held.
         self._inputs = self._xp.concatenate([inputs, inputs[:, -1:]], axis=1)
-        self._paths: Any = self._simulate(dynamics, start, self._inputs, h)
+        self._first_hidden = hidden
+        self._paths: Any
+        if self._traced:
+            self._paths, self.hidden = simulate_traced(dynamics, start, hidden, self._inputs, h)
+        else:
+            self._paths = simulate(dynamics, start, hidden, self._inputs, h)
         self.positions = frame.own_positions(self._paths[:, 1:-1])
+
+    @cached_property
+    def hidden(self) -> Any:
+        """The standardised hidden state in each step, from the one that led to `q_now` on."""
+        return self._dynamics.memory.along(self._first_hidden, self._paths, self._inputs, self._h)
 
     @cached_property
     def converged(self) -> Any:
@@ -49,9 +58,8 @@ class Track:
     @cached_property
     def energy(self) -> Any:
         # The midpoint rule conserves the energy at the middle of each step; at the ends it would ripple.
-        return _between(
-            energy_traced(self._dynamics, self._paths, self._h) if self._traced else self._energy[0]
-        )
+        body = energy_traced(self._dynamics, self._paths, self._h) if self._traced else self._energy[0]
+        return _between(body + self._dynamics.stored_energy(_between(self._paths), self._acting))
 
     @cached_property
     def std(self) -> Floats:
@@ -61,7 +69,7 @@ class Track:
     @cached_property
     def energy_std(self) -> Floats:
         covariance, slope = self._covariance, self._energy[1]
-        start, end, u = intervals(self._paths, self._inputs)
+        start, end, u = intervals(self._paths, self._acting)
         own = self._dynamics.variance("energy", (start + end) / 2, (end - start) / self._h, u)
         from_state = np.einsum("bti,btij,btj->bt", slope, covariance, slope)
         return _between(np.sqrt(np.maximum(own.reshape(from_state.shape) + from_state, 0)))
@@ -78,6 +86,10 @@ class Track:
             lambda spread: spread.draw(self._noise, count, np.random.default_rng(seed))
         )
         return self.positions + np.moveaxis(deviations[:, 1:-1], -1, 0) * self._frame.position_scale
+
+    @cached_property
+    def _acting(self) -> Any:
+        return self._dynamics.memory.acting(self._xp, self.hidden, self._inputs)
 
     @cached_property
     def _energy(self) -> tuple[Floats, Floats]:
@@ -102,10 +114,11 @@ class Track:
         size = max(self._paths.shape[-1] / 2, 1) ** 2
         group = max(int(_STEPS_AT_ONCE / size / (steps + 1)), 1)
         parts = [slice(first, first + group) for first in range(0, len(self._paths), group)]
+        n_u = self._inputs.shape[-1]
         with np.errstate(over="ignore", invalid="ignore"):
             return np.concatenate(
                 [
-                    read(Spread(self._dynamics, self._paths[part], self._inputs[part], self._h))
+                    read(Spread(self._dynamics, self._paths[part], self._acting[part], n_u, self._h))
                     for part in parts
                 ]
             )

@@ -41,13 +41,37 @@ def solve_slopes(slopes: Floats) -> Sensitivity:
     return Sensitivity(inverse @ by_positions, inverse @ by_inputs, inverse)
 
 
+def with_creep(steps: Sensitivity, times: Floats | None, n_u: int, h: float) -> Sensitivity:
+    """`steps` for paths on which each position is followed by the dashpots of the step that led to it.
+
+    Of all hidden states only these follow the positions, and so carry a disturbance on.
+    """
+    if times is None:
+        return steps
+    *batch, n_q, _ = steps.residual.shape
+    rates, width = (h / (h / 2 + times)).ravel(), n_q + times.size
+    dashpots = np.hstack(
+        [
+            np.zeros((times.size, width)),
+            rates[:, None] * np.tile(np.eye(n_q), (len(times), 1)),
+            np.diag(1 - rates),
+        ]
+    )
+    by_before, by_now = (half[..., n_u : n_u + times.size] for half in np.split(steps.inputs, 2, axis=-1))
+    older, newer = np.split(steps.positions, 2, axis=-1)
+    positions = np.concatenate([older, 0 * by_before, newer, by_before], axis=-1) + by_now @ dashpots
+    positions = np.concatenate([positions, np.broadcast_to(dashpots, (*batch, *dashpots.shape))], axis=-2)
+    padding = [(0, 0), (0, 0), (0, times.size), (0, 0)]
+    return Sensitivity(positions, np.pad(steps.inputs, padding), np.pad(steps.residual, padding))
+
+
 def respond(by_positions: Floats, kicks: Floats, start: Floats | float = 0.0) -> Floats:
     """The displacement `(B, T + 2, n_q, R)` of paths under R patterns of `kicks` to each new position."""
-    batch, steps, n_q, patterns = kicks.shape
-    response = np.empty((batch, steps + 2, n_q, patterns))
-    response[:, :2], response[:, 2:] = start, kicks
+    (batch, steps, n_q, patterns), width = kicks.shape, by_positions.shape[2]
+    response = np.empty((batch, steps + 2, width, patterns))
+    response[:, :2], response[:, 2:, :n_q], response[:, 2:, n_q:] = start, kicks, 0
     for step in range(steps):
-        before = response[:, step : step + 2].reshape(batch, 2 * n_q, patterns)
+        before = response[:, step : step + 2].reshape(batch, 2 * width, patterns)
         response[:, step + 2] += by_positions[:, step] @ before
     return response
 

@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,39 @@ from lgp_ros.model._arguments import checked
 from lgp_ros.model._frame import Frame
 
 SMOOTHING = 2.0  # steps of the past that a state is estimated from, until training has chosen
+
+
+class Measured(Protocol):
+    """What a model needs of a `Segment`, which is a dataclass of another layer."""
+
+    @property
+    def time(self) -> Floats: ...
+    @property
+    def positions(self) -> Floats: ...
+    @property
+    def input_time(self) -> Floats: ...
+    @property
+    def inputs(self) -> Floats: ...
+    def positions_at(self, times: ArrayLike) -> Floats: ...
+    def mean_inputs(self, edges: ArrayLike) -> Floats: ...
+
+
+def resample(segment: Measured, first: float, steps: int, dt: float) -> Floats:
+    """`steps + 1` positions from the time `first` on, each from a cubic through all samples within a step."""
+    fine = max(round(dt * (len(segment.time) - 1) / (segment.time[-1] - segment.time[0])), 1)
+    positions = segment.positions_at(first + np.arange(steps * fine + 1) * (dt / fine))
+    if steps < 2:
+        return positions[::fine]
+    # A Savitzky-Golay filter, at the wanted points only; importing SciPy's would take over a second.
+    start, middle, end = _cubic_weights(fine)
+    spans = np.lib.stride_tricks.sliding_window_view(positions, 2 * fine + 1, axis=0)[::fine]
+    return np.vstack([spans[0] @ start, spans @ middle, spans[-1] @ end])
+
+
+@lru_cache(maxsize=16)
+def _cubic_weights(fine: int) -> Floats:
+    powers = np.vander(np.linspace(-1, 1, 2 * fine + 1), 4)
+    return (powers @ np.linalg.pinv(powers))[::fine]
 
 
 @dataclass(frozen=True)
@@ -42,6 +75,15 @@ class Timing:
             for age, share in enumerate(taps)
             if share
         )
+
+    def felt_inputs(self, segment: Measured, first: float, steps: int) -> Floats:
+        """What acts in each of `steps` steps from the time `first` on."""
+        return self.felt(segment.mean_inputs(first + self.dt * np.arange(1 - len(self.taps), steps + 1)))
+
+    def start(self, segment: Measured) -> tuple[Floats, Floats, Floats]:
+        """`q_previous`, `q_now` and `past_inputs` at the last sample."""
+        edges = segment.time[-1] + self.dt * np.arange(-len(self.taps), 1)
+        return *self.estimate_state(segment.time, segment.positions), segment.mean_inputs(edges)
 
     def estimate_state(self, time: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
         """The positions a step before the last sample and at it, on a cubic through the recent samples."""

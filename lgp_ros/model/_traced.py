@@ -21,9 +21,11 @@ def step_energy(dynamics: Dynamics, h: Any, ends: Array) -> Array:
     return dynamics.mean("energy", (start + end) / 2, (end - start) / h, jnp.zeros(0))
 
 
-def simulate_traced(dynamics: Dynamics, start: Array, inputs: Array, h: float) -> Array:
-    """The same as `simulate`."""
-    n_q = start.shape[-1]
+def simulate_traced(
+    dynamics: Dynamics, start: Array, hidden: Array, inputs: Array, h: float
+) -> tuple[Array, Array]:
+    """The paths of `simulate`, and the hidden states of `Memory.along`."""
+    n_q, memory = start.shape[-1], dynamics.memory
 
     def parts(known: Array) -> tuple[Array, ...]:
         return known[:n_q], known[n_q : 2 * n_q], *jnp.split(known[2 * n_q :], 2)
@@ -45,14 +47,21 @@ def simulate_traced(dynamics: Dynamics, start: Array, inputs: Array, h: float) -
 
     solve = _differentiable(next_position, slopes)
 
-    def step(pair: Array, both_inputs: Array) -> tuple[Array, Array]:
-        q_next = solve(jnp.concatenate([pair, both_inputs], axis=-1))
-        return jnp.concatenate([pair[:, n_q:], q_next], axis=-1), q_next
+    def step(state: tuple[Array, ...], u: Array) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+        q_before, q, acted, hidden = state
+        hidden = memory.advance(jnp, hidden, q, u, h).astype(q.dtype)
+        acting = memory.acting(jnp, hidden, u).astype(q.dtype)
+        q_next = solve(jnp.concatenate([q_before, q, acted, acting], axis=-1))
+        return (q, q_next, acting, hidden), (q_next, hidden)
 
-    start = start.astype(jnp.result_type(start, inputs))
-    both = jnp.concatenate([inputs[:, :-1], inputs[:, 1:]], axis=-1).swapaxes(0, 1)
-    path = jax.lax.scan(step, start.reshape(len(start), -1), both)[1]
-    return jnp.concatenate([start, path.swapaxes(0, 1)], axis=1)
+    precision = jnp.result_type(start, hidden, inputs)
+    parts_of_state = (start[:, 0], start[:, 1], memory.acting(jnp, hidden, inputs[:, 0]), hidden)
+    first = tuple(jnp.asarray(part, precision) for part in parts_of_state)
+    path, states = jax.lax.scan(step, first, inputs[:, 1:].swapaxes(0, 1))[1]
+    return (
+        jnp.concatenate([start, path.swapaxes(0, 1)], axis=1),
+        jnp.concatenate([hidden[:, None], states.swapaxes(0, 1)], axis=1),
+    )
 
 
 def energy_traced(dynamics: Dynamics, paths: Array, h: float) -> Array:

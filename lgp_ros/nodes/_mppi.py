@@ -19,7 +19,7 @@ from lgp_ros.nodes._observer import Observer
 from lgp_ros.nodes._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes._pilot import Pilot, Reordered
 from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
-from lgp_ros.planning import Mppi, MppiSettings, Reference, Start, start_from
+from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
 from lgp_ros.planning._mppi import Simulates
 from lgp_ros.recordings import Source
 from lgp_ros.training import Settings
@@ -167,7 +167,7 @@ class Controller(LgpNode):
         if self._goal.reference is None:
             raise LgpError("There is no goal. Set the parameter 'goal', or publish on lgp/goal.")
         model, reordered, planner = self._planning
-        start = start_from(model, self._observer.recent(model, dt=reordered.dt), reordered.dt)
+        start = self._observer.present(model, reordered.dt)[0]
         age = self._observer.streams.collector.time_at(now) - start.time
         return planner, reordered.start(start, now - age), self._goal.reference
 

@@ -10,7 +10,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros.model import Model
 from lgp_ros.nodes._parameters import declare, given
 from lgp_ros.nodes._streams import Streams, check_source
-from lgp_ros.planning import forecast, start_from
+from lgp_ros.planning import Start, Tracker, forecast
 from lgp_ros.recordings import Segment, Source
 
 CHECKED_HORIZON = 1.0  # seconds over which the running prediction error is measured
@@ -30,6 +30,7 @@ class Observer:
         }
         # Until there is a model, this still shows whether the topics are right.
         self.streams = Streams(node, declared, keep=False)
+        self._trackers: dict[float, Tracker] = {}  # by how far they trail the present
 
     def source_for(self, model: Model) -> Source:
         """Where `model` gets its positions and inputs. Raises if it does not fit the parameters."""
@@ -56,8 +57,21 @@ class Observer:
             self.streams.close()
             self.streams = Streams(self._node, source, keep=False)
 
+    def present(self, model: Model, dt: float | None = None, ago: float = 0.0) -> tuple[Start, Segment]:
+        """The state now or `ago` seconds before, and the measurements from before then until now."""
+        tracker = self._trackers.get(ago)
+        if tracker is None or tracker.model is not model or tracker.timing.dt != model.timing(dt).dt:
+            tracker = self._trackers[ago] = Tracker(model, dt)
+        segment = self.recent(model, ago, dt)
+        if (reach := ago + tracker.reach(segment.time[-1] - ago)) > segment.duration:
+            segment = self.recent(model, reach, dt)
+        past = segment.between(segment.time[0], segment.time[-1] - ago) if ago else segment
+        if not past.time.size:
+            raise LgpError(f"The positions do not yet cover {ago:g} s without a gap.")
+        return tracker.start(past), segment
+
     def recent(self, model: Model, seconds: float = 0.0, dt: float | None = None) -> Segment:
-        """The past that `start_from` needs, and `seconds` more. Unknown commands count as zero."""
+        """The past that a starting state needs, and `seconds` more. Unknown commands count as zero."""
         streams, source = self.streams, self.streams.source
         streams.drain()
         if time.monotonic() - streams.last_position > self._timeout:
@@ -73,12 +87,8 @@ class Observer:
     def running_error(self, model: Model) -> float | None:
         """The RMSE of a rollout over the last second, under the commands that really came."""
         try:
-            segment = self.recent(model, CHECKED_HORIZON)
+            start, segment = self.present(model, ago=CHECKED_HORIZON)
             end = segment.time[-1]
-            past = segment.between(segment.time[0], end - CHECKED_HORIZON)
-            if not past.time.size:
-                return None
-            start = start_from(model, past)
             predicted = forecast(model, start, segment.input_time, segment.inputs, end - model.dt / 2)
         except LgpError:
             return None

@@ -26,11 +26,14 @@ class Reordered:
         self._u = [model.input_names.index(name) for name in inputs]
 
     def start(self, own: Start, time: float) -> Start:
-        return Start(time, own.q_previous[self._q], own.q_now[self._q], own.past_inputs[:, self._u])
+        start = Start(time, own.q_previous[self._q], own.q_now[self._q], own.past_inputs[:, self._u])
+        return start.remembering(own.hidden)
 
-    def rollout(self, q_previous: Any, q_now: Any, inputs: Any, *, past_inputs: Any) -> Any:
+    def rollout(self, q_previous: Any, q_now: Any, inputs: Any, *, past_inputs: Any, **hidden: Any) -> Any:
         q, u = np.argsort(self._q), np.argsort(self._u)
-        out = self._model.rollout(q_previous[q], q_now[q], inputs[..., u], past_inputs=past_inputs[:, u])
+        out = self._model.rollout(
+            q_previous[q], q_now[q], inputs[..., u], past_inputs=past_inputs[:, u], **hidden
+        )
         return SimpleNamespace(positions=out.positions[..., self._q])
 
 

@@ -21,7 +21,7 @@ from lgp_ros.nodes._node import LgpNode, every, run
 from lgp_ros.nodes._observer import Observer
 from lgp_ros.nodes._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
-from lgp_ros.planning import Forecast, forecast, start_from
+from lgp_ros.planning import Forecast, Start, forecast, start_from
 from lgp_ros.recordings import Segment, Source
 from lgp_ros.training import Settings
 
@@ -61,7 +61,7 @@ class Predictor(LgpNode):
         figures = {**self._feed.figures(), **self._counts, **streams.figures()}
         if model is not None:
             try:
-                self._observer.recent(model, dt=self._dt)
+                self._observer.present(model, self._dt)  # which also keeps the hidden state up to date
             except LgpError as error:
                 self._obstacle = str(error)
             if self._obstacle:
@@ -83,8 +83,9 @@ class Predictor(LgpNode):
         model.compile()
         q, u = model.frame.position_centre, model.frame.input_centre
         rest = Segment(np.array([-(self._dt or model.dt), 0.0]), np.array([q, q]), np.zeros(1), u[None])
+        start = start_from(model, rest, self._dt)
         for horizon in (model.dt, self._options.rollout_horizon):
-            predicted = self._forecast(model, rest, np.array([0.0, horizon]), np.array([u, u]))
+            predicted = self._forecast(model, start, rest, np.array([0.0, horizon]), np.array([u, u]))
             _ = predicted.std, predicted.energy_std
 
     def _answer(self, plan: JointTrajectory) -> None:
@@ -93,8 +94,8 @@ class Predictor(LgpNode):
             if model is None:
                 raise LgpError("There is no model yet.")
             times, inputs = read_plan(plan, model.input_names, self._options.max_plan_horizon)
-            segment = self._observer.recent(model, dt=self._dt)
-            self._publish(name, model, self._converged(self._forecast(model, segment, times, inputs)))
+            start, segment = self._observer.present(model, self._dt)
+            self._publish(name, model, self._converged(self._forecast(model, start, segment, times, inputs)))
             self._counts["plans answered"] += 1
         except LgpError as error:
             self._counts["plans refused"] += 1
@@ -107,9 +108,11 @@ class Predictor(LgpNode):
         if (model := self._feed.model) is None:
             return
         try:
-            segment = self._observer.recent(model, dt=self._dt)
+            start, segment = self._observer.present(model, self._dt)
             times = np.array([0.0, self._options.rollout_horizon])
-            predicted = self._converged(self._forecast(model, segment, times, segment.inputs[[-1, -1]]))
+            predicted = self._converged(
+                self._forecast(model, start, segment, times, segment.inputs[[-1, -1]])
+            )
         except LgpError as error:
             self._obstacle = str(error)
             return
@@ -118,10 +121,11 @@ class Predictor(LgpNode):
             now = [float(predicted.energy[0]), float(predicted.energy_std[0])]
             self._energy.publish(JointState(header=header, name=list(ENERGY_NAMES), position=now))
 
-    def _forecast(self, model: Model, segment: Segment, times: Floats, inputs: Floats) -> Forecast:
+    def _forecast(
+        self, model: Model, start: Start, segment: Segment, times: Floats, inputs: Floats
+    ) -> Forecast:
         if times[-1] / (self._dt or model.dt) > MAX_STEPS_WITH_STD:
             raise LgpError(f"A horizon of {times[-1]:g} s is beyond the limit of {MAX_STEPS_WITH_STD} steps.")
-        start = start_from(model, segment, self._dt)
         # Until the first point, the last command stays in force.
         input_time, inputs = start.time + np.append(0.0, times), np.vstack([segment.inputs[-1], inputs])
         return forecast(model, start, input_time, inputs, start.time + times[-1], self._dt)

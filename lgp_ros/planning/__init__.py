@@ -5,6 +5,7 @@ from lgp_ros.planning._forecast import Forecast, Start, forecast, start_from
 from lgp_ros.planning._mppi import Mppi, Plan
 from lgp_ros.planning._mppi_settings import MppiSettings
 from lgp_ros.planning._reference import Reference
+from lgp_ros.planning._tracker import Tracker
 
 __all__ = [
     "Forecast",
@@ -13,6 +14,7 @@ __all__ = [
     "Plan",
     "Reference",
     "Start",
+    "Tracker",
     "export_casadi",
     "forecast",
     "start_from",

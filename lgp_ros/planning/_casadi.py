@@ -43,16 +43,24 @@ def export_casadi(model: Model, path: str | os.PathLike[str]) -> None:
 def _step(model: Model, xp: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
     frame, h, n_q = model.frame, model.dt, len(model.position_names)
     dynamics = jax.tree.map(np.asarray, model.dynamics)
-    commands = np.concatenate([x[2 * n_q :], u]).reshape(model.history + 1, len(u))
-    u_before, u_now = frame.standard_inputs(model.timing().felt(commands))[..., None]
+    memory, end = dynamics.memory, len(x) - dynamics.memory.size
+    commands = np.concatenate([x[2 * n_q : end], u]).reshape(model.history + 1, len(u))
+    u_before, u_now = frame.standard_inputs(model.timing().felt(commands))
     q = frame.standard_positions(x[:n_q])[:, None]
+    centre, scale = memory.units(frame)
+    remembered = (x[end:] - centre) / scale
+    hidden = memory.advance(xp, remembered, q[:, 0], u_now, h)
+    u_before, u_now = (
+        memory.acting(xp, remembered, u_before)[:, None],
+        memory.acting(xp, hidden, u_now)[:, None],
+    )
     stride = (h * x[n_q : 2 * n_q] / frame.position_scale)[:, None]
     p = dynamics.both_momenta(q - stride, q, u_before, h, xp)[1]
     state, iterate = dynamics.newton(q, p, q + stride, u_now, h, xp)
     for _ in range(_ITERATIONS):
         state = iterate(state)
     velocity = state.velocity[:, 0] * frame.position_scale
-    return np.concatenate([x[:n_q] + h * velocity, velocity, commands[1:].ravel()])
+    return np.concatenate([x[:n_q] + h * velocity, velocity, commands[1:].ravel(), centre + scale * hidden])
 
 
 def _entries(vector: Any) -> np.ndarray:
@@ -66,6 +74,9 @@ def _symbolic_numpy(casadi: Any) -> SimpleNamespace:
         return lambda array: np.frompyfunc(function, 1, 1)(np.asarray(array, dtype=object))
 
     return SimpleNamespace(
+        concatenate=np.concatenate,
+        maximum=np.frompyfunc(casadi.fmax, 2, 1),
+        minimum=np.frompyfunc(casadi.fmin, 2, 1),
         **{name: each(getattr(casadi, name)) for name in ("exp", "sqrt", "sin", "cos")},
         clip=lambda array, low, high: each(lambda entry: casadi.fmin(casadi.fmax(entry, low), high))(array),
     )

@@ -1,7 +1,7 @@
 """From measured past and timed commands to a rollout: what queries, plans and the predictor share."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,32 +9,49 @@ from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS
 from lgp_ros._types import Floats
 from lgp_ros.model import Model, Timing
+from lgp_ros.model._past import recall, usable_past
 from lgp_ros.recordings import Segment, held_mean
 
 
-class Start(NamedTuple):
+class _Start(NamedTuple):
     time: float
     q_previous: Floats
     q_now: Floats
     past_inputs: Floats
 
+
+class Start(_Start):
+    hidden: Floats | None = None  # beside the tuple, which programs unpack into four
+
     @classmethod
     def after(cls, segment: Segment, timing: Timing) -> "Start":
-        now = float(segment.time[-1])
-        edges = now + timing.dt * np.arange(-len(timing.taps), 1)
-        return cls(now, *timing.estimate_state(segment.time, segment.positions), segment.mean_inputs(edges))
+        return cls(float(segment.time[-1]), *timing.start(segment))
+
+    def remembering(self, hidden: Floats | None) -> "Start":
+        start = Start(*self)
+        start.hidden = hidden
+        return start
+
+    @property
+    def past(self) -> dict[str, Any]:
+        """The keywords of a rollout. A user's own simulator is given no `hidden` that it does not know."""
+        return {"past_inputs": self.past_inputs} | ({} if self.hidden is None else {"hidden": self.hidden})
 
 
 def start_from(model: Model, segment: Segment, dt: float | None = None) -> Start:
-    """The state at the segment's last sample."""
-    return Start.after(segment, model.timing(dt))
+    """The state at the segment's last sample, with the hidden state that up to 10 s of it have left."""
+    timing = model.timing(dt)
+    if not model.dynamics.memory.size:
+        return Start.after(segment, timing)
+    segment = usable_past(segment, timing)
+    return Start.after(segment, timing).remembering(recall(model.dynamics, timing, [segment])[0])
 
 
 class Forecast:
     """One rollout whose first row is the starting state. Uncertainty and energy are computed when read."""
 
     def __init__(self, model: Model, start: Start, inputs: Floats, dt: float) -> None:
-        out = model.rollout(start.q_previous, start.q_now, inputs, past_inputs=start.past_inputs, dt=dt)
+        out = model.rollout(start.q_previous, start.q_now, inputs, dt=dt, **start.past)
         self._track = out.track
         self.time: Floats = start.time + dt * np.arange(len(inputs) + 1)
         self.positions: Floats = self._track.positions[0]

@@ -22,7 +22,10 @@ _LOCAL = 0.25  # share of the perturbations that are small enough to act linearl
 
 
 class Simulates(Protocol):
-    """What the planner needs of a `Model`. Of a rollout it reads `positions`, NaN where it failed."""
+    """What the planner needs of a `Model`. Of a rollout it reads `positions`, NaN where it failed.
+
+    From a start that has a hidden state, `rollout` also gets the keyword `hidden`.
+    """
 
     @property
     def dt(self) -> float: ...
@@ -111,7 +114,7 @@ class Mppi:
     def _errors(self, start: Start, target: Floats, inputs: Floats) -> Floats:
         """For each rollout, the terms whose squares add up to its cost."""
         h, count = self._model.dt, len(inputs)
-        out = self._model.rollout(start.q_previous, start.q_now, inputs, past_inputs=start.past_inputs)
+        out = self._model.rollout(start.q_previous, start.q_now, inputs, **start.past)
         position = out.positions - target[1:]
         velocity = np.diff(position, axis=1, prepend=np.tile(start.q_now - target[0], (count, 1, 1))) / h
         position[..., self._periodic] = 2 * np.sin(position[..., self._periodic] / 2)

@@ -7,9 +7,15 @@ from lgp_ros._errors import LgpError
 from lgp_ros.simulation._oscillator import Oscillator
 from lgp_ros.simulation._pendulum import Pendulum
 from lgp_ros.simulation._plant import Plant
+from lgp_ros.simulation._soft_finger import SoftFinger
 from lgp_ros.simulation._soft_segment import SoftSegment
 
-PLANTS: dict[str, type[Plant]] = {"pendulum": Pendulum, "oscillator": Oscillator, "soft_segment": SoftSegment}
+PLANTS: dict[str, type[Plant]] = {
+    "pendulum": Pendulum,
+    "oscillator": Oscillator,
+    "soft_segment": SoftSegment,
+    "soft_finger": SoftFinger,
+}
 
 
 def make_plant(name: str, **options: Any) -> Plant:

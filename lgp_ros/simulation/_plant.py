@@ -40,6 +40,10 @@ class Plant(Options, abc.ABC):
     def rate(self, state: Floats, u: Floats) -> Floats:
         """The time derivative of the state."""
 
+    def constrained(self, state: Floats) -> Floats:
+        """The state with those hidden variables moved that have no rate, but are dragged along."""
+        return state
+
     def rest(self) -> Floats:
         """A stable equilibrium without input."""
         return np.zeros(2 * len(self.position_names) + self.hidden_variables)
@@ -63,5 +67,5 @@ class Plant(Options, abc.ABC):
             k2 = self.rate(x + h / 2 * k1, held)
             k3 = self.rate(x + h / 2 * k2, held)
             k4 = self.rate(x + h * k3, held)
-            x = x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+            x = self.constrained(x + h / 6 * (k1 + 2 * (k2 + k3) + k4))
         return x

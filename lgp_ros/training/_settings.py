@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_DELAY
 from lgp_ros._options import Options, option
+from lgp_ros._parts import PARTS
 from lgp_ros.kernels import DESIGNS, Design
 
 
@@ -67,3 +69,24 @@ class Settings(Options):
         choices=("mass", "paper"),
     )
     max_triplets: int = option(300, "Most triplets to condition on (continuous, discrete).", minimum=10)
+    memory: str = option(
+        "auto",
+        f"auto, none, or the parts to use, with commas between them: {', '.join(PARTS)} (sparse).",
+        also=(list, tuple),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = self.memory.split(",") if isinstance(self.memory, str) else self.memory
+        names = [str(name).strip() for name in given if name] or ["none"]
+        if names not in (["auto"], ["none"]):
+            if not set(names) <= set(PARTS):
+                raise LgpError(
+                    f"'memory' must be auto, none, or some of {', '.join(PARTS)}, not {self.memory!r}."
+                )
+            if self.method != "sparse":
+                raise LgpError(
+                    f"The method {self.method} has no memory. Use sparse, or leave 'memory' unset."
+                )
+            names = [part for part in PARTS if part in names]
+        object.__setattr__(self, "memory", ",".join(names))

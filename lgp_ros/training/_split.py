@@ -1,6 +1,6 @@
 """Setting aside part of the data, on which every choice is judged."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,7 +22,8 @@ class Split:
     fitting: tuple[Segment, ...]
     held_out: tuple[Segment, ...]
     everything: tuple[Segment, ...]
-    starts: tuple[tuple[Segment, float], ...]  # of the held-out rollouts
+    origins: Mapping[Segment, Segment]  # the segment of `everything` that each of `fitting` was cut from
+    starts: tuple[tuple[Segment, float], ...]  # of the held-out rollouts, which see all that came before
     per_block: int  # how many successive starts share a block
     horizon: float
 
@@ -58,18 +59,20 @@ def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) ->
     alone = len(ranked) > 1 and _liveliness(ranked[1], scale) < 0.3 * _liveliness(ranked[0], scale)
     picked = ranked[int(alone) :: 4]
     held_out = tuple(segment.between(start, end) for segment, start, end in picked)
-    fitting = tuple(part for segment in usable for part in _without(segment, picked) if part.time.size > 2)
+    origins = {part: whole for whole in usable for part in _without(whole, picked) if part.time.size > 2}
 
     shortest = min(segment.duration for segment in held_out)
     lead = min(max(0.1 * shortest, 3 * dt), 0.5 * shortest)
     horizon = min(0.8 * (shortest - lead), max(5.0, 20 * dt))
     each = int(np.clip(_MOST_TRIALS // len(held_out), 1, 8))
     starts = [
-        (segment, float(time))
-        for segment in held_out[:: -(-len(held_out) // _MOST_TRIALS)]
+        (whole, float(time))
+        for segment, (whole, _, _) in list(zip(held_out, picked, strict=True))[
+            :: -(-len(held_out) // _MOST_TRIALS)
+        ]
         for time in np.linspace(segment.time[0] + lead, segment.time[-1] - horizon, each)
     ]
-    return Split(fitting, held_out, tuple(usable), tuple(starts), each, horizon)
+    return Split(tuple(origins), held_out, tuple(usable), origins, tuple(starts), each, horizon)
 
 
 def _without(segment: Segment, blocks: Sequence[tuple[Segment, float, float]]) -> list[Segment]:

@@ -8,6 +8,7 @@ from lgp_ros.recordings import Recording
 from lgp_ros.training._pooling import pooled_segments
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._split import split_segments
+from lgp_ros.training.sparse import findings
 
 _ENERGY = {
     "J": "in joules",
@@ -31,6 +32,7 @@ def summary(model: Model) -> str:
         f"with {'inputs ' + ', '.join(model.input_names) if model.input_names else 'no inputs'}",
         f"step {model.dt:g} s, command delay {model.delay:g} s, {data['seconds']:.1f} s of data",
         f"energy is {_ENERGY[model.energy_unit]}",
+        *(f"memory: {text}" for text in findings(model) or ["none"]),
         *([model.info["chosen"]["note"]] if "note" in model.info["chosen"] else []),
         *(f"dropped or repaired: {cause}: {count}" for cause, count in data["faults"].items()),
         *(f"warning: {warning}" for warning in data["warnings"]),

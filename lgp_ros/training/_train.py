@@ -38,7 +38,9 @@ def train(
     segments = pooled_segments(recordings)
     frame = make_frame(recordings[0], segments, settings.periodic, bool(settings.inputs_are_forces))
     asked = (frame.position_names, frame.input_names, _plain(settings))
-    if like and (like.frame.position_names, like.frame.input_names, like.info.get("settings")) != asked:
+    # A model from before a setting existed was trained without anyone asking for it.
+    earlier = like and _plain(Settings()) | like.info.get("settings", {})
+    if like and (like.frame.position_names, like.frame.input_names, earlier) != asked:
         like = None
     pace = guess_step(segments, frame.position_scale)
     dt = settings.dt or (like.dt if like else pace)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Model, Rollout, Timing
-from lgp_ros.planning import Start
+from lgp_ros.model._past import PAST, recall
 from lgp_ros.recordings import Segment
 
 # A rollout has diverged when its error is this many standard deviations of the positions.
@@ -24,9 +24,13 @@ class Trials(NamedTuple):
     inputs: Floats  # (B, T, n_u)
     felt: Floats  # (B, T + 1, n_u): after the delay, from the step before the start on
     measured: Floats  # (B, T, n_q)
+    pasts: Sequence[Segment]
 
     def rollout(self, model: Model) -> Rollout:
-        return model.rollout(self.q_previous, self.q_now, self.inputs, past_inputs=self.past_inputs)
+        hidden = recall(model.dynamics, model.timing(), self.pasts)
+        return model.rollout(
+            self.q_previous, self.q_now, self.inputs, past_inputs=self.past_inputs, hidden=hidden
+        )
 
     def errors(self, predicted: Floats, scale: Floats | float = 1.0) -> Floats:
         """The RMSE `(B,)` over steps and coordinates; NaN for a failed rollout."""
@@ -54,12 +58,13 @@ class Trials(NamedTuple):
 def make_trials(timing: Timing, starts: Sequence[tuple[Segment, float]], horizon: float) -> Trials:
     """Trials from the last sample at or before each start time."""
     offsets = timing.dt * np.arange(max(int(horizon / timing.dt + 1e-6), 1) + 1)
-    rows = []
+    rows, pasts = [], []
     for segment, time in starts:
+        pasts.append(segment.between(time - PAST - 2 * timing.lookback, time + 1e-9))
         part = segment.between(time - 2 * timing.lookback - 1.0, time + horizon + timing.dt)
-        start = Start.after(part.between(part.time[0], time + 1e-9), timing)
-        edges = start.time + offsets
+        q_previous, q_now, sent = timing.start(part.between(part.time[0], time + 1e-9))
+        edges = pasts[-1].time[-1] + offsets
         inputs = part.mean_inputs(edges)
-        felt = timing.felt(np.concatenate([start.past_inputs, inputs]))
-        rows.append((edges[1:], *start[1:], inputs, felt, part.positions_at(edges[1:])))
-    return Trials(*map(np.stack, zip(*rows, strict=True)))
+        felt = timing.felt(np.concatenate([sent, inputs]))
+        rows.append((edges[1:], q_previous, q_now, sent, inputs, felt, part.positions_at(edges[1:])))
+    return Trials._make([*map(np.stack, zip(*rows, strict=True)), pasts])

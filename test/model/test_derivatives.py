@@ -9,21 +9,22 @@ import pytest
 from random_sparse import random_model
 
 from lgp_ros import LgpError
+from lgp_ros._parts import PARTS
 from lgp_ros.planning import export_casadi
 
 RANDOM = np.random.default_rng(0)
 Q, INPUTS = np.array([0.3, 1.0]), RANDOM.normal(size=(100, 2))
 
 
-@pytest.fixture(scope="module")
-def model():
+@pytest.fixture(scope="module", params=[(), PARTS], ids=["plain", "with memory"])
+def model(request):
     """With dry friction, a periodic joint, and a delay that is no whole number of steps."""
-    return random_model(2, 2, ("q1",), linked=True, delay=0.05)
+    return random_model(2, 2, ("q1",), linked=True, delay=0.05, parts=request.param)
 
 
 def test_steps_make_a_rollout(model):
     x, path = model.state(Q - 0.01, Q, INPUTS[:4]), []
-    assert len(x) == len(model.state_names) == 4 + 2 * 4
+    assert len(x) == len(model.state_names) == 4 + 2 * 4 + model.dynamics.memory.size
     for u in INPUTS[4:20]:
         x = model.step(x, u)
         path.append(x[:2])

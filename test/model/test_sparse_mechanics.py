@@ -43,7 +43,7 @@ def test_mass_is_positive_and_friction_dissipates_far_from_any_data(case, seed):
     q, v = random.normal(size=(2, n_q, 2000)) * 10 ** random.uniform(-2, 2, size=(2, 1, 2000))
     columns = [dynamics.mechanics(q, 0 * v + unit[:, None], np).momentum for unit in np.eye(n_q)]
     assert np.linalg.eigvalsh(np.array(columns).T).min() > 0
-    idle = np.zeros((case[1], 2000))
+    idle = dynamics.drive(np.zeros((case[1], 2000)), np)
     friction = dynamics.mechanics(q, v, np).force(idle) - dynamics.mechanics(q, 0 * v, np).force(idle)
     assert ((friction * v).sum(axis=0) < 0).all()
 
@@ -58,8 +58,9 @@ def test_a_whole_turn_changes_nothing():
     np.testing.assert_allclose(model.rollout(q - 0.02 - turn, q, inputs).positions, plain, atol=1e-9)
 
 
-def test_the_posterior_of_a_rollout_is_its_response_to_the_weights():
-    model = random_model(*CASES[1])
+@pytest.mark.parametrize("parts", [(), ("lag", "backlash", "creep", "offset", "curve", "drive")])
+def test_the_posterior_of_a_rollout_is_its_response_to_the_weights(parts):
+    model = random_model(*CASES[1], parts=parts)
     arguments = np.array([0.3, 1.0]), np.array([0.33, 0.97]), np.random.default_rng(0).normal(size=(15, 2))
     weights, responses = model.dynamics.weights, []
     for direction in 1e-3 * model.dynamics.factor.T:

@@ -10,6 +10,7 @@ from lgp_ros.training import compare, summary
 
 PLANT = Pendulum(links=1)
 FIXED = {"dt": 0.05, "length_scale": 4, "regularization": 1, "shape": "joints", "force_model": "plain"}
+FIXED["memory"] = "none"
 
 
 def changed(recording, **fields):

@@ -2,6 +2,6 @@
 
 from lgp_ros.model.sparse._basis import Basis
 from lgp_ros.model.sparse._engine import SparseDynamics
-from lgp_ros.model.sparse._layout import FIELDS, GAINS, Layout
+from lgp_ros.model.sparse._layout import CURVES, FIELDS, GAINS, Layout
 
-__all__ = ["FIELDS", "GAINS", "Basis", "Layout", "SparseDynamics"]
+__all__ = ["CURVES", "FIELDS", "GAINS", "Basis", "Layout", "SparseDynamics"]

@@ -11,30 +11,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lgp_ros._parts import PARTS
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import MAX_ITERATIONS, TOLERANCE, Dynamics, Quantity
+from lgp_ros.model._memory import ELEMENTS, NO_MEMORY, Memory
 from lgp_ros.model._pointwise import map_points, pad_rows
 from lgp_ros.model._precision import float64
 from lgp_ros.model._sensitivity import Sensitivity, intervals, solve_slopes
 from lgp_ros.model.sparse._basis import Basis
+from lgp_ros.model.sparse._drive import Drive, creep_stiffness, make_drive
 from lgp_ros.model.sparse._fields import by_weights, fold, local_values
 from lgp_ros.model.sparse._layout import FIELDS, Layout
-from lgp_ros.model.sparse._mechanics import Mechanics, apply, effort
+from lgp_ros.model.sparse._mechanics import Mechanics, apply
 from lgp_ros.model.sparse._newton import Iterate, improve
 
-_Reader = Callable[[Mechanics, Any], Any]
+_ROWS_AT_ONCE = 2048
+_Reader = Callable[[Mechanics, Drive], Any]
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, eq=False)
 class SparseDynamics(Dynamics):
-    """Only `folded` enters compiled code: every further argument costs a rollout microseconds."""
+    """Only `folded` and `memory` enter compiled code: every further argument costs a rollout microseconds."""
 
     batch_width: ClassVar[int] = 32
     elementary: ClassVar[bool] = True
 
     layout: Layout
     folded: dict[str, Any]
+    memory: Memory = NO_MEMORY
     in_joules: bool = False
     basis: Any = None
     weights: Any = None  # (P,): the posterior mean
@@ -42,18 +47,31 @@ class SparseDynamics(Dynamics):
 
     @classmethod
     def build(
-        cls, layout: Layout, in_joules: bool, basis: Basis, weights: Floats, factor: Any
+        cls,
+        layout: Layout,
+        in_joules: bool,
+        basis: Basis,
+        weights: Floats,
+        factor: Any,
+        memory: Memory = NO_MEMORY,
     ) -> "SparseDynamics":
         with float64():
-            return cls(
-                layout, jax.device_put(fold(layout, basis, weights)), in_joules, basis, weights, factor
-            )
+            folded = jax.device_put(fold(layout, basis, weights))
+        return cls(layout, folded, memory, in_joules, basis, weights, factor)
 
-    def tree_flatten(self) -> tuple[tuple[Any], Layout]:
-        return (self.folded,), self.layout
+    def reduced(self, parts: tuple[str, ...]) -> "SparseDynamics":
+        """Without its other parts, which must be switched off."""
+        layout = dataclasses.replace(self.layout, parts=tuple(part for part in PARTS if part in parts))
+        places = self.layout.split(np.arange(self.layout.size))
+        kept = np.concatenate([places[name].ravel() for name in layout.shapes])
+        memory = Memory.from_arrays(self.memory._asdict(), parts, layout.n_q, layout.n_u)
+        return self.build(layout, self.in_joules, self.basis, self.weights[kept], self.factor[kept], memory)
+
+    def tree_flatten(self) -> tuple[tuple[Any, Any], Layout]:
+        return (self.folded, self.memory), self.layout
 
     @classmethod
-    def tree_unflatten(cls, layout: Layout, children: tuple[Any]) -> "SparseDynamics":
+    def tree_unflatten(cls, layout: Layout, children: tuple[Any, Any]) -> "SparseDynamics":
         return cls(layout, *children)
 
     @property
@@ -64,13 +82,16 @@ class SparseDynamics(Dynamics):
         """The equations at `q` and `v`, both `(n_q, B)`."""
         return Mechanics(xp, self.layout, local_values(xp, self.layout, self.folded, q), q, v)
 
+    def drive(self, u: Any, xp: Any = jnp) -> Drive:
+        return make_drive(xp, self.layout, self.folded, u)
+
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
         start, end = self.both_momenta(q_start[:, None], q_end[:, None], u[:, None], h)
         return start[:, 0], end[:, 0]
 
     def both_momenta(self, q_start: Any, q_end: Any, u: Any, h: Any, xp: Any = jnp) -> tuple[Any, Any]:
         at = self.mechanics((q_start + q_end) / 2, (q_end - q_start) / h, xp)
-        return _momenta(at, effort(xp, self.folded, u), h)
+        return _momenta(at, self.drive(u, xp), h)
 
     def end_momentum(self, q_start: Array, q_end: Array, u: Array, h: Array) -> Array:
         return self.both_momenta(q_start, q_end, u, h)[1]
@@ -79,13 +100,33 @@ class SparseDynamics(Dynamics):
         return self.mechanics(q[:, None], v[:, None]).lagrangian()[0]
 
     def force(self, q: Array, v: Array, u: Array) -> Array:
-        return self.mechanics(q[:, None], v[:, None]).force(effort(jnp, self.folded, u[:, None]))[:, 0]
+        return self.mechanics(q[:, None], v[:, None]).force(self.drive(u[:, None]))[:, 0]
+
+    def stored_energy(self, q: Any, acting: Any) -> Any:
+        layout = self.layout
+        if "creep" not in layout.parts:
+            return 0.0
+        dashpots = acting[..., layout.n_u : layout.n_u + ELEMENTS * layout.n_q]
+        stretch = q[..., None, :] - dashpots.reshape(*q.shape[:-1], ELEMENTS, layout.n_q)
+        return (creep_stiffness(np, layout, layout.split(self.weights)) * stretch**2).sum(axis=(-2, -1)) / 2
+
+    def unexplained(self, paths: Floats, acting: Floats, h: float) -> Floats:
+        """In NumPy, which needs no compilation for each length of the past."""
+        start, end, u = intervals(paths, acting)
+        plain = jax.tree.map(np.asarray, self)
+        first, last = np.empty((2, *start.shape))
+        for row in range(0, len(u), _ROWS_AT_ONCE):
+            rows = slice(row, row + _ROWS_AT_ONCE)
+            momenta = plain.both_momenta(start[rows].T, end[rows].T, u[rows].T, h, np)
+            first[rows], last[rows] = (momentum.T for momentum in momenta)
+        first, last = (momentum.reshape(*acting.shape[:2], -1) for momentum in (first, last))
+        return (first[:, 1:] - last[:, :-1]) / h
 
     def newton(
         self, q: Any, p: Any, guess: Any, u: Any, h: Any, xp: Any = jnp
     ) -> tuple[Iterate, Callable[..., Iterate]]:
         """The first iterate of a step, and the function that gives each next one."""
-        velocity, drive = (guess - q) / h, effort(xp, self.folded, u)
+        velocity, drive = (guess - q) / h, self.drive(u, xp)
         slip = apply(self.folded["slip_axes"][:, :, None], velocity)
         sign = slip / xp.sqrt(slip**2 + xp.exp(2 * self.folded["log_slip_speed"])[:, None])
 
@@ -134,7 +175,8 @@ class SparseDynamics(Dynamics):
 
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         description = {**dataclasses.asdict(self.layout), "in_joules": self.in_joules}
-        return description, {**self.basis._asdict(), "weights": self.weights, "factor": self.factor}
+        memory = {name: part for name, part in self.memory._asdict().items() if part is not None}
+        return description, {**self.basis._asdict(), **memory, "weights": self.weights, "factor": self.factor}
 
     @classmethod
     def from_file(cls, description: Mapping[str, Any], arrays: Mapping[str, Floats]) -> "SparseDynamics":
@@ -143,23 +185,27 @@ class SparseDynamics(Dynamics):
             description["n_u"],
             tuple(description["periodic"]),
             tuple(description["features"]),
+            tuple(description.get("parts", ())),  # version 1 has none
         )
+        if not set(layout.parts) <= set(PARTS):
+            raise ValueError("it names unknown parts of memory")
         weights, factor = arrays["weights"], arrays["factor"]
         if weights.shape != (layout.size,) or factor.shape[:-1] != weights.shape:
             raise ValueError("its weights do not match its layout")
         basis = Basis(*(arrays[name] for name in Basis._fields))
-        return cls.build(layout, bool(description["in_joules"]), basis, weights, factor)
+        memory = Memory.from_arrays(arrays, layout.parts, layout.n_q, layout.n_u)
+        return cls.build(layout, bool(description["in_joules"]), basis, weights, factor, memory)
 
 
-def _momenta(at: Mechanics, u: Any, h: Any) -> tuple[Any, Any]:
-    impulse = h / 2 * at.push(u)
+def _momenta(at: Mechanics, drive: Drive, h: Any) -> tuple[Any, Any]:
+    impulse = h / 2 * at.push(drive)
     return at.momentum - impulse, at.momentum + impulse
 
 
 def _slopes(
     dynamics: SparseDynamics, whitening: Array, q: Array, v: Array, u: Array, *readers: _Reader
 ) -> list[Array]:
-    """Derivatives by the weights, `q`, `v` and `u` of what the `readers` make of the mechanics and effort."""
+    """Derivatives by the weights, `q`, `v` and `u` of what the `readers` make of the mechanics and drive."""
     layout = dynamics.layout
 
     def fields(q: Array) -> dict[str, Array]:
@@ -167,7 +213,7 @@ def _slopes(
 
     def numbers(read: _Reader, local: dict[str, Array], q: Array, v: Array, u: Array) -> Array:
         at = Mechanics(jnp, layout, local, q[:, None], v[:, None])
-        return jnp.ravel(read(at, effort(jnp, local, u[:, None])))
+        return jnp.ravel(read(at, make_drive(jnp, layout, local, u[:, None])))
 
     # One reverse pass for each reader, so that a cheap one does not pay for a dear one's terms.
     parts = [jax.jacrev(partial(numbers, read), (0, 1, 2, 3))(fields(q), q, v, u) for read in readers]

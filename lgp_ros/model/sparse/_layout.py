@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._types import Floats
+from lgp_ros.model._memory import ELEMENTS
 
 # Each of these is a Gaussian process over the position: a table of outputs by features.
 FIELDS = ("mass", "potential", "input", "damping", "friction")
 GAINS = ("shared_gain", "own_gain")
+CURVES = ("products", "bends", "dead_bands")
+_MOST_PAIRED = 8  # inputs; beyond that, the products of every two would outnumber all other weights
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,25 @@ class Layout:
     n_u: int
     periodic: tuple[bool, ...]
     features: tuple[int, ...]  # how many of the leading features each field uses, the constant included
+    parts: tuple[str, ...] = ()  # of the setting `memory`
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         n_q, symmetric = self.n_q, self.n_q * (self.n_q + 1) // 2
         outputs = (symmetric, 1, n_q * self.n_u, symmetric, n_q)
+        of_parts: dict[str, dict[str, tuple[int, ...]]] = {
+            "curve": {
+                "products": (n_q, len(self.products[0])),
+                **dict.fromkeys(("bends", "dead_bands"), (n_q, self.n_u)),
+            },
+            "drive": {
+                "servo": (n_q, self.n_u),
+                **dict.fromkeys(("servo_rest", "drive_rest", "log_inverse_limit"), (n_q,)),
+                **dict.fromkeys(("log_brake", "log_brake_onset"), (n_q,)),
+            },
+            "sticking": {"log_load_friction": (2, n_q)},
+            "creep": {"log_creep": (ELEMENTS, n_q)},
+        }
         return {
             **{
                 name: (rows, columns)
@@ -41,7 +58,13 @@ class Layout:
             "slip_axes": (n_q, n_q),
             "log_slip_speed": (n_q,),
             "log_drag": (n_q,),
+            **{name: shape for part in self.parts for name, shape in of_parts.get(part, {}).items()},
         }
+
+    @cached_property
+    def products(self) -> tuple[np.ndarray, ...]:
+        """The two inputs of each product in the curve."""
+        return np.triu_indices(self.n_u) if self.n_u <= _MOST_PAIRED else np.diag_indices(self.n_u)
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -56,9 +79,9 @@ class Layout:
         """One for each coordinate that is not periodic, else zero."""
         return 1.0 - np.array(self.periodic)
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return self.slices["log_drag"].stop
+        return max(part.stop for part in self.slices.values())
 
     def split(self, weights: Any) -> dict[str, Any]:
         """Views of `weights` by name."""

@@ -10,6 +10,17 @@ c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V i
 function: springs, linear for small k. With `linked` at one, T = S and C_ij = cos(a_i - a_j), so that the
 mean is a chain of links at the angles a; at zero, T is the identity and C is all ones.
 
+The layout's parts add to `F`, coordinate by coordinate:
+
+    curve     B g(u) gains weighted products of the inputs, and a bend and a dead band for each
+    drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v;  K = servo u + servo_rest
+    sticking  c gains |l0 drive + l1 dV/dq|, the load that the gears carry; training also makes e tiny
+    creep     - sum w (q - dashpot), the springs of Maxwell elements
+    offset    the hidden offset
+
+with m0 = drive_rest, and n, K0, l and w the exponentials of log_brake, log_brake_onset, log_load_friction
+and log_creep. K is a position servo's gain, which an input may set or switch off.
+
 Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
 product theorem so is its elementwise product with a correlation matrix.
 
@@ -23,7 +34,8 @@ from typing import Any
 import numpy as np
 
 from lgp_ros.model.sparse._basis import sine_and_cosine
-from lgp_ros.model.sparse._layout import GAINS, Layout
+from lgp_ros.model.sparse._drive import Drive, bounded, creep_stiffness, saturated
+from lgp_ros.model.sparse._layout import Layout
 
 
 def apply(matrix: Any, vector: Any) -> Any:
@@ -36,20 +48,6 @@ def transposed(matrix: Any) -> Any:
     return matrix.swapaxes(-2, -3)
 
 
-def effort(xp: Any, weights: Mapping[str, Any], u: Any) -> Any:
-    """`g(u)`: each input times a bounded gain, which its own level and the level of all inputs set.
-
-    Actuators saturate and have dead bands, and tendons or chambers that pull against each other
-    stiffen a soft robot, so that each moves it less.
-    """
-    if not len(u):
-        return u
-    soften = 1 / xp.sqrt(1 + u * u / 9)
-    signed, size = u * soften, xp.sqrt(u * u + 0.25) * soften - 1
-    shared, own = (weights[name][0, :, None] * signed + weights[name][1, :, None] * size for name in GAINS)
-    return u * xp.exp(own + sum(shared[1:], shared[0]))
-
-
 def weighted_gram(rows: Any, weights: Any) -> Any:
     """`rows' diag(weights) rows`."""
     terms = [rows[j][:, None] * (rows[j] * weights[j]) for j in range(len(weights))]
@@ -57,13 +55,10 @@ def weighted_gram(rows: Any, weights: Any) -> Any:
 
 
 class Mechanics:
-    """The equations at one position `q` and velocity `v`, both `(n_q, B)`, given the fields' `local` values.
-
-    Where a method takes `u`, it is the `effort` of the inputs.
-    """
+    """The equations at a position `q` and velocity `v`, both `(n_q, B)`, given the fields' `local` values."""
 
     def __init__(self, xp: Any, layout: Layout, local: Mapping[str, Any], q: Any, v: Any) -> None:
-        self._layout, self._local, self._q, self._v = layout, local, q, v
+        self._xp, self._layout, self._local, self._q, self._v = xp, layout, local, q, v
         self._springs = local["spring"][:, :, None]
         self._softening, self._stiffness = (
             xp.exp(local[name])[:, None] for name in ("log_softening", "log_stiffness")
@@ -83,7 +78,7 @@ class Mechanics:
         self.slip = apply(self.slip_axes, v)
         self.slip_floor = xp.exp(2 * local["log_slip_speed"])[:, None]
         self.slip_size = xp.sqrt(self.slip**2 + self.slip_floor)
-        self.dry, self._drag = xp.exp(local["friction"]), xp.exp(local["log_drag"])[:, None]
+        self._dry, self._drag = xp.exp(local["friction"]), xp.exp(local["log_drag"])[:, None]
 
     def _set_inertia(self, xp: Any, sine: Any, cosine: Any) -> None:
         """`A * C`, the momentum `M v`, and as row l its slope along coordinate l, for the Coriolis force."""
@@ -110,36 +105,73 @@ class Mechanics:
         terms = self.momentum * self._v / 2 + self._weight * self._q - elastic
         return terms.sum(axis=0) - self._local["potential"][0]
 
-    def force(self, u: Any) -> Any:
-        rubbing = (self.dry / self.slip_size + self._drag * self.slip_size) * self.slip
+    def dry(self, drive: Drive) -> Any:
+        """The strength of the dry friction along each slip axis."""
+        if "sticking" not in self._layout.parts:
+            return self._dry
+        shares = self._xp.exp(self._local["log_load_friction"])[:, :, None]
+        load, corner = shares[0] * self.motor(drive)[0] + shares[1] * self.potential_slope(), self._dry / 10
+        return self._dry + self._xp.sqrt(load**2 + corner**2) - corner
+
+    def motor(self, drive: Drive) -> tuple[Any, Any]:
+        """The force of the actuators, and the share of a change that passes their saturation."""
+        force = self._driving(self._local["input"], drive.effort)
+        if drive.curve is not None:
+            force = force + drive.curve
+        if drive.gain is None:
+            return force, 1.0
+        pull = self._local["drive_rest"][:, None] - drive.gain * bounded(self._xp, self._q)
+        force = force + pull * self._layout.straight[:, None]
+        return saturated(self._xp, force, self._xp.exp(self._local["log_inverse_limit"])[:, None])
+
+    def force(self, drive: Drive) -> Any:
+        rubbing = (self.dry(drive) / self.slip_size + self._drag * self.slip_size) * self.slip
         friction = apply(self._damping, self._v) + apply(transposed(self.slip_axes), rubbing)
         # A steady torque on a joint that turns fully has no potential.
         steady = self._local["load"][:, None] - self._weight
-        return self._driving(self._local["input"], u) + steady - friction
+        force = self.motor(drive)[0] + steady - friction
+        if drive.gain is not None:
+            force = force - self._brake(drive) * self._v
+        if drive.dashpots is not None:
+            force = force - (self._creep() * (self._q - drive.dashpots)).sum(axis=0)
+        return force if drive.offset is None else force + drive.offset
 
-    def push(self, u: Any) -> Any:
+    def push(self, drive: Drive) -> Any:
         """`dL/dq + F`: the rate of change of the momentum."""
-        potential = (
-            self._local["potential_slopes"][:, 0]
-            + apply(transposed(self._springs), self._tension)
-            - self._weight
-        )
-        return apply(self._momentum_slopes, self._v) / 2 - potential + self.force(u)
+        return apply(self._momentum_slopes, self._v) / 2 - self.potential_slope() + self.force(drive)
 
-    def newton_matrices(self, u: Any, h: Any) -> tuple[Any, Any]:
+    def newton_matrices(self, drive: Drive, h: Any) -> tuple[Any, Any]:
         """Derivatives by `v`, along `q = q_start + h v / 2`, of `momentum - h push / 2` and of `momentum`.
 
         Dry friction is left to the caller. The mass's curvature and the friction's slope along `q` are
         left out: their terms are small, and cost more than the iterations that they save.
         """
         stiffness = weighted_gram(self._springs, self._firmness) + self._local["curvature"]
-        if self._layout.n_u:
-            stiffness = stiffness - transposed(self._driving(self._local["input_slopes"], u))
         drag = weighted_gram(self.slip_axes, self._drag * (self.slip_size + self.slip**2 / self.slip_size))
+        unit, passed = np.eye(self._layout.n_q)[:, :, None], self.motor(drive)[1]
+        if self._layout.n_u:
+            slopes = passed * self._driving(self._local["input_slopes"], drive.effort)
+            stiffness = stiffness - transposed(slopes)
+        if drive.gain is not None:
+            stiffness = stiffness + unit * (passed * drive.gain * self._layout.straight[:, None])
+            drag = drag + unit * self._brake(drive)
+        if drive.dashpots is not None:
+            stiffness = stiffness + unit * self._creep().sum(axis=0)
         mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
         of_momentum = mass + h / 2 * transposed(self._momentum_slopes)
         of_push = self._momentum_slopes - self._damping - drag - h / 2 * stiffness
         return of_momentum - h / 2 * of_push, of_momentum
+
+    def potential_slope(self) -> Any:
+        springs = apply(transposed(self._springs), self._tension)
+        return self._local["potential_slopes"][:, 0] + springs - self._weight
+
+    def _brake(self, drive: Drive) -> Any:
+        most, onset = (self._xp.exp(self._local[name])[:, None] for name in ("log_brake", "log_brake_onset"))
+        return most * drive.gain**2 / (drive.gain**2 + onset**2)
+
+    def _creep(self) -> Any:
+        return creep_stiffness(self._xp, self._layout, self._local)[:, :, None]
 
     def _driving(self, outputs: Any, u: Any) -> Any:
         return apply(outputs.reshape(*outputs.shape[:-2], self._layout.n_q, len(u), outputs.shape[-1]), u)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lgp_ros.model.sparse._drive import Drive
 from lgp_ros.model.sparse._mechanics import Mechanics, apply, transposed, weighted_gram
 
 _FRICTION_PASSES = 3
@@ -16,17 +17,20 @@ class Iterate(NamedTuple):
     change: Any  # of the velocity, in the last iteration
 
 
-def improve(xp: Any, at: Mechanics, state: Iterate, p: Any, u: Any, h: Any) -> Iterate:
+def improve(xp: Any, at: Mechanics, state: Iterate, p: Any, drive: Drive, h: Any) -> Iterate:
     """Move towards the velocity whose start momentum is `p`. `at` is the mechanics at `state.velocity`.
 
     Plain Newton jumps back and forth across the kink of dry friction. Treating the friction's sign as an
     unknown of its own (the primal-dual method of Chan, Golub and Mulet) converges from afar. It is also
     the slowest part to converge and the cheapest to evaluate, so it gets several passes.
     """
-    smooth, of_momentum = at.newton_matrices(u, h)
-    grip = h / 2 * at.dry
+    smooth, of_momentum = at.newton_matrices(drive, h)
+    grip = h / 2 * at.dry(drive)
     target = (
-        p - at.momentum + h / 2 * at.push(u) + apply(transposed(at.slip_axes), grip * at.slip / at.slip_size)
+        p
+        - at.momentum
+        + h / 2 * at.push(drive)
+        + apply(transposed(at.slip_axes), grip * at.slip / at.slip_size)
     )
     slip, size, sign, moved = at.slip, at.slip_size, state.sign, 0.0
     for _ in range(_FRICTION_PASSES):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lgp_ros._parts import HIDDEN_PARTS
 from lgp_ros._types import Floats
 from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import FIELDS
@@ -44,6 +45,12 @@ class Choice(NamedTuple):
     horizons: tuple[float, ...]  # seconds of each refinement, rising
     delay: float
     fit_delay: bool
+    parts: tuple[str, ...] = ()
+    static: bool = False
+
+    @property
+    def remembers(self) -> bool:
+        return not set(self.parts).isdisjoint(HIDDEN_PARTS)
 
 
 class Candidate(NamedTuple):
@@ -63,45 +70,67 @@ class Candidate(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, problem: Problem, forces: Floats | None, choose_horizon: bool, quick: bool) -> None:
+    """Every fit has all of `parts`, switched on or off, so that one compilation serves them all."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        forces: Floats | None,
+        parts: tuple[str, ...],
+        choose_horizon: bool,
+        quick: bool,
+    ) -> None:
+        self._layout = make_layout(problem.frame, forces is not None, parts)
         self._problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
         self._effort = _QUICK if quick else _THOROUGH
         self._most_steps = self._effort.numbers // int(np.clip(len(problem.frame.position_names), 2, 5))
-        self._fitting = functools.cache(lambda dt: Paths(problem.split.fitting, problem.frame, dt))
-        self._everything = functools.cache(lambda dt: Paths(problem.split.everything, problem.frame, dt))
+        split, frame = problem.split, problem.frame
+        self._fitting = functools.cache(lambda dt: Paths(split.fitting, frame, dt, split.origins))
+        self._everything = functools.cache(lambda dt: Paths(split.everything, frame, dt, {}))
 
     def fit(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
         """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point."""
         paths, count, frame = self._fitting(choice.dt), self._count(choice), self._problem.frame
-        triplets = paths.windows(0, self._most_steps)
+        cut = functools.partial(paths.windows, with_past=choice.remembers)
+        triplets, layout = cut(0, self._most_steps), self._layout
         positions = np.concatenate(self._everything(choice.dt).positions)
-        layout = make_layout(frame, self._forces is not None)
         basis = make_basis(layout, frame, positions, choice.length_scale)
         prior = make_prior(
-            frame, layout, basis, triplets, choice.delay, self._forces, choice.shape, choice.flexible
+            frame,
+            layout,
+            basis,
+            triplets,
+            choice.delay,
+            self._forces,
+            choice.shape,
+            choice.flexible,
+            choice.parts,
+            self._problem.pace,
+            choice.static,
         )
         if warm:
             fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
         else:
             fit = Posterior(prior, np.append(prior.start, choice.delay), np.append(prior.std, 0))
             # Compiles the derivatives while the first rollouts compile.
-            workers().submit(fit.dynamics().slopes, triplets.paths[:1], triplets.inputs(0)[0][:1], choice.dt)
-            fit = optimize(fit, paths.windows(0, _START_TRIPLETS), count, self._effort.start)
+            dynamics, path = fit.dynamics(), triplets.paths[:1]
+            acting = dynamics.memory.at_rest(path[:, 1:], triplets.inputs(0)[:1])
+            workers().submit(dynamics.slopes, path, acting, choice.dt)
+            if not choice.static:
+                fit = optimize(fit, cut(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
         if not choice.horizons:
             fit = optimize(fit, triplets, count, 8)
             return Candidate(choice, self.scores(fit, choice.dt), fit, fit)
 
-        short = fit = optimize(
-            fit, paths.windows(choice.horizons[0], self._most_steps), count, self._effort.short
-        )
+        short = fit = optimize(fit, cut(choice.horizons[0], self._most_steps), count, self._effort.short)
         best = None
         for stage, horizon in enumerate(choice.horizons):
             if stage:
                 # On their own, long rollouts overfit: the short ones stay in as a quadratic term.
                 fit = optimize(
-                    fit, paths.windows(horizon, self._most_steps), count, self._effort.long, short.likelihood
+                    fit, cut(horizon, self._most_steps), count, self._effort.long, short.likelihood
                 )
             if self._choose_horizon or stage == len(choice.horizons) - 1:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
@@ -117,16 +146,17 @@ class Fitter:
         """The candidate, updated with the held-out data too."""
         choice = candidate.choice
         paths, count, horizons = self._everything(choice.dt), self._count(choice), choice.horizons or (0.0,)
+        cut = functools.partial(paths.windows, with_past=choice.remembers)
         short = optimize(
             _with_delay(candidate.short, candidate.fit.delay, 0),
-            paths.windows(horizons[0]),
+            cut(horizons[0]),
             count,
             self._effort.short_refit + (len(horizons) == 1),
         )
         if len(horizons) == 1:
             return short
         start = _with_delay(candidate.fit, candidate.fit.delay, 0)
-        return optimize(start, paths.windows(horizons[-1]), count, self._effort.long_refit, short.likelihood)
+        return optimize(start, cut(horizons[-1]), count, self._effort.long_refit, short.likelihood)
 
     def scores(self, fit: Posterior, dt: float) -> Floats:
         return self._problem.block_scores(self._problem.model(fit.dynamics(), dt, fit.delay))
@@ -147,7 +177,7 @@ def _carried_over(fit: Posterior, prior: Prior, positions: Floats) -> Posterior:
         table = prior.layout.split(unknowns)[name]
         used = slice(table.shape[1])
         table[:] = np.linalg.lstsq(new[used].T, (table @ old[used]).T, rcond=1e-5)[0].T
-    unknowns[:-1] = np.where(prior.std > 0, unknowns[:-1], prior.mean)
+    unknowns[:-1] = np.where((prior.std > 0) & (fit.prior.std > 0), unknowns[:-1], prior.start)
     std = np.append(prior.std, 0)
     for name in prior.groups.keys() & fit.prior.groups.keys():
         members = prior.groups[name]

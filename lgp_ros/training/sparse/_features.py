@@ -11,7 +11,7 @@ _BUDGETS = {"mass": 450, "potential": 64, "input": 260, "damping": 64, "friction
 _MINOR_FEATURES = 11
 
 
-def make_layout(frame: Frame, forces: bool) -> Layout:
+def make_layout(frame: Frame, forces: bool, parts: tuple[str, ...] = ()) -> Layout:
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     size = {1: 16, 2: 32}.get(n_q, 48)
     outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS)).shapes
@@ -20,7 +20,8 @@ def make_layout(frame: Frame, forces: bool) -> Layout:
         max(min(most.get(name, _MINOR_FEATURES), _BUDGETS[name] // max(outputs[name][0], 1)), 1)
         for name in FIELDS
     ]
-    return Layout(n_q, n_u, tuple(name in frame.periodic for name in frame.position_names), tuple(features))
+    periodic = tuple(name in frame.periodic for name in frame.position_names)
+    return Layout(n_q, n_u, periodic, tuple(features), parts)
 
 
 def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:

@@ -18,18 +18,19 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
 from lgp_ros.model._pointwise import BLOCK
-from lgp_ros.model._sensitivity import respond
+from lgp_ros.model._sensitivity import respond, with_creep
 from lgp_ros.model._simulate import simulate
 from lgp_ros.model._threads import workers
-from lgp_ros.model.sparse import SparseDynamics
+from lgp_ros.model.sparse import CURVES, SparseDynamics
 from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._prior import Prior
+from lgp_ros.training.sparse._recollection import Recollection
 from lgp_ros.training.sparse._windows import Windows
 
 _NUMBERS_AT_ONCE = 250_000  # of the Jacobian: it stays in the cache, and memory does not grow with the data
 # How far the evidence may move an amplitude from its first guess. Friction, in an exponent, stays tame.
 _LEAST_AMPLITUDE = 0.1
-_MOST_AMPLITUDE = {"mass": 30.0, "potential": 30.0, "input": 30.0}
+_MOST_AMPLITUDE = {"mass": 30.0, "potential": 30.0, "input": 30.0, **dict.fromkeys(CURVES, 30.0)}
 _MOST_OTHER_AMPLITUDE = 4.0
 _STEEPEST = 1e9
 _SETTLED = 3e-3  # relative gain in the error below which iterating stops
@@ -52,7 +53,7 @@ class Quadratic(NamedTuple):
 
 class Posterior(NamedTuple):
     prior: Prior
-    unknowns: Floats  # the weights, then the command delay
+    unknowns: Floats  # the weights, the constants of the memory, then the command delay
     std: Floats  # their prior's, with each field's amplitude as the evidence has set it
     likelihood: Quadratic | None = None
 
@@ -66,14 +67,16 @@ class Posterior(NamedTuple):
 
     def with_covariance(self) -> SparseDynamics:
         assert self.likelihood
-        root = np.linalg.cholesky(_precision(self, self.likelihood.hessian)[:-1, :-1])
-        factor = solve_triangular(root, np.diag(self.std[:-1]), lower=True).T
-        return self.prior.dynamics(self.unknowns[:-1], factor[:, self.std[:-1] > 0])
+        size = self.prior.layout.size  # the delay and the memory's constants count as known
+        root = np.linalg.cholesky(_precision(self, self.likelihood.hessian)[:size, :size])
+        factor = solve_triangular(root, np.diag(self.std[:size]), lower=True).T
+        return self.prior.dynamics(self.unknowns[:-1], factor[:, self.std[:size] > 0])
 
 
 class _Point(NamedTuple):
     fit: Posterior
     dynamics: SparseDynamics
+    recollection: Recollection
     paths: Floats
     errors: Floats
 
@@ -126,9 +129,10 @@ def _stepped(fit: Posterior, precision: Floats, slope: Floats) -> Posterior:
 
 def _evaluate(fit: Posterior, windows: Windows) -> _Point:
     dynamics = fit.dynamics()
-    paths = simulate(dynamics, windows.paths[:, :2], windows.inputs(fit.delay)[0], windows.dt)
+    past = Recollection(fit.prior, fit.unknowns, dynamics, windows)
+    paths = simulate(dynamics, windows.paths[:, :2], past.hidden, past.inputs, windows.dt)
     errors = np.sqrt(np.mean((paths - windows.paths)[:, 2:] ** 2, axis=(1, 2)))
-    return _Point(fit, dynamics, paths, np.fmin(errors, DIVERGED))
+    return _Point(fit, dynamics, past, paths, np.fmin(errors, DIVERGED))
 
 
 def _whitened(fit: Posterior) -> Floats:
@@ -147,23 +151,28 @@ def _precision(fit: Posterior, hessian: Floats) -> Floats:
 def _normal_equations(point: _Point, windows: Windows, count: float, floor: float) -> tuple[Floats, Floats]:
     """The Gauss-Newton matrix and the gradient of the likelihood term, by the unknowns."""
     _, length, n_q = windows.paths.shape
-    size, errors = len(point.fit.unknowns), np.hypot(point.errors, floor)
+    prior, errors = point.fit.prior, np.hypot(point.errors, floor)
+    # The delay counts even while it is fixed, since the quadratic model outlives that.
+    free = np.flatnonzero(np.append(prior.std, 1))
+    free_weights, size = free[free < prior.layout.size], len(free)
+    creep = point.dynamics.memory.creep if "creep" in prior.filters.parts else None
     weights = np.sqrt(count / (errors * errors.sum() * (length - 2) * n_q))
     hessian, gradient = np.zeros((size, size)), np.zeros(size)
-    all_inputs, all_shifts = windows.inputs(point.fit.delay)
+    acting, through_memory = point.recollection.linearize(point.paths, free)
     usable = np.flatnonzero(point.errors < DIVERGED)
     group = _windows_at_once(length - 1, n_q, size)
 
     def share(first: int) -> tuple[Floats, Floats]:
         rows = usable[first : first + group]
-        paths, inputs, shifts = point.paths[rows], all_inputs[rows], all_shifts[rows]
-        slopes, residual_slopes = point.dynamics.slopes(paths, inputs, windows.dt)
-        by_weights = slopes.residual @ residual_slopes
-        by_delay = slopes.inputs @ np.concatenate([shifts[:, :-1], shifts[:, 1:]], axis=-1)[..., None]
-        kicks = np.concatenate([by_weights, by_delay], axis=-1)
+        paths = point.paths[rows]
+        slopes, residual_slopes = point.dynamics.slopes(paths, acting[rows], windows.dt)
+        kicks = through_memory(slopes.inputs, rows)
+        kicks[..., : len(free_weights)] += slopes.residual @ residual_slopes[..., free_weights]
         kicks *= weights[rows, None, None, None]
         with np.errstate(over="ignore", invalid="ignore"):
-            jacobian = respond(slopes.positions, kicks)[:, 2:]
+            jacobian = respond(with_creep(slopes, creep, prior.layout.n_u, windows.dt).positions, kicks)[
+                :, 2:, :n_q
+            ]
         # A window on the edge of chaos would swamp the others, and its slope holds over no useful distance.
         jacobian[~(np.abs(jacobian).max(axis=(1, 2, 3)) < _STEEPEST)] = 0
         jacobian = jacobian.reshape(-1, size)
@@ -174,7 +183,10 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
     for matrix, vector in workers().map(share, range(0, len(usable), group)):
         hessian += matrix
         gradient += vector
-    return hessian, gradient
+    total = len(point.fit.unknowns)
+    whole_hessian, whole_gradient = np.zeros((total, total)), np.zeros(total)
+    whole_hessian[np.ix_(free, free)], whole_gradient[free] = hessian, gradient
+    return whole_hessian, whole_gradient
 
 
 def _windows_at_once(steps: int, n_q: int, size: int) -> int:

@@ -8,12 +8,20 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model.sparse import GAINS, Basis, Layout, SparseDynamics
+from lgp_ros.model.sparse import CURVES, FIELDS, GAINS, Basis, Layout, SparseDynamics
+from lgp_ros.training.sparse._filters import Filters
 from lgp_ros.training.sparse._windows import Windows
+
+_STATIC_RATE = 2.0  # radians of the natural frequency in a step
+_OFF = -60.0  # the logarithm of a strength that is switched off
+_STUCK = 2e-4  # the share of the typical speed below which a joint that sticks has no full friction
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
+    """Over the weights, and then the constants of `filters`."""
+
+    filters: Filters
     layout: Layout
     basis: Basis
     in_joules: bool
@@ -23,8 +31,10 @@ class Prior:
     gauge: Floats  # this combination of the weights keeps its prior mean
     start: Floats
 
-    def dynamics(self, weights: Floats, factor: Floats | None) -> SparseDynamics:
-        return SparseDynamics.build(self.layout, self.in_joules, self.basis, weights, factor)
+    def dynamics(self, unknowns: Floats, factor: Floats | None) -> SparseDynamics:
+        weights, constants = np.split(unknowns, [self.layout.size])
+        memory = self.filters.memory(constants)
+        return SparseDynamics.build(self.layout, self.in_joules, self.basis, weights, factor, memory)
 
 
 class _Linear(NamedTuple):
@@ -47,15 +57,20 @@ def make_prior(
     forces: Floats | None,
     shape: str,
     flexible: bool,
+    parts: tuple[str, ...],
+    pace: float,
+    static: bool,
 ) -> Prior:
     """`forces` is the input matrix in joules, where the user knows it.
 
     `shape` is the mean function: `springs`, or a chain of links whose coordinates are the angles of its
     `joints` or of the `links` themselves. Unless `flexible`, the actuators are linear, and neither they
-    nor friction depend on the position.
+    nor friction depend on the position. Of the layout's parts, only `parts` are switched on.
     """
     n_q, straight, length = layout.n_q, layout.straight, float(basis.lengths.mean())
     linear = _fit_linear(triplets, delay, basis.radians)
+    if static:
+        linear = _from_statics(triplets, delay, linear)
     strength = max(linear.acceleration, float(np.trace(linear.stiffness)) / n_q)
     # Motion cannot tell a heavy robot under large forces from a light one under small forces. Known
     # forces decide it; otherwise the mass is set so that typical forces are near one.
@@ -93,17 +108,51 @@ def make_prior(
             amplitudes |= {"input": 0.03 * force * length, **dict.fromkeys(GAINS, 0.05)}
     else:
         means["input"][:, 0] = forces.ravel()
+    if "curve" in parts:
+        amplitudes |= dict.fromkeys(CURVES, 0.05 * force)
+    _set_parts(layout, means, stds, parts, force, inertial / linear.speed, forces is None)
+    if "sticking" in parts:
+        means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(_STUCK * linear.speed), 0
     index = layout.split(np.arange(layout.size))
-    groups = {name: (index[name] if name in GAINS else index[name][:, 1:]).ravel() for name in amplitudes}
+    groups = {name: (index[name][:, 1:] if name in FIELDS else index[name]).ravel() for name in amplitudes}
     for name, members in groups.items():
         std[members] = amplitudes[name]
 
     start = np.where(std > 0, _linear_weights(layout, mean, linear, mass), mean)
-    return Prior(layout, basis, forces is not None, mean, std, groups, gauge, start)
+    filters = Filters(layout, parts, triplets.dt)
+    guess, doubt = filters.prior(pace)
+    mean, std, gauge, start = np.hstack([[mean, std, gauge, start], [guess, doubt, 0 * guess, guess]])
+    return Prior(filters, layout, basis, forces is not None, mean, std, groups, gauge, start)
+
+
+def _set_parts(
+    layout: Layout,
+    means: dict[str, Floats],
+    stds: dict[str, Floats],
+    parts: tuple[str, ...],
+    force: float,
+    damping: float,
+    free_inputs: bool,
+) -> None:
+    """`force` and `damping` are typical sizes."""
+    strengths = {
+        "log_creep": ("creep", 0.05 * force, 2.0),
+        "log_load_friction": ("sticking", 0.03, 2.0),
+        "log_inverse_limit": ("drive", 0.5 / force, 1.5),
+        "log_brake": ("drive", 0.1 * damping, 2.0),
+    }
+    for name, (part, level, spread) in strengths.items():
+        if name in means:
+            means[name][:], stds[name][:] = (np.log(level), spread) if part in parts else (_OFF, 0)
+    if "drive" in parts:
+        means["log_brake_onset"][:], stds["log_brake_onset"][:] = np.log(0.2 * force), 1.5
+        stds["servo"][:] = force * free_inputs * layout.straight[:, None]
+        for name in ("servo_rest", "drive_rest"):
+            stds[name][:] = force * free_inputs * layout.straight
 
 
 def _fit_linear(triplets: Windows, delay: float, radians: Floats) -> _Linear:
-    q, u, h, n_q = triplets.paths, triplets.inputs(delay)[0].mean(axis=1), triplets.dt, len(radians)
+    q, u, h, n_q = triplets.paths, triplets.inputs(delay).mean(axis=1), triplets.dt, len(radians)
     velocity, acceleration = (q[:, 2] - q[:, 0]) / (2 * h), (q[:, 2] - 2 * q[:, 1] + q[:, 0]) / h**2
     design = np.hstack([-q[:, 1] * np.sinc(q[:, 1] * radians / np.pi), -velocity, u, np.ones((len(q), 1))])
     fitted = np.linalg.lstsq(design, acceleration, rcond=1e-6)[0].T
@@ -113,6 +162,14 @@ def _fit_linear(triplets: Windows, delay: float, radians: Floats) -> _Linear:
     values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
     stiffness = (vectors * np.maximum(values, 0.05 * typical)) @ vectors.T
     return _Linear(stiffness, damping, drive, offset[:, 0], speed, typical)
+
+
+def _from_statics(triplets: Windows, delay: float, linear: _Linear) -> _Linear:
+    """A robot that follows its inputs within about a step. Slow motion says nothing else about its mass."""
+    q, u, rate = triplets.paths[:, 1], triplets.inputs(delay).mean(axis=1), _STATIC_RATE / triplets.dt
+    fitted = rate**2 * np.linalg.lstsq(np.column_stack([u, np.ones(len(u))]), q, rcond=1e-6)[0].T
+    unit, typical = np.eye(q.shape[1]), max(linear.acceleration, rate * linear.speed)
+    return _Linear(rate**2 * unit, 1.5 * rate * unit, fitted[:, :-1], fitted[:, -1], linear.speed, typical)
 
 
 def _linear_weights(layout: Layout, mean: Floats, linear: _Linear, mass: float) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._errors import LgpError
+from lgp_ros._parts import INPUT_PARTS, PARTS
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
 from lgp_ros.training._problem import Fit, Problem, Progress
@@ -14,7 +15,7 @@ from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
 _LENGTH_SCALE = 4.0
-_KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons")
+_KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
 # A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
 _SHAPE_HANDICAPS = {"joints": 1.0, "links": 1.0, "springs": 1.05}
 _MOST_MOVES = 3
@@ -23,19 +24,18 @@ _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
     forces = _force_matrix(problem.frame, settings.inputs_are_forces)
+    parts = _possible_parts(problem.frame, settings)
     fitter = Fitter(
-        problem, forces, choose_horizon=settings.refine_horizon < 0 and not kept, quick=bool(kept)
+        problem, forces, parts, choose_horizon=settings.refine_horizon < 0 and not kept, quick=bool(kept)
     )
     if kept:
         progress("fitting with the settings of the present model")
-        best = fitter.fit(
-            Choice(
-                dt=problem.dt, delay=problem.delay, fit_delay=False, **{name: kept[name] for name in _KEPT}
-            )
-        )
+        same = {name: kept[name] for name in _KEPT if name in kept}  # older models have no parts
+        choice = Choice(dt=problem.dt, delay=problem.delay, fit_delay=False, **same)
+        best = fitter.fit(choice._replace(parts=tuple(choice.parts)))
     else:
         progress("compiling, and fitting a first model")
-        best = _Search(problem, settings, fitter, progress).run()
+        best = _Search(problem, settings, fitter, progress, parts).run()
     progress("refitting to all the data")
     choice, final = best.choice, fitter.refit(best)
     if fitter.scores(final, choice.dt).mean() > 1.2 * best.score:
@@ -43,7 +43,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     delay = round(best.fit.delay, 4)
     return Fit(
         validated=problem.model(best.fit.with_covariance(), choice.dt, delay),
-        final=problem.model(final.with_covariance(), choice.dt, delay),
+        final=problem.model(final.with_covariance().reduced(choice.parts), choice.dt, delay),
         chosen={name: getattr(choice, name) for name in _KEPT},
     )
 
@@ -59,21 +59,30 @@ def chosen_settings(model: Model) -> dict[str, Any]:
         "length_scale": chosen["length_scale"],
         "regularization": round(chosen["regularization"], 4),
         "refine_horizon": max(chosen["horizons"], default=0.0),
+        "memory": ",".join(chosen.get("parts", ())) or "none",
     }
 
 
 class _Search:
     """One setting at a time, each fit starting from the best so far."""
 
-    def __init__(self, problem: Problem, settings: Settings, fitter: Fitter, progress: Progress) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
+    ) -> None:
+        self._parts = parts
         self._problem, self._settings, self._fitter, self._progress = problem, settings, fitter, progress
         self._horizons = _horizons(problem, settings.refine_horizon)
 
     def run(self) -> Candidate:
         settings = self._settings
         best, postponed_step = self._choose_step(self._choose_shape())
+        if settings.memory == "auto" and "drive" in self._parts:
+            best = self._add(best, "drive", "curve", "sticking", afresh=True)
         if settings.force_model == "auto":
             best = _clearly_better(self._vary(best, flexible=True), best)
+        if settings.memory == "auto":
+            for group in (["offset"], ["lag", "backlash", "creep"], ["curve"], ["sticking"]):
+                best = self._add(best, *group)
         if not settings.length_scale:
             best = self._walk(best, "length_scale", (2.0, 0.5))
         if not settings.regularization:
@@ -99,12 +108,15 @@ class _Search:
             horizons=self._horizons[:1],
             delay=problem.delay,
             fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
+            parts=() if settings.memory == "auto" else self._parts,
         )
         shapes = [settings.shape]
         if settings.shape == "auto":
             several = len(problem.frame.position_names) > 1
             shapes = [shape for shape in _SHAPE_HANDICAPS if shape != "links" or several]
         fits = [self._attempt(first._replace(shape=shape)) for shape in shapes]
+        if "springs" in shapes and problem.frame.input_names:
+            fits.append(self._attempt(first._replace(shape="springs", static=True)))
         return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))
 
     def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
@@ -116,6 +128,21 @@ class _Search:
             return best, None
         # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
         return (finer, None) if finer.score < _STEP_LIMITS * best.score else (best, finer.choice.dt)
+
+    def _add(self, start: Candidate, *group: str, afresh: bool = False) -> Candidate:
+        """Try these parts together. If they help, keep those without which it would be worse."""
+        new = [part for part in group if part in self._parts and part not in start.choice.parts]
+        if not new:
+            return start
+        choice = start.choice._replace(horizons=self._horizons, parts=(*start.choice.parts, *new))
+        best = whole = self._attempt(choice, None if afresh else start)
+        if not whole.clearly_beats(start):
+            return start
+        for part in new if len(new) > 1 else ():
+            without = self._vary(best, parts=tuple(other for other in best.choice.parts if other != part))
+            if not min(whole, best, key=lambda found: found.score).clearly_beats(without):
+                best = without
+        return best
 
     def _walk(self, start: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
         """Multiply one setting by the first factor that clearly helps, for as long as it does."""
@@ -135,8 +162,9 @@ class _Search:
 
     def _attempt(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
         found = self._fitter.fit(choice, warm)
+        design = [choice.shape + " from statics" * choice.static, *["flexible"] * choice.flexible]
         self._progress(
-            f"{choice.shape}{', flexible' * choice.flexible}, step {choice.dt:g} s, "
+            f"{', '.join([*design, *choice.parts])}, step {choice.dt:g} s, "
             f"length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
             f"delay {found.fit.delay:.3f} s, refined on {max(found.choice.horizons, default=0):.2g} s: "
             f"held-out error {found.score:.3g} standard deviations"
@@ -146,6 +174,20 @@ class _Search:
 
 def _clearly_better(challenger: Candidate, default: Candidate) -> Candidate:
     return challenger if challenger.clearly_beats(default) else default
+
+
+def _possible_parts(frame: Frame, settings: Settings) -> tuple[str, ...]:
+    """The parts of memory that the user has named, or else all that could apply."""
+    obstacles = dict.fromkeys(() if frame.input_names else INPUT_PARTS, "the robot has no inputs")
+    if settings.inputs_are_forces:
+        obstacles["curve"] = "'inputs_are_forces' says that the inputs are the forces themselves"
+    if settings.memory == "auto":
+        linear = ("curve", "drive") if settings.force_model == "plain" else ()
+        return tuple(part for part in PARTS if part not in obstacles and part not in linear)
+    named = tuple(part for part in PARTS if part in settings.memory.split(","))
+    for part in obstacles.keys() & set(named):
+        raise LgpError(f"'memory' names {part}, but {obstacles[part]}. Leave it out.")
+    return named
 
 
 def _horizons(problem: Problem, wanted: float) -> tuple[float, ...]:

@@ -1,0 +1,113 @@
+"""The hidden state that a measured past has left behind."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
+from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._memory import Memory
+from lgp_ros.model._timing import Measured, Timing, resample
+
+PAST = 10.0  # seconds that set the hidden state
+_GAP = 5  # usual intervals between samples, and at least two steps
+
+
+def usable_past(segment: Any, timing: Timing) -> Any:
+    """The end of a user's `Segment`: without unknown positions, and after any gap or unknown command."""
+    frame = timing.frame
+    try:
+        time, positions, input_time, inputs = (
+            np.asarray(getattr(segment, name), dtype=float)
+            for name in ("time", "positions", "input_time", "inputs")
+        )
+    except (AttributeError, TypeError, ValueError) as error:
+        raise LgpError(f"The measured past must be an lgp_ros.Segment of numbers: {error}") from error
+    for label, times, values, names in (
+        ("positions", time, positions, frame.position_names),
+        ("inputs", input_time, inputs, frame.input_names),
+    ):
+        if times.ndim != 1 or not times.size or values.shape != (times.size, len(names)):
+            raise LgpError(
+                f"The segment's {label} have shape {values.shape} at {times.size} times, but need a row "
+                f"for each time, at least one, and a column for each of {list(names)}."
+            )
+        if not (np.isfinite(times).all() and (np.diff(times) >= 0).all()):
+            raise LgpError(f"The times of the segment's {label} must be finite and increase.")
+    known = np.isfinite(positions).all(axis=1)
+    if not known[-1]:
+        raise LgpError(
+            "The segment's last position is NaN, so its state is unknown. End it at a measured one."
+        )
+    usual = np.median(np.diff(time)) if len(time) > 1 else 0.0
+    time, positions = time[known], positions[known]
+    gaps = np.flatnonzero(np.diff(time) > max(_GAP * usual, 2 * timing.dt))
+    since, cause = (time[gaps[-1] + 1], "a gap") if gaps.size else (time[0], "")
+
+    sent = max(np.searchsorted(input_time, time[-1]), 1)
+    input_time, inputs = input_time[:sent], inputs[:sent]
+    if (unknown := np.flatnonzero(~np.isfinite(inputs).all(axis=1))).size:
+        input_time, inputs = input_time[unknown[-1] + 1 :], inputs[unknown[-1] + 1 :]
+        felt_from = input_time[0] + timing.delay if input_time.size else np.inf
+        since, cause = max((since, cause), (felt_from, "a command that is NaN"))
+    if cause and time[-1] - since < timing.dt * (1 - 1e-3):
+        raise LgpError(
+            f"The measured past ends less than a step of {timing.dt:g} s after {cause}. "
+            "Wait for more samples."
+        )
+    rows = slice(np.searchsorted(time, max(since, time[-1] - PAST - 2 * max(timing.lookback, usual))), None)
+    return dataclasses.replace(
+        segment,
+        time=time[rows],
+        positions=frame.unwrapped(positions[rows]),
+        input_time=input_time,
+        inputs=inputs,
+    )
+
+
+def recall(dynamics: Dynamics, timing: Timing, segments: Sequence[Measured]) -> Floats:
+    """The hidden state `(B, size)` at the end of each segment, in the recording's units."""
+    if not dynamics.memory.size:
+        return np.zeros((len(segments), 0))
+    counts = [max(int(min(part.time[-1] - part.time[0], PAST) / timing.dt + 1e-6), 1) for part in segments]
+    waits = max(counts) - np.array(counts)
+    steps = [
+        [np.pad(rows, ((wait, 0), (0, 0)), "edge") for rows in measured_steps(timing, part, count)]
+        for part, count, wait in zip(segments, counts, waits, strict=True)
+    ]
+    paths, inputs = map(np.stack, zip(*steps, strict=True))
+    hidden = dynamics.memory.settled(np, paths[:, 0], inputs[:, 0])
+    centre, scale = dynamics.memory.units(timing.frame)
+    return centre + scale * follow(dynamics, hidden, paths, inputs, timing.dt, waits)[:, -1]
+
+
+def measured_steps(timing: Timing, segment: Measured, steps: int, end: float | None = None) -> list[Floats]:
+    """The standardised path and felt inputs of `steps` steps up to `end`, or to the last sample."""
+    first = (segment.time[-1] if end is None else end) - steps * timing.dt
+    return [
+        timing.frame.standard_positions(resample(segment, first, steps, timing.dt)),
+        timing.frame.standard_inputs(timing.felt_inputs(segment, first, steps)),
+    ]
+
+
+def follow(
+    dynamics: Dynamics, hidden: Floats, paths: Floats, inputs: Floats, h: float, waits: Any = 0
+) -> Floats:
+    """As `Memory.along`, on measured paths. The first `waits` steps of each are padding."""
+    memory = dynamics.memory
+    states = memory.along(hidden, paths, inputs, h)
+    if memory.offset is None or inputs.shape[1] < 2:
+        return states
+    # The offset is what the other parts leave unexplained, so it follows them.
+    n_q = paths.shape[-1]
+    states[..., -n_q:] = 0
+    unexplained = dynamics.unexplained(paths, memory.acting(np, states, inputs), h)
+    unexplained[np.arange(unexplained.shape[1]) < np.reshape(waits, (-1, 1))] = 0
+    alone, offset = Memory(offset=memory.offset), hidden[:, -n_q:]
+    states[:, 0, -n_q:] = offset
+    for step in range(1, inputs.shape[1]):
+        states[:, step, -n_q:] = offset = alone.advance(np, offset, None, None, h, unexplained[:, step - 1])
+    return states
