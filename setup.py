@@ -51,6 +51,7 @@ setup(
         "pyyaml",
         "rosbags>=0.11",
         "scipy",
+        "threadpoolctl",
     ],
     extras_require={
         "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_PACKAGES],

@@ -1,32 +1,35 @@
-"""Errors and calibration on the real recordings, beside ARX and PySINDy; and energy in joules."""
+"""Errors and calibration on real recordings and simulated soft robots, beside peers; and energy in joules."""
 
 import argparse
 import time
 
 import numpy as np
 
-from benchmarks import peers, real_data
+from benchmarks import memory_peers, peers, real_data, soft_robots
 from lgp_ros import Settings, evaluate, train
 from lgp_ros.simulation import Pendulum, record
+
+PEERS = {peer.__name__: peer for peer in (peers.arx, peers.sindy, memory_peers.hammerstein, memory_peers.gru)}
 
 
 def log_loss(errors, std):
     return np.mean(np.log(2 * np.pi * std**2) + (errors / std) ** 2) / 2
 
 
-def real(name, settings):
-    results, others, seconds = [], {peers.arx: [], peers.sindy: []}, 0.0
-    for training, test in real_data.folds(name):
+def compare(name, settings, chosen_peers):
+    results, others, seconds = [], {PEERS[peer]: [] for peer in chosen_peers}, 0.0
+    horizon = real_data.HORIZONS.get(name, 5.0)
+    for training, test in (soft_robots if name in soft_robots.DESIGNS else real_data).folds(name):
         began = time.monotonic()
         model = train(training, settings)
         seconds += time.monotonic() - began
-        results.append(evaluate(model, test))
+        results.append(evaluate(model, test, horizon))
         print(
             f"  {results[-1].score:.4g}: step {model.dt:g}, delay {model.delay:g}, {model.info['chosen']}",
             flush=True,
         )
         for peer, found in others.items():
-            found.append(peer(model, training, test))
+            found.append(peer(model, training, test, horizon))
 
     scores = np.concatenate([result.errors for result in results])
     errors = [result.predicted - result.measured for result in results]
@@ -44,6 +47,8 @@ def real(name, settings):
     if name == "soft_trunk_six":
         print(f"  tip alone {np.sqrt(np.mean(errors[0][..., -2:] ** 2, axis=(1, 2))).mean():.4g}")
     for peer, found in others.items():
+        if len(found[0]) == 1:  # it has chosen for itself, in each fold
+            found = [{next(iter(found[0])): errors} for fold in found for errors in fold.values()]
         means = {option: np.concatenate([fold[option] for fold in found]).mean() for option in found[0]}
         best = min(means, key=means.get)
         print(
@@ -69,11 +74,13 @@ def energy():
 
 
 def main():
-    names = [*real_data.SETS, "energy"]
+    names = [*real_data.SETS, *soft_robots.DESIGNS, "energy"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("sets", nargs="*", help=f"any of {', '.join(names)}; default: all")
     parser.add_argument("--method", default="sparse")
     parser.add_argument("--dt", type=float, default=0.0)
+    parser.add_argument("--memory", default="auto")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     arguments = parser.parse_args()
     if unknown := set(arguments.sets) - set(names):
         parser.error(f"no set is called {', '.join(sorted(unknown))}")
@@ -81,7 +88,8 @@ def main():
         if name == "energy":
             energy()
         else:
-            real(name, Settings(method=arguments.method, dt=arguments.dt))
+            settings = Settings(method=arguments.method, dt=arguments.dt, memory=arguments.memory)
+            compare(name, settings, arguments.peers)
 
 
 if __name__ == "__main__":

@@ -10,15 +10,15 @@ from lgp_ros.recordings import cut_triplets
 from lgp_ros.training._evaluation import scheduled_trials
 
 
-def _trials(frame, test, dt, smoothing):
-    return scheduled_trials(Timing(frame, dt, 0.0, smoothing * dt), test, 5.0)[1]
+def _trials(frame, test, horizon, dt, smoothing):
+    return scheduled_trials(Timing(frame, dt, 0.0, smoothing * dt), test, horizon)[1]
 
 
 def _segments(recordings):
     return [segment for recording in recordings for segment in recording.segments]
 
 
-def arx(model, training, test):
+def arx(model, training, test, horizon):
     """Errors of a linear second-order model, by its step and by how it sees the inputs of two steps."""
     frame, errors = model.frame, {}
     views = {
@@ -34,7 +34,7 @@ def arx(model, training, test):
 
         positions, inputs = cut_triplets(_segments(training), dt)
         weights = np.linalg.lstsq(regressors(positions[:, :2], inputs), positions[:, 2], rcond=None)[0]
-        trials = _trials(frame, test, dt, smoothing=1)
+        trials = _trials(frame, test, horizon, dt, smoothing=1)
         path = [trials.q_previous, trials.q_now]
         for step in range(trials.inputs.shape[1]):
             path.append(regressors(np.stack(path[-2:], axis=1), trials.felt[:, step : step + 2]) @ weights)
@@ -43,7 +43,7 @@ def arx(model, training, test):
     return errors
 
 
-def sindy(model, training, test, dt=0.02):
+def sindy(model, training, test, horizon, dt=0.02):
     """Errors of PySINDy on positions and their central differences, by its polynomial degree."""
     frame, states, inputs = model.frame, [], []
     for segment in _segments(training):
@@ -51,7 +51,7 @@ def sindy(model, training, test, dt=0.02):
         path = frame.standard_positions(segment.positions_at(time))
         states.append(np.hstack([path, np.gradient(path, dt, axis=0)]))
         inputs.append(frame.standard_inputs(segment.mean_inputs(np.append(time, time[-1] + dt) - dt / 2)))
-    trials = _trials(frame, test, dt, smoothing=2)
+    trials = _trials(frame, test, horizon, dt, smoothing=2)
     before, now = frame.standard_positions(trials.q_previous), frame.standard_positions(trials.q_now)
     errors = {}
     for degree in (1, 2, 3):

@@ -11,9 +11,13 @@ SETS = {
     "double_pendulum": ("double_pendulum", ("q1", "q2"), ("u1", "u2")),
     "free_swing": ("free_swing", ("q1", "q2"), ()),
     "soft_trunk": ("soft_trunk", ("x3", "z3"), SERVOS),
+    "furuta": ("furuta", ("q1", "q2"), ("u1",)),
+    "servo_xl330": ("servo_xl330", ("q1",), ("u1", "u2")),
+    "soft_trunk_dc": ("soft_trunk_dc", ("x3", "z3"), SERVOS),
     "soft_pneumatic": ("soft_pneumatic", ("kx", "ky"), ("p1", "p2", "p3")),
     "soft_trunk_six": ("soft_trunk", ("x1", "z1", "x2", "z2", "x3", "z3"), SERVOS),
 }
+HORIZONS = {"furuta": 0.3}  # seconds, where they are not 5
 
 
 def paths(name, pattern):
@@ -32,8 +36,8 @@ def read(name, pattern):
 
 
 def folds(name):
-    """The double pendulum leaves out each run in turn; the others have one test file."""
+    """The double pendulum leaves out each run in turn; the others have their test files."""
     if name != "double_pendulum":
-        return [(read(name, "train*.csv"), read(name, "test.csv"))]
+        return [(read(name, "train*.csv"), read(name, "test*.csv"))]
     runs = read(name, "sine_*.csv")
     return [([other for other in runs if other is not run], [run]) for run in runs]

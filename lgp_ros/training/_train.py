@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model
@@ -25,6 +26,8 @@ from lgp_ros.training._step import guess_step, sample_period
 _SMOOTHINGS = (2.0, 1.0, 3.0, 5.0)
 
 
+# Training has threads of its own. BLAS's would spin beside them, which costs half as much time again.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def train(
     recordings: Sequence[Recording],
     settings: Settings | None = None,

@@ -13,13 +13,13 @@ mean is a chain of links at the angles a; at zero, T is the identity and C is al
 The layout's parts add to `F`, coordinate by coordinate:
 
     curve     B g(u) gains weighted products of the inputs, and a bend and a dead band for each
-    drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v;  K = servo u + servo_rest
+    drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v
     sticking  c gains |l0 drive + l1 dV/dq|, the load that the gears carry; training also makes e tiny
     creep     - sum w (q - dashpot), the springs of Maxwell elements
     offset    the hidden offset
 
 with m0 = drive_rest, and n, K0, l and w the exponentials of log_brake, log_brake_onset, log_load_friction
-and log_creep. K is a position servo's gain, which an input may set or switch off.
+and log_creep. K = servo u + servo_rest is a position servo's gain, which an input may set or switch off.
 
 Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
 product theorem so is its elementwise product with a correlation matrix.

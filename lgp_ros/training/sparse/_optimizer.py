@@ -119,12 +119,19 @@ def optimize(
 def _stepped(fit: Posterior, precision: Floats, slope: Floats) -> Posterior:
     """The minimum of the quadratic model, with the delay kept within its bounds."""
     along_delay = np.arange(len(slope)) == len(slope) - 1
-    step, response = cho_solve(cho_factor(precision), np.column_stack([slope, along_delay])).T * fit.std
+    step, response = _solve_free(fit, precision, np.column_stack([slope, along_delay])).T * fit.std
     unknowns = fit.unknowns - step
     delay = np.clip(unknowns[-1], 0, MAX_DELAY)
     if delay != unknowns[-1]:
         unknowns += response * (delay - unknowns[-1]) / response[-1]
     return fit._replace(unknowns=np.append(unknowns[:-1], delay))
+
+
+def _solve_free(fit: Posterior, precision: Floats, targets: Floats) -> Floats:
+    """Fixed unknowns have rows of the identity, and are often most of them."""
+    free, solution = np.flatnonzero(fit.std), targets.astype(float)
+    solution[free] = cho_solve(cho_factor(precision[np.ix_(free, free)]), solution[free])
+    return solution
 
 
 def _evaluate(fit: Posterior, windows: Windows) -> _Point:
@@ -197,7 +204,7 @@ def _windows_at_once(steps: int, n_q: int, size: int) -> int:
 
 def _reweigh(fit: Posterior, hessian: Floats) -> Posterior:
     """MacKay's update of each field's amplitude: its squared weights over how many the data determine."""
-    determined = 1 - cho_solve(cho_factor(_precision(fit, hessian)), np.eye(len(hessian))).diagonal()
+    determined = 1 - _solve_free(fit, _precision(fit, hessian), np.eye(len(hessian))).diagonal()
     std = fit.std.copy()
     for name, members in fit.prior.groups.items():
         if len(members):
