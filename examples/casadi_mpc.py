@@ -16,13 +16,13 @@ GOAL, LIMIT = np.array([0.25, -0.3]), np.array([15.0, 3.5])  # rad, N m
 STEPS, SECONDS = 12, 2.5
 
 
-def make_controller(step):
-    """A function from the state to the next command. It needs nothing but CasADi."""
+def make_controller(step, last_input):
+    """A function from the state, which has `last_input` in these rows, to the next command. CasADi alone."""
     n_q, opti = len(GOAL), casadi.Opti()
     x, u = opti.variable(step.size1_in("x"), STEPS + 1), opti.variable(step.size1_in("u"), STEPS)
     start = opti.parameter(x.size1())
-    # x holds the positions, the velocities, and the last inputs with the newest at the end.
-    error, velocity, change = x[:n_q, :] - GOAL, x[n_q : 2 * n_q, :], u - x[-len(LIMIT) :, :-1]
+    # x holds the positions, the velocities, the last inputs, and any hidden state.
+    error, velocity, change = x[:n_q, :] - GOAL, x[n_q : 2 * n_q, :], u - x[last_input, :-1]
     opti.minimize(casadi.sumsqr(error) + 0.01 * casadi.sumsqr(velocity) + 1e-4 * casadi.sumsqr(change))
     opti.subject_to(x[:, 0] == start)
     opti.subject_to(x[:, 1:] == step.map(STEPS)(x[:, :-1], u))
@@ -47,17 +47,18 @@ def make_controller(step):
 
 
 def main(model_file, casadi_file):
-    model, control = lgp_ros.load(model_file), make_controller(casadi.Function.load(casadi_file))
-    plant = Pendulum(links=2)
-    state = plant.rest()
-    q_previous = q = plant.positions(state)
-    commands = [np.zeros(len(LIMIT))]
+    model, plant = lgp_ros.load(model_file), Pendulum(links=2)
+    last_input = [model.state_names.index(f"{name}[-1]") for name in model.input_names]
+    control, state = make_controller(casadi.Function.load(casadi_file), last_input), plant.rest()
+    positions, commands = [plant.positions(state)] * 2, [np.zeros(len(LIMIT))]
     print("time q1 q2 u1 u2")
     for time in np.arange(0, SECONDS, model.dt):
-        commands.append(control(model.state(q_previous, q, commands[-model.history :])))
-        print(*(f"{value:.4f}" for value in (time, *q, *commands[-1])))
+        times = model.dt * np.arange(len(positions))
+        past = lgp_ros.Segment(times, np.array(positions), times[:-1], np.array(commands))
+        commands.append(control(model.observe(past)))
+        print(*(f"{value:.4f}" for value in (time, *positions[-1], *commands[-1])))
         state = plant.step(state, commands[-1], model.dt)
-        q_previous, q = q, plant.positions(state)
+        positions.append(plant.positions(state))
 
 
 if __name__ == "__main__":

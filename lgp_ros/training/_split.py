@@ -30,6 +30,17 @@ class Split:
     def trials(self, timing: Timing) -> Trials:
         return make_trials(timing, self.starts, self.horizon)
 
+    def seen_trials(self, timing: Timing) -> Trials:
+        """Such rollouts on the fitting data."""
+        lead = 3 * timing.dt
+        horizon = min(self.horizon, 0.8 * (max(part.duration for part in self.fitting) - lead))
+        starts = [
+            (self.origins[part], float(time))
+            for part in self.fitting
+            for time in np.arange(part.time[0] + lead, part.time[-1] - horizon, horizon / 4)
+        ]
+        return make_trials(timing, starts[:: -(-len(starts) // _MOST_TRIALS)], horizon)
+
 
 def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) -> Split:
     """Hold out a quarter, in blocks of some seconds, picked evenly from the liveliest to the calmest."""

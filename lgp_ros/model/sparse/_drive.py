@@ -25,6 +25,8 @@ def make_drive(xp: Any, layout: Layout, weights: Mapping[str, Any], acting: Any)
         level, (first, second) = bounded(xp, u), layout.products
         features = {"products": level[first] * level[second], "bends": xp.sqrt(level**2 + 0.1) - 1}
         features["dead_bands"] = u / xp.sqrt(u * u + 0.25)
+        across = weights["ridge_axes"] @ u + weights["ridge_rest"][:, None]
+        features["ridges"] = across / xp.sqrt(1 + across * across)
         curve = sum(weights[name] @ feature for name, feature in features.items())
     if "drive" in parts:
         gain = weights["servo"] @ u + weights["servo_rest"][:, None]

@@ -12,7 +12,8 @@ from lgp_ros.model._memory import ELEMENTS
 # Each of these is a Gaussian process over the position: a table of outputs by features.
 FIELDS = ("mass", "potential", "input", "damping", "friction")
 GAINS = ("shared_gain", "own_gain")
-CURVES = ("products", "bends", "dead_bands")
+_RIDGES = 16  # S-shaped functions, each of one learned sum of the inputs
+CURVES = ("ridges", "products", "bends", "dead_bands")
 _MOST_PAIRED = 8  # inputs; beyond that, the products of every two would outnumber all other weights
 
 
@@ -32,6 +33,9 @@ class Layout:
         outputs = (symmetric, 1, n_q * self.n_u, symmetric, n_q)
         of_parts: dict[str, dict[str, tuple[int, ...]]] = {
             "curve": {
+                "ridges": (n_q, _RIDGES),
+                "ridge_axes": (_RIDGES, self.n_u),
+                "ridge_rest": (_RIDGES,),
                 "products": (n_q, len(self.products[0])),
                 **dict.fromkeys(("bends", "dead_bands"), (n_q, self.n_u)),
             },

@@ -12,7 +12,7 @@ mean is a chain of links at the angles a; at zero, T is the identity and C is al
 
 The layout's parts add to `F`, coordinate by coordinate:
 
-    curve     B g(u) gains weighted products of the inputs, and a bend and a dead band for each
+    curve     B g(u) gains products of the inputs, a bend and a dead band for each, and ridges across them
     drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v
     sticking  c gains |l0 drive + l1 dV/dq|, the load that the gears carry; training also makes e tiny
     creep     - sum w (q - dashpot), the springs of Maxwell elements

@@ -19,7 +19,6 @@ from lgp_ros.training.sparse._windows import Paths
 # weighs as much as this many observations of each coordinate.
 _OBSERVATIONS = 250
 _START_TRIPLETS = 768
-_CLEAR_GAIN = 0.03
 _DELAY_STRIDE = 0.1  # seconds
 
 
@@ -30,10 +29,11 @@ class _Effort(NamedTuple):
     long: int  # on each longer kind
     short_refit: int
     long_refit: int
+    polish: int  # numbers that the windows of the refit overlap to, for a model with memory
 
 
-_THOROUGH = _Effort(5000, 8, 6, 4, 3, 4)
-_QUICK = _Effort(3000, 6, 4, 3, 1, 2)  # for a learner that retrains while the robot runs
+_THOROUGH = _Effort(5000, 8, 6, 4, 3, 4, 24_000)
+_QUICK = _Effort(3000, 6, 4, 3, 1, 2, 0)  # for a learner that retrains while the robot runs
 
 
 class Choice(NamedTuple):
@@ -58,15 +58,16 @@ class Candidate(NamedTuple):
     scores: Floats  # of each held-out block
     fit: Posterior
     short: Posterior  # after the first refinement
+    short_score: float = np.inf
 
     @property
     def score(self) -> float:
         return float(self.scores.mean())
 
-    def clearly_beats(self, other: "Candidate") -> bool:
-        """By some percent, and by more than the standard error of the difference."""
+    def clearly_beats(self, other: "Candidate", share: float = 0.03, least: float = 0.0) -> bool:
+        """By a `share` of its score, by `least`, and by more than the standard error of the difference."""
         gains = other.scores - self.scores
-        return bool(gains.mean() > max(_CLEAR_GAIN * other.score, gains.std() / np.sqrt(len(gains))))
+        return bool(gains.mean() > max(share * other.score, least, gains.std() / np.sqrt(len(gains))))
 
 
 class Fitter:
@@ -83,13 +84,17 @@ class Fitter:
         self._layout = make_layout(problem.frame, forces is not None, parts)
         self._problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
         self._effort = _QUICK if quick else _THOROUGH
-        self._most_steps = self._effort.numbers // int(np.clip(len(problem.frame.position_names), 2, 5))
+        self._width = int(np.clip(len(problem.frame.position_names), 2, 5))
+        self._most_steps = self._effort.numbers // self._width
         split, frame = problem.split, problem.frame
         self._fitting = functools.cache(lambda dt: Paths(split.fitting, frame, dt, split.origins))
         self._everything = functools.cache(lambda dt: Paths(split.everything, frame, dt, {}))
 
-    def fit(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
-        """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point."""
+    def fit(self, choice: Choice, warm: Candidate | None = None, give_up: float = np.inf) -> Candidate:
+        """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point.
+
+        The longer rollouts are skipped if the score after the shortest ones is above `give_up`.
+        """
         paths, count, frame = self._fitting(choice.dt), self._count(choice), self._problem.frame
         cut = functools.partial(paths.windows, with_past=choice.remembers)
         triplets, layout = cut(0, self._most_steps), self._layout
@@ -135,9 +140,10 @@ class Fitter:
             if self._choose_horizon or stage == len(choice.horizons) - 1:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
                 found = Candidate(so_far, self.scores(fit, choice.dt), fit, short)
+                found = found._replace(short_score=best.short_score if best else found.score)
                 if best is None or found.score < best.score:
                     best = found
-                elif found.score > 1.1 * best.score:
+                if found.score > 1.1 * best.score or (not stage and found.score > give_up):
                     break
         assert best
         return best
@@ -146,20 +152,29 @@ class Fitter:
         """The candidate, updated with the held-out data too."""
         choice = candidate.choice
         paths, count, horizons = self._everything(choice.dt), self._count(choice), choice.horizons or (0.0,)
-        cut = functools.partial(paths.windows, with_past=choice.remembers)
+        cut, extra = functools.partial(paths.windows, with_past=choice.remembers), 0
+        if choice.parts and self._effort.polish:
+            # Hidden states and curves are slower to settle, and feel more where the windows happen to begin.
+            cut, extra = functools.partial(cut, fewest_steps=self._effort.polish // self._width), 3
         short = optimize(
             _with_delay(candidate.short, candidate.fit.delay, 0),
             cut(horizons[0]),
             count,
-            self._effort.short_refit + (len(horizons) == 1),
+            self._effort.short_refit + extra + (len(horizons) == 1),
         )
         if len(horizons) == 1:
             return short
         start = _with_delay(candidate.fit, candidate.fit.delay, 0)
-        return optimize(start, cut(horizons[-1]), count, self._effort.long_refit, short.likelihood)
+        return optimize(start, cut(horizons[-1]), count, self._effort.long_refit + extra, short.likelihood)
 
     def scores(self, fit: Posterior, dt: float) -> Floats:
         return self._problem.block_scores(self._problem.model(fit.dynamics(), dt, fit.delay))
+
+    def seen_score(self, candidate: Candidate) -> float:
+        """As its score, but on the data that it was fitted to."""
+        model = self._problem.model(candidate.fit.dynamics(), candidate.choice.dt, candidate.fit.delay)
+        trials = self._problem.split.seen_trials(model.timing())
+        return float(trials.scores(trials.rollout(model).positions, model.frame.position_scale).mean())
 
     def _count(self, choice: Choice) -> float:
         return _OBSERVATIONS * len(self._problem.frame.position_names) / choice.regularization

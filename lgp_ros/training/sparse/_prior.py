@@ -109,7 +109,11 @@ def make_prior(
     else:
         means["input"][:, 0] = forces.ravel()
     if "curve" in parts:
-        amplitudes |= dict.fromkeys(CURVES, 0.05 * force)
+        amplitudes |= {name: 0.05 * force for name in CURVES if flexible or name != "ridges"}
+        if flexible:
+            random = np.random.default_rng(0)
+            for name, size in (("ridge_axes", layout.n_u**-0.5), ("ridge_rest", 1.0)):
+                means[name][:], stds[name][:] = size * random.normal(size=means[name].shape), size
     _set_parts(layout, means, stds, parts, force, inertial / linear.speed, forces is None)
     if "sticking" in parts:
         means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(_STUCK * linear.speed), 0

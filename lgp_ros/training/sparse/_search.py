@@ -18,6 +18,11 @@ _LENGTH_SCALE = 4.0
 _KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
 # A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
 _SHAPE_HANDICAPS = {"joints": 1.0, "links": 1.0, "springs": 1.05}
+_SOFT_PARTS = ("lag", "creep", "backlash", "curve")
+_SERVO_PARTS = ("drive", "curve", "sticking")
+_PART_GAIN, _SERVO_GAIN = 0.015, 0.1  # shares of the error
+_LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
+_FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
 _MOST_MOVES = 3
 _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
@@ -69,30 +74,31 @@ class _Search:
     def __init__(
         self, problem: Problem, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
     ) -> None:
-        self._parts = parts
+        self._parts, self._scarce = parts, len(problem.split.held_out) <= _FEW_BLOCKS
         self._problem, self._settings, self._fitter, self._progress = problem, settings, fitter, progress
         self._horizons = _horizons(problem, settings.refine_horizon)
 
     def run(self) -> Candidate:
         settings = self._settings
         best, postponed_step = self._choose_step(self._choose_shape())
-        if settings.memory == "auto" and "drive" in self._parts:
-            best = self._add(best, "drive", "curve", "sticking", afresh=True)
-        if settings.force_model == "auto":
-            best = _clearly_better(self._vary(best, flexible=True), best)
+        best = self._try_flexible(best)
         if settings.memory == "auto":
-            for group in (["offset"], ["lag", "backlash", "creep"], ["curve"], ["sticking"]):
-                best = self._add(best, *group)
-        if not settings.length_scale:
-            best = self._walk(best, "length_scale", (2.0, 0.5))
+            best = self._try_servo(self._try_soft_parts(best))
+            best = self._try_part(self._try_part(best, "sticking", _PART_GAIN), "offset", 2 * _PART_GAIN)
+            best = self._prune(best)
         if not settings.regularization:
             best = self._walk(best, "regularization", (1 / 3, 3.0))
+        if not settings.length_scale:
+            best = self._walk(best, "length_scale", (2.0, 0.5))
         if best.fit.delay > 0 and best.choice.fit_delay:
             prompt = self._attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
             best = _clearly_better(best, prompt)
-        if postponed_step:
+        if postponed_step and postponed_step < best.choice.dt:
             best = _clearly_better(self._attempt(best.choice._replace(dt=postponed_step), best), best)
         return best
+
+    def _can_halve(self, best: Candidate) -> bool:
+        return not self._settings.dt and best.choice.dt >= 1.8 * sample_period(self._problem.split.fitting)
 
     def _choose_shape(self) -> Candidate:
         """On short rollouts alone; the winner then gets the longer ones."""
@@ -121,7 +127,7 @@ class _Search:
 
     def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
         """The fit to go on from, and a shorter step that is worth trying again at the end."""
-        if self._settings.dt or best.choice.dt < 1.8 * sample_period(self._problem.split.fitting):
+        if not self._can_halve(best):
             return best, None
         finer = self._vary(best, dt=best.choice.dt / 2)
         if not finer.clearly_beats(best):
@@ -129,20 +135,68 @@ class _Search:
         # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
         return (finer, None) if finer.score < _STEP_LIMITS * best.score else (best, finer.choice.dt)
 
-    def _add(self, start: Candidate, *group: str, afresh: bool = False) -> Candidate:
-        """Try these parts together. If they help, keep those without which it would be worse."""
-        new = [part for part in group if part in self._parts and part not in start.choice.parts]
-        if not new:
+    def _try_flexible(self, best: Candidate) -> Candidate:
+        if self._settings.force_model != "auto":
+            return best
+        return _clearly_better(self._vary(best, flexible=True), best)
+
+    def _try_soft_parts(self, start: Candidate) -> Candidate:
+        """All at once, since each may pay only beside the others; and afresh, with fields not yet bent."""
+        choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS))
+        found = self._attempt(choice, give_up=1.1 * self._hopeless(start))
+        if not self._pays(found, start, 2 * _PART_GAIN):
             return start
-        choice = start.choice._replace(horizons=self._horizons, parts=(*start.choice.parts, *new))
-        best = whole = self._attempt(choice, None if afresh else start)
-        if not whole.clearly_beats(start):
+        if self._settings.shape == "auto" and choice.shape != "springs":
+            found = min(found, self._attempt(choice._replace(shape="springs")), key=lambda one: one.score)
+        return found if choice.flexible else self._try_flexible(found)
+
+    def _try_servo(self, start: Candidate) -> Candidate:
+        if "drive" not in self._parts:
             return start
-        for part in new if len(new) > 1 else ():
-            without = self._vary(best, parts=tuple(other for other in best.choice.parts if other != part))
-            if not min(whole, best, key=lambda found: found.score).clearly_beats(without):
-                best = without
+        plain = {"flexible": self._settings.force_model == "flexible", "parts": self._among(_SERVO_PARTS)}
+        choice = start.choice._replace(horizons=self._horizons, **plain)
+        found = [self._attempt(choice, give_up=0.95 * self._hopeless(start))]
+        if not found[0].clearly_beats(start, _SERVO_GAIN, _LEAST_GAIN):
+            return start
+        # Saturation and sticking make a rugged objective, on which one fit stops short.
+        if not self._settings.regularization:
+            found.append(self._attempt(choice._replace(regularization=0.1)))
+        step = choice.dt / (1 + self._can_halve(start))  # the moment of breaking loose is known to a step
+        found = [self._vary(self._vary(one), dt=step) for one in found]
+        best = min(found, key=lambda one: one.score * self._fitter.seen_score(one))
+        return self._try_flexible(best)
+
+    def _try_part(self, start: Candidate, part: str, share: float) -> Candidate:
+        if part not in self._parts or part in start.choice.parts:
+            return start
+        choice = start.choice._replace(horizons=self._horizons, parts=(*start.choice.parts, part))
+        found = self._attempt(choice, start, self._hopeless(start))
+        return found if self._pays(found, start, share) else start
+
+    def _prune(self, best: Candidate) -> Candidate:
+        """Of the parts that came as a group, keep those without which it is worse."""
+        for part in best.choice.parts if len(best.choice.parts) > 1 else ():
+            if part != "offset":
+                others = tuple(other for other in best.choice.parts if other != part)
+                choice = best.choice._replace(horizons=self._horizons, parts=others)
+                without = self._attempt(choice, best, 1.1 * best.short_score)
+                best = best if self._pays(best, without, 0.0) else without
         return best
+
+    def _among(self, parts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(part for part in parts if part in self._parts)
+
+    def _pays(self, richer: Candidate, plainer: Candidate, share: float) -> bool:
+        """Held-out blocks are a noisy judge, so a large gain on the fitted data settles what they leave open."""
+        if richer.clearly_beats(plainer, share, _LEAST_GAIN):
+            return True
+        if richer.score > plainer.score and not self._scarce:
+            return False
+        new, old = (self._fitter.seen_score(found) for found in (richer, plainer))
+        return old - new > _LEAST_GAIN and new * richer.score < _SEEN_RATIO * old * plainer.score
+
+    def _hopeless(self, best: Candidate) -> float:
+        return np.inf if self._scarce else best.short_score
 
     def _walk(self, start: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
         """Multiply one setting by the first factor that clearly helps, for as long as it does."""
@@ -150,7 +204,7 @@ class _Search:
         for factor in factors:
             for _ in range(_MOST_MOVES):
                 found = self._vary(best, **{name: getattr(best.choice, name) * factor})
-                if not found.clearly_beats(best):
+                if not found.clearly_beats(best, _PART_GAIN if best.choice.parts else 0.03):
                     break
                 best = found
             if best is not start:
@@ -160,8 +214,8 @@ class _Search:
     def _vary(self, best: Candidate, **changes: Any) -> Candidate:
         return self._attempt(best.choice._replace(horizons=self._horizons, **changes), best)
 
-    def _attempt(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
-        found = self._fitter.fit(choice, warm)
+    def _attempt(self, choice: Choice, warm: Candidate | None = None, give_up: float = np.inf) -> Candidate:
+        found = self._fitter.fit(choice, warm, give_up)
         design = [choice.shape + " from statics" * choice.static, *["flexible"] * choice.flexible]
         self._progress(
             f"{', '.join([*design, *choice.parts])}, step {choice.dt:g} s, "

@@ -12,7 +12,6 @@ from lgp_ros.model._past import PAST
 from lgp_ros.model._timing import resample
 from lgp_ros.recordings import Segment
 
-_FEWEST_STEPS = 1200
 _MOST_WITH_PAST = 20_000  # steps, since the past of all windows is in memory together
 
 
@@ -64,12 +63,14 @@ class Paths:
             commands.append(frame.standard_inputs(whole.mean_inputs(edges)))
         self._rows, self._commands = np.concatenate(rows), np.concatenate(commands)
 
-    def windows(self, seconds: float, most_steps: float = np.inf, with_past: bool = False) -> Windows:
+    def windows(
+        self, seconds: float, most_steps: float = np.inf, with_past: bool = False, fewest_steps: int = 1200
+    ) -> Windows:
         """Windows of this length, or of that which most paths have; for zero seconds, triplets."""
         lengths = np.array([len(path) - 2 for path in self.positions])
         steps = int(np.clip(round(seconds / self.dt), 1, np.quantile(np.repeat(lengths, lengths), 0.25)))
         # Scarce data is covered several times over, so that every part of it is at the end of some window.
-        overlap = np.clip(_FEWEST_STEPS / lengths.sum(), 1, 4)
+        overlap = np.clip(fewest_steps / lengths.sum(), 1, 4)
         spread = []
         for first, length in zip(self._firsts, lengths, strict=True):
             if length >= steps:
