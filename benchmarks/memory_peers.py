@@ -87,7 +87,9 @@ def _fit_arx(runs, n_q, order, ridge):
         lifted, known = _lifted(np.concatenate([past[..., n_q:], inputs], axis=1)), past.shape[1]
         path = np.pad(past[..., :n_q], ((0, 0), (0, inputs.shape[1]), (0, 0)))
         for now in range(known, path.shape[1]):
-            path[:, now] = regressors(path[:, now - order : now], lifted[:, now - order + 1 : now + 1]) @ weights
+            path[:, now] = (
+                regressors(path[:, now - order : now], lifted[:, now - order + 1 : now + 1]) @ weights
+            )
         return path[:, known:]
 
     return predict
@@ -147,7 +149,11 @@ def _fit_gru(data):
     random, half, width = np.random.default_rng(0), round(0.4 * data.steps), data.fitting[0].shape[1]
     runs = [np.pad(run, ((half - 2, 0), (0, 0)), "edge") for run in data.fitting]
     windows = np.array([run[k : k + 2 * half] for run in runs for k in range(len(run) - 2 * half + 1)], "f4")
-    shapes = {"in": (width + data.n_q + 1, 3 * _UNITS), "back": (_UNITS, 3 * _UNITS), "out": (_UNITS, data.n_q)}
+    shapes = {
+        "in": (width + data.n_q + 1, 3 * _UNITS),
+        "back": (_UNITS, 3 * _UNITS),
+        "out": (_UNITS, data.n_q),
+    }
     weights = {name: random.normal(size=shape) / shape[0] ** 0.5 for name, shape in shapes.items()}
     weights |= {"out": weights["out"] / 10, "bias": np.zeros(3 * _UNITS), "level": np.zeros(data.n_q)}
     state, found = (weights, *[jax.tree.map(np.zeros_like, weights)] * 2), []
@@ -162,6 +168,8 @@ def _fit_gru(data):
 
 def gru(model, training, test, horizon):
     """A recurrent network of 48 units, trained on rollouts."""
-    found = [(*_fit_gru(data), dt, data) for dt, data in _each_step(model, training, test, horizon, (100, 50))]
+    found = [
+        (*_fit_gru(data), dt, data) for dt, data in _each_step(model, training, test, horizon, (100, 50))
+    ]
     _, updates, predict, dt, data = min(found)
     return {f"step {dt:g} s, {updates} updates": data.errors(predict, data.test)}

@@ -37,7 +37,9 @@ def _commands(kind, time, random):
     if kind == "chirps":
         rates, swell = random.uniform(0.8, 1.2, 3), random.uniform(0.1, 0.3, 3)
         phase = 2 * np.pi * np.cumsum(0.05 + 1.2 * (time % 30 / 30) ** 2) * _STEP
-        return 0.5 + (0.35 + 0.15 * np.sin(time[:, None] * swell)) * np.sin(phase[:, None] * rates + [0, 2, 4])
+        return 0.5 + (0.35 + 0.15 * np.sin(time[:, None] * swell)) * np.sin(
+            phase[:, None] * rates + [0, 2, 4]
+        )
     knots = np.cumsum(np.append(0, random.uniform(1, 4, len(time) // 100)))
     levels = random.uniform(size=(len(knots), 3))
     if kind == "steps":

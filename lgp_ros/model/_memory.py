@@ -77,15 +77,19 @@ class Memory(NamedTuple):
         """What acts in the `settled` state."""
         return self.acting(np, self.settled(np, q, u), u)
 
-    def along(self, hidden: Floats, paths: Floats, inputs: Floats, h: float) -> Floats:
-        """The states `(..., T + 1, size)` in the steps of rollouts; `hidden` is that in the first."""
+    def along(self, hidden: Floats, paths: Floats, inputs: Floats, h: float, waits: Any = 0) -> Floats:
+        """The states `(..., T + 1, size)` in the steps of rollouts; `hidden` is that in the step `waits`."""
         states = np.empty((*inputs.shape[:-1], self.size))
         states[..., 0, :] = hidden
         for step in range(1, inputs.shape[-2] if self.size else 0):
-            states[..., step, :] = hidden = self.advance(
-                np, hidden, paths[..., step, :], inputs[..., step, :], h
-            )
+            following = self.advance(np, hidden, paths[..., step, :], inputs[..., step, :], h)
+            states[..., step, :] = hidden = np.where(np.less(waits, step)[..., None], following, hidden)
         return states
+
+    def dashpots(self, q: Floats) -> Floats:
+        """The state that is zero, but for dashpots at `q`."""
+        lagged, plays, _, offset = (np.zeros((*q.shape[:-1], width)) for width in self._widths())
+        return np.concatenate([lagged, plays, *[q] * ELEMENTS, offset], axis=-1)
 
     def names(self, frame: Frame) -> list[str]:
         numbers = range(1, ELEMENTS + 1)

@@ -74,14 +74,34 @@ def recall(dynamics: Dynamics, timing: Timing, segments: Sequence[Measured]) -> 
         return np.zeros((len(segments), 0))
     counts = [max(int(min(part.time[-1] - part.time[0], PAST) / timing.dt + 1e-6), 1) for part in segments]
     waits = max(counts) - np.array(counts)
-    steps = [
-        [np.pad(rows, ((wait, 0), (0, 0)), "edge") for rows in measured_steps(timing, part, count)]
-        for part, count, wait in zip(segments, counts, waits, strict=True)
-    ]
-    paths, inputs = map(np.stack, zip(*steps, strict=True))
-    hidden = dynamics.memory.settled(np, paths[:, 0], inputs[:, 0])
+    steps = [measured_steps(timing, part, count) for part, count in zip(segments, counts, strict=True)]
+    hidden = np.stack([first_state(dynamics, path, inputs, timing.dt) for path, inputs in steps])
+    # Shorter pasts are padded in front.
+    paths, inputs = (
+        np.stack([np.pad(rows, ((wait, 0), (0, 0)), "edge") for rows, wait in zip(kind, waits, strict=True)])
+        for kind in zip(*steps, strict=True)
+    )
     centre, scale = dynamics.memory.units(timing.frame)
     return centre + scale * follow(dynamics, hidden, paths, inputs, timing.dt, waits)[:, -1]
+
+
+def first_state(dynamics: Dynamics, path: Floats, inputs: Floats, h: float) -> Floats:
+    """The hidden state in the first step of a past: settled, but for creep that the motion shows.
+
+    A short past may begin in full motion, with the dashpots far from the positions. The force that the
+    model then lacks says how far, by least squares with a prior of one standard deviation.
+    """
+    memory = dynamics.memory
+    settled, steps = memory.settled(np, path[0], inputs[0]), min(len(inputs), max(round(1 / h), 4))
+    if memory.creep is None or steps < 4 or (len(inputs) + 1) * h > PAST:
+        return settled
+    shifts = memory.dashpots(np.eye(path.shape[1]))
+    paths, inputs = np.stack([path[: steps + 1]] * 2), np.stack([inputs[:steps]] * 2)
+    states = memory.along(np.stack([settled, settled + shifts.sum(axis=0)]), paths, inputs, h)
+    lacking, shifted = dynamics.unexplained(paths, memory.acting(np, states, inputs), h)
+    effect = lacking - shifted
+    weight = (effect**2).sum(axis=0) + len(lacking) * lacking.var(axis=0) + 1e-300
+    return settled + np.clip(np.nan_to_num((effect * lacking).sum(axis=0) / weight), -2, 2) @ shifts
 
 
 def measured_steps(timing: Timing, segment: Measured, steps: int, end: float | None = None) -> list[Floats]:
@@ -98,7 +118,7 @@ def follow(
 ) -> Floats:
     """As `Memory.along`, on measured paths. The first `waits` steps of each are padding."""
     memory = dynamics.memory
-    states = memory.along(hidden, paths, inputs, h)
+    states = memory.along(hidden, paths, inputs, h, waits)
     if memory.offset is None or inputs.shape[1] < 2:
         return states
     # The offset is what the other parts leave unexplained, so it follows them.

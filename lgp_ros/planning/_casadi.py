@@ -75,6 +75,7 @@ def _symbolic_numpy(casadi: Any) -> SimpleNamespace:
 
     return SimpleNamespace(
         concatenate=np.concatenate,
+        stack=np.stack,
         maximum=np.frompyfunc(casadi.fmax, 2, 1),
         minimum=np.frompyfunc(casadi.fmin, 2, 1),
         **{name: each(getattr(casadi, name)) for name in ("exp", "sqrt", "sin", "cos")},

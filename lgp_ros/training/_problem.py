@@ -1,5 +1,6 @@
 """What every engine is given to train on, and what it hands back."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from lgp_ros.model import Dynamics, Frame, Model
 from lgp_ros.recordings import Segment, Triplets, cut_triplets
-from lgp_ros.training._split import Split
+from lgp_ros.training._split import Split, split_segments
 
 Progress = Callable[[str], None]
 
@@ -25,6 +26,11 @@ class Problem:
         """All triplets of `segments`, standardised."""
         positions, inputs = cut_triplets(segments, dt, delay)
         return Triplets(self.frame.standard_positions(positions), self.frame.standard_inputs(inputs))
+
+    def shortened(self, horizon: float) -> "Problem":
+        """With held-out rollouts of only this many seconds."""
+        split = split_segments(self.split.everything, self.dt, self.frame.position_scale, horizon)
+        return dataclasses.replace(self, split=split)
 
     def model(self, dynamics: Dynamics, dt: float, delay: float) -> Model:
         return Model(dynamics, self.frame, dt, delay)
@@ -44,3 +50,4 @@ class Fit(NamedTuple):
     validated: Model  # never saw the held-out data, which therefore measures and calibrates it
     final: Model  # the one to use: the same settings on all the data, or `validated` itself
     chosen: dict[str, Any]  # for the model file (JSON), and for retraining with the same settings
+    notes: tuple[str, ...] = ()  # for the user: why something was or was not chosen

@@ -34,9 +34,9 @@ class Settings(Options):
     )
     shape: str = option(
         "auto",
-        "The mean around which mass and potential vary: a chain of links, measured at its joints or as the "
-        "links' own angles, or springs (sparse).",
-        choices=("auto", "joints", "links", "springs"),
+        "The mean around which mass and potential vary: links in a plane, measured at their joints or as the "
+        "links' own angles; springs; or a chain in space, with its joints in order from the base (sparse).",
+        choices=("auto", "joints", "links", "springs", "chain"),
     )
     force_model: str = option(
         "auto",

@@ -42,8 +42,13 @@ class Split:
         return make_trials(timing, starts[:: -(-len(starts) // _MOST_TRIALS)], horizon)
 
 
-def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) -> Split:
-    """Hold out a quarter, in blocks of some seconds, picked evenly from the liveliest to the calmest."""
+def split_segments(
+    segments: Sequence[Segment], dt: float, scale: np.ndarray, longest: float = np.inf
+) -> Split:
+    """Hold out a quarter, in blocks of some seconds, picked evenly from the liveliest to the calmest.
+
+    `longest` bounds the seconds of their rollouts, and leaves the blocks as they are.
+    """
     usable = [segment for segment in segments if segment.duration >= _SHORTEST_STRETCH * dt]
     total = sum(segment.duration for segment in usable)
     if total < _FEWEST_STEPS * dt:
@@ -74,7 +79,7 @@ def split_segments(segments: Sequence[Segment], dt: float, scale: np.ndarray) ->
 
     shortest = min(segment.duration for segment in held_out)
     lead = min(max(0.1 * shortest, 3 * dt), 0.5 * shortest)
-    horizon = min(0.8 * (shortest - lead), max(5.0, 20 * dt))
+    horizon = min(0.8 * (shortest - lead), max(5.0, 20 * dt), longest)
     each = int(np.clip(_MOST_TRIALS // len(held_out), 1, 8))
     starts = [
         (whole, float(time))

@@ -1,5 +1,6 @@
 """What training has to say about its result."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from lgp_ros.recordings import Recording
 from lgp_ros.training._pooling import pooled_segments
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._split import split_segments
-from lgp_ros.training.sparse import findings
+from lgp_ros.training.sparse import describe_chain, findings
 
 _ENERGY = {
     "J": "in joules",
@@ -32,7 +33,9 @@ def summary(model: Model) -> str:
         f"with {'inputs ' + ', '.join(model.input_names) if model.input_names else 'no inputs'}",
         f"step {model.dt:g} s, command delay {model.delay:g} s, {data['seconds']:.1f} s of data",
         f"energy is {_ENERGY[model.energy_unit]}",
+        *(f"geometry: {text}" for text in describe_chain(model)),
         *(f"memory: {text}" for text in findings(model) or ["none"]),
+        *model.info.get("notes", ()),
         *([model.info["chosen"]["note"]] if "note" in model.info["chosen"] else []),
         *(f"dropped or repaired: {cause}: {count}" for cause, count in data["faults"].items()),
         *(f"warning: {warning}" for warning in data["warnings"]),
@@ -64,7 +67,9 @@ def compare(
             True, "The new model replaces the previous one, which had other positions or inputs."
         )
     held_out, scale = candidate.info["held_out"], candidate.frame.position_scale
-    split = split_segments(pooled_segments(recordings), held_out["split_step"], scale)
+    split = split_segments(
+        pooled_segments(recordings), held_out["split_step"], scale, held_out.get("split_horizon", math.inf)
+    )
     if current.dt > min(start - segment.time[0] for segment, start in split.starts):
         return Comparison(True, "The new model replaces the previous one, whose step is too long to compare.")
     trials = split.trials(current.timing())

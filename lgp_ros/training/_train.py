@@ -58,6 +58,8 @@ def train(
     problem = Problem(frame, split, dt, delay, pace)
     engine = sparse if settings.method == "sparse" else exact
     fit = engine.fit(problem, settings, progress, like.info["chosen"] if like else None)
+    problem = problem.shortened(fit.chosen.get("held_out_horizon", np.inf))
+    split = problem.split
 
     progress("calibrating the uncertainty on held-out rollouts")
     smoothed = partial(dataclasses.replace, fit.validated)
@@ -72,8 +74,9 @@ def train(
             source or Source(), positions=frame.position_names, inputs=frame.input_names
         ),
         "chosen": fit.chosen,
+        "notes": fit.notes,
         "data": describe_data(recordings, segments, validated),
-        "held_out": describe_held_out(problem, validated, trials),
+        "held_out": describe_held_out(problem, validated, trials) | {"split_horizon": split.horizon},
         "linear": fit_linear(split.everything, frame, validated.dt, validated.delay),
     }
     noise = calibrate(validated, trials, len(split.held_out))

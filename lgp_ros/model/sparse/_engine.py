@@ -18,11 +18,12 @@ from lgp_ros.model._memory import ELEMENTS, NO_MEMORY, Memory
 from lgp_ros.model._pointwise import map_points, pad_rows
 from lgp_ros.model._precision import float64
 from lgp_ros.model._sensitivity import Sensitivity, intervals, solve_slopes
+from lgp_ros.model.sparse._algebra import apply
 from lgp_ros.model.sparse._basis import Basis
 from lgp_ros.model.sparse._drive import Drive, creep_stiffness, make_drive
 from lgp_ros.model.sparse._fields import by_weights, fold, local_values
 from lgp_ros.model.sparse._layout import FIELDS, Layout
-from lgp_ros.model.sparse._mechanics import Mechanics, apply
+from lgp_ros.model.sparse._mechanics import Mechanics
 from lgp_ros.model.sparse._newton import Iterate, improve
 
 _ROWS_AT_ONCE = 2048
@@ -59,9 +60,10 @@ class SparseDynamics(Dynamics):
             folded = jax.device_put(fold(layout, basis, weights))
         return cls(layout, folded, memory, in_joules, basis, weights, factor)
 
-    def reduced(self, parts: tuple[str, ...]) -> "SparseDynamics":
-        """Without its other parts, which must be switched off."""
-        layout = dataclasses.replace(self.layout, parts=tuple(part for part in PARTS if part in parts))
+    def reduced(self, parts: tuple[str, ...], chain: bool) -> "SparseDynamics":
+        """With only these. The rest must be switched off."""
+        ordered = tuple(part for part in PARTS if part in parts)
+        layout = dataclasses.replace(self.layout, parts=ordered, chain=chain)
         places = self.layout.split(np.arange(self.layout.size))
         kept = np.concatenate([places[name].ravel() for name in layout.shapes])
         memory = Memory.from_arrays(self.memory._asdict(), parts, layout.n_q, layout.n_u)
@@ -185,7 +187,8 @@ class SparseDynamics(Dynamics):
             description["n_u"],
             tuple(description["periodic"]),
             tuple(description["features"]),
-            tuple(description.get("parts", ())),  # version 1 has none
+            tuple(description.get("parts", ())),  # version 1 has neither
+            bool(description.get("chain")),
         )
         if not set(layout.parts) <= set(PARTS):
             raise ValueError("it names unknown parts of memory")

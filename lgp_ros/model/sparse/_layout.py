@@ -26,6 +26,7 @@ class Layout:
     periodic: tuple[bool, ...]
     features: tuple[int, ...]  # how many of the leading features each field uses, the constant included
     parts: tuple[str, ...] = ()  # of the setting `memory`
+    chain: bool = False
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -47,6 +48,11 @@ class Layout:
             "sticking": {"log_load_friction": (2, n_q)},
             "creep": {"log_creep": (ELEMENTS, n_q)},
         }
+        of_chain: dict[str, tuple[int, ...]] = {
+            **dict.fromkeys(("axes", "offsets", "centres"), (n_q, 3)),
+            **dict.fromkeys(("sliding", "travel", "log_link_mass"), (n_q,)),
+            "spreads": (n_q, 9),
+        }
         return {
             **{
                 name: (rows, columns)
@@ -62,6 +68,7 @@ class Layout:
             "slip_axes": (n_q, n_q),
             "log_slip_speed": (n_q,),
             "log_drag": (n_q,),
+            **(of_chain if self.chain else {}),
             **{name: shape for part in self.parts for name, shape in of_parts.get(part, {}).items()},
         }
 

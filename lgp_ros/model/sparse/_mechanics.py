@@ -24,8 +24,9 @@ and log_creep. K = servo u + servo_rest is a position servo's gain, which an inp
 Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
 product theorem so is its elementwise product with a correlation matrix.
 
-The batch is on the last axis, and sums over coordinates are written out, which XLA turns into far quicker
-code than tiny matrix products. With `xp` as NumPy, the same lines run on arrays of CasADi symbols.
+A layout with a chain adds the Lagrangian of `Chain`. Then A is what that lacks, above all the rotors' inertia.
+
+The batch is on the last axis. With `xp` as NumPy, the same lines run on arrays of CasADi symbols.
 """
 
 from collections.abc import Mapping
@@ -33,25 +34,11 @@ from typing import Any
 
 import numpy as np
 
+from lgp_ros.model.sparse._algebra import apply, transposed, weighted_gram
 from lgp_ros.model.sparse._basis import sine_and_cosine
+from lgp_ros.model.sparse._chain import Chain
 from lgp_ros.model.sparse._drive import Drive, bounded, creep_stiffness, saturated
 from lgp_ros.model.sparse._layout import Layout
-
-
-def apply(matrix: Any, vector: Any) -> Any:
-    """`(..., i, j, B)` times `(..., j, B)`."""
-    terms = [matrix[..., j, :] * vector[..., j, None, :] for j in range(matrix.shape[-2])]
-    return sum(terms[1:], terms[0]) if terms else 0.0
-
-
-def transposed(matrix: Any) -> Any:
-    return matrix.swapaxes(-2, -3)
-
-
-def weighted_gram(rows: Any, weights: Any) -> Any:
-    """`rows' diag(weights) rows`."""
-    terms = [rows[j][:, None] * (rows[j] * weights[j]) for j in range(len(weights))]
-    return sum(terms[1:], terms[0])
 
 
 class Mechanics:
@@ -69,6 +56,9 @@ class Mechanics:
         linked, unit = local["linked"][:, None], np.eye(layout.n_q)[:, :, None]
         self._links = unit + linked * (self._springs - unit)
         self._set_inertia(xp, linked * sine, 1 + linked * (cosine - 1))
+        self._chain = Chain(xp, local, q, v) if layout.chain else None
+        if self._chain:
+            self.momentum = self.momentum + self._chain.momentum
 
         self._weight = (local["load"] * layout.straight)[:, None]
         log_damping, damping_rows = self._factors(local["damping"])
@@ -103,7 +93,7 @@ class Mechanics:
     def lagrangian(self) -> Any:
         elastic = (self._stiffness - self._firmness) / self._softening**2
         terms = self.momentum * self._v / 2 + self._weight * self._q - elastic
-        return terms.sum(axis=0) - self._local["potential"][0]
+        return terms.sum(axis=0) - self._local["potential"][0] - (self._chain.potential if self._chain else 0)
 
     def dry(self, drive: Drive) -> Any:
         """The strength of the dry friction along each slip axis."""
@@ -138,7 +128,21 @@ class Mechanics:
 
     def push(self, drive: Drive) -> Any:
         """`dL/dq + F`: the rate of change of the momentum."""
-        return apply(self._momentum_slopes, self._v) / 2 - self.potential_slope() + self.force(drive)
+        push = apply(self._momentum_slopes, self._v) / 2 - self.potential_slope() + self.force(drive)
+        return push + self._chain.kinetic_slope if self._chain else push
+
+    def matrices(self) -> tuple[Any, Any, Any]:
+        """The mass, the momentum's slope along coordinate l as row l, and the potential's curvature."""
+        mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
+        own = (
+            mass,
+            self._momentum_slopes,
+            weighted_gram(self._springs, self._firmness) + self._local["curvature"],
+        )
+        if not self._chain:
+            return own
+        mass, slopes, curvature = self._chain.matrices()
+        return own[0] + mass, own[1] + slopes, own[2] + curvature
 
     def newton_matrices(self, drive: Drive, h: Any) -> tuple[Any, Any]:
         """Derivatives by `v`, along `q = q_start + h v / 2`, of `momentum - h push / 2` and of `momentum`.
@@ -146,7 +150,7 @@ class Mechanics:
         Dry friction is left to the caller. The mass's curvature and the friction's slope along `q` are
         left out: their terms are small, and cost more than the iterations that they save.
         """
-        stiffness = weighted_gram(self._springs, self._firmness) + self._local["curvature"]
+        mass, momentum_slopes, stiffness = self.matrices()
         drag = weighted_gram(self.slip_axes, self._drag * (self.slip_size + self.slip**2 / self.slip_size))
         unit, passed = np.eye(self._layout.n_q)[:, :, None], self.motor(drive)[1]
         if self._layout.n_u:
@@ -157,14 +161,14 @@ class Mechanics:
             drag = drag + unit * self._brake(drive)
         if drive.dashpots is not None:
             stiffness = stiffness + unit * self._creep().sum(axis=0)
-        mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
-        of_momentum = mass + h / 2 * transposed(self._momentum_slopes)
-        of_push = self._momentum_slopes - self._damping - drag - h / 2 * stiffness
+        of_momentum = mass + h / 2 * transposed(momentum_slopes)
+        of_push = momentum_slopes - self._damping - drag - h / 2 * stiffness
         return of_momentum - h / 2 * of_push, of_momentum
 
     def potential_slope(self) -> Any:
         springs = apply(transposed(self._springs), self._tension)
-        return self._local["potential_slopes"][:, 0] + springs - self._weight
+        slope = self._local["potential_slopes"][:, 0] + springs - self._weight
+        return slope + self._chain.potential_slope if self._chain else slope
 
     def _brake(self, drive: Drive) -> Any:
         most, onset = (self._xp.exp(self._local[name])[:, None] for name in ("log_brake", "log_brake_onset"))

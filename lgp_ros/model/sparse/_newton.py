@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lgp_ros.model.sparse._algebra import apply, transposed, weighted_gram
 from lgp_ros.model.sparse._drive import Drive
-from lgp_ros.model.sparse._mechanics import Mechanics, apply, transposed, weighted_gram
+from lgp_ros.model.sparse._mechanics import Mechanics
 
 _FRICTION_PASSES = 3
 

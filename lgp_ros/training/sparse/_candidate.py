@@ -14,6 +14,7 @@ from lgp_ros.training.sparse._features import make_basis, make_layout
 from lgp_ros.training.sparse._optimizer import Posterior, optimize
 from lgp_ros.training.sparse._prior import Prior, make_prior
 from lgp_ros.training.sparse._windows import Paths
+from lgp_ros.training.sparse.chain import ChainStart
 
 # Errors of neighbouring samples are far from independent. At regularization 1, all the data together
 # weighs as much as this many observations of each coordinate.
@@ -80,9 +81,11 @@ class Fitter:
         parts: tuple[str, ...],
         choose_horizon: bool,
         quick: bool,
+        chain: ChainStart | None,
     ) -> None:
-        self._layout = make_layout(problem.frame, forces is not None, parts)
-        self._problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
+        self._layout = make_layout(problem.frame, forces is not None, parts, bool(chain))
+        self.chain = chain
+        self.problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
         self._effort = _QUICK if quick else _THOROUGH
         self._width = int(np.clip(len(problem.frame.position_names), 2, 5))
         self._most_steps = self._effort.numbers // self._width
@@ -95,7 +98,7 @@ class Fitter:
 
         The longer rollouts are skipped if the score after the shortest ones is above `give_up`.
         """
-        paths, count, frame = self._fitting(choice.dt), self._count(choice), self._problem.frame
+        paths, count, frame = self._fitting(choice.dt), self._count(choice), self.problem.frame
         cut = functools.partial(paths.windows, with_past=choice.remembers)
         triplets, layout = cut(0, self._most_steps), self._layout
         positions = np.concatenate(self._everything(choice.dt).positions)
@@ -110,8 +113,9 @@ class Fitter:
             choice.shape,
             choice.flexible,
             choice.parts,
-            self._problem.pace,
+            self.problem.pace,
             choice.static,
+            self.chain if choice.shape == "chain" else None,
         )
         if warm:
             fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
@@ -121,7 +125,7 @@ class Fitter:
             dynamics, path = fit.dynamics(), triplets.paths[:1]
             acting = dynamics.memory.at_rest(path[:, 1:], triplets.inputs(0)[:1])
             workers().submit(dynamics.slopes, path, acting, choice.dt)
-            if not choice.static:
+            if not choice.static and choice.shape != "chain":
                 fit = optimize(fit, cut(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
@@ -168,16 +172,16 @@ class Fitter:
         return optimize(start, cut(horizons[-1]), count, self._effort.long_refit + extra, short.likelihood)
 
     def scores(self, fit: Posterior, dt: float) -> Floats:
-        return self._problem.block_scores(self._problem.model(fit.dynamics(), dt, fit.delay))
+        return self.problem.block_scores(self.problem.model(fit.dynamics(), dt, fit.delay))
 
     def seen_score(self, candidate: Candidate) -> float:
         """As its score, but on the data that it was fitted to."""
-        model = self._problem.model(candidate.fit.dynamics(), candidate.choice.dt, candidate.fit.delay)
-        trials = self._problem.split.seen_trials(model.timing())
+        model = self.problem.model(candidate.fit.dynamics(), candidate.choice.dt, candidate.fit.delay)
+        trials = self.problem.split.seen_trials(model.timing())
         return float(trials.scores(trials.rollout(model).positions, model.frame.position_scale).mean())
 
     def _count(self, choice: Choice) -> float:
-        return _OBSERVATIONS * len(self._problem.frame.position_names) / choice.regularization
+        return _OBSERVATIONS * len(self.problem.frame.position_names) / choice.regularization
 
 
 def _with_delay(fit: Posterior, delay: float, stride: float) -> Posterior:

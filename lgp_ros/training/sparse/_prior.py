@@ -1,7 +1,7 @@
 """The prior over the weights, scaled by a linear model of the data, which is also where fitting starts."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lgp_ros.model import Frame
 from lgp_ros.model.sparse import CURVES, FIELDS, GAINS, Basis, Layout, SparseDynamics
 from lgp_ros.training.sparse._filters import Filters
 from lgp_ros.training.sparse._windows import Windows
+from lgp_ros.training.sparse.chain import ChainStart
 
 _STATIC_RATE = 2.0  # radians of the natural frequency in a step
 _OFF = -60.0  # the logarithm of a strength that is switched off
@@ -60,11 +61,12 @@ def make_prior(
     parts: tuple[str, ...],
     pace: float,
     static: bool,
+    chain: ChainStart | None,
 ) -> Prior:
     """`forces` is the input matrix in joules, where the user knows it.
 
     `shape` is the mean function: `springs`, or a chain of links whose coordinates are the angles of its
-    `joints` or of the `links` themselves. Unless `flexible`, the actuators are linear, and neither they
+    `joints` or of the `links` themselves, or `chain`. Unless `flexible`, the actuators are linear, and neither they
     nor friction depend on the position. Of the layout's parts, only `parts` are switched on.
     """
     n_q, straight, length = layout.n_q, layout.straight, float(basis.lengths.mean())
@@ -99,6 +101,12 @@ def make_prior(
     stds["load"][:] = force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())
 
     amplitudes = {"mass": 0.1 * length, "potential": 0.3 * force * length}
+    sizes: tuple[Any, Any, Any] = force, inertial / linear.speed, linear.speed
+    if layout.chain:
+        means["axes"][:], means["log_link_mass"][:] = 1, _OFF
+    if chain:
+        force, sizes = float(chain.forces.min()), (chain.forces, chain.forces / chain.speeds, chain.speeds)
+        amplitudes["potential"] = 0.01 * float(np.median(chain.forces)) * length
     if flexible:
         amplitudes |= {"damping": 0.1 * length, "friction": 0.1 * length}
     if forces is None:
@@ -114,15 +122,20 @@ def make_prior(
             random = np.random.default_rng(0)
             for name, size in (("ridge_axes", layout.n_u**-0.5), ("ridge_rest", 1.0)):
                 means[name][:], stds[name][:] = size * random.normal(size=means[name].shape), size
-    _set_parts(layout, means, stds, parts, force, inertial / linear.speed, forces is None)
+    if chain:
+        chain.set_prior(layout, mean, std, forces is None)
+        gauge[:] = 0
+    _set_parts(layout, means, stds, parts, *sizes[:2], forces is None)
     if "sticking" in parts:
-        means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(_STUCK * linear.speed), 0
+        means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(_STUCK * sizes[2]), 0
     index = layout.split(np.arange(layout.size))
     groups = {name: (index[name][:, 1:] if name in FIELDS else index[name]).ravel() for name in amplitudes}
+    if chain:  # what it lacks of the mass is each rotor's own
+        groups["mass"] = index["mass"][:n_q, 1:].ravel()
     for name, members in groups.items():
         std[members] = amplitudes[name]
 
-    start = np.where(std > 0, _linear_weights(layout, mean, linear, mass), mean)
+    start = mean if chain else np.where(std > 0, _linear_weights(layout, mean, linear, mass), mean)
     filters = Filters(layout, parts, triplets.dt)
     guess, doubt = filters.prior(pace)
     mean, std, gauge, start = np.hstack([[mean, std, gauge, start], [guess, doubt, 0 * guess, guess]])
@@ -134,11 +147,11 @@ def _set_parts(
     means: dict[str, Floats],
     stds: dict[str, Floats],
     parts: tuple[str, ...],
-    force: float,
-    damping: float,
+    force: float | Floats,
+    damping: float | Floats,
     free_inputs: bool,
 ) -> None:
-    """`force` and `damping` are typical sizes."""
+    """`force` and `damping` are typical sizes, of all joints or of each."""
     strengths = {
         "log_creep": ("creep", 0.05 * force, 2.0),
         "log_load_friction": ("sticking", 0.03, 2.0),
@@ -150,7 +163,7 @@ def _set_parts(
             means[name][:], stds[name][:] = (np.log(level), spread) if part in parts else (_OFF, 0)
     if "drive" in parts:
         means["log_brake_onset"][:], stds["log_brake_onset"][:] = np.log(0.2 * force), 1.5
-        stds["servo"][:] = force * free_inputs * layout.straight[:, None]
+        stds["servo"][:] = (force * free_inputs * layout.straight)[:, None]
         for name in ("servo_rest", "drive_rest"):
             stds[name][:] = force * free_inputs * layout.straight
 

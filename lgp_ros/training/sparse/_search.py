@@ -4,79 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from lgp_ros._errors import LgpError
-from lgp_ros._parts import INPUT_PARTS, PARTS
-from lgp_ros._types import Floats
-from lgp_ros.model import Frame, Model
-from lgp_ros.training._problem import Fit, Problem, Progress
+from lgp_ros.training._problem import Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import STEPS, sample_period
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
 _LENGTH_SCALE = 4.0
-_KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
 # A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
-_SHAPE_HANDICAPS = {"joints": 1.0, "links": 1.0, "springs": 1.05}
+_SHAPE_HANDICAPS = {"chain": 1.0, "joints": 1.0, "links": 1.0, "springs": 1.05}
 _SOFT_PARTS = ("lag", "creep", "backlash", "curve")
 _SERVO_PARTS = ("drive", "curve", "sticking")
 _PART_GAIN, _SERVO_GAIN = 0.015, 0.1  # shares of the error
 _LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
 _FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
+_RUNAWAY, _REACH = 1.5, 0.5  # errors in standard deviations
 _MOST_MOVES = 3
 _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
 
-def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
-    forces = _force_matrix(problem.frame, settings.inputs_are_forces)
-    parts = _possible_parts(problem.frame, settings)
-    fitter = Fitter(
-        problem, forces, parts, choose_horizon=settings.refine_horizon < 0 and not kept, quick=bool(kept)
-    )
-    if kept:
-        progress("fitting with the settings of the present model")
-        same = {name: kept[name] for name in _KEPT if name in kept}  # older models have no parts
-        choice = Choice(dt=problem.dt, delay=problem.delay, fit_delay=False, **same)
-        best = fitter.fit(choice._replace(parts=tuple(choice.parts)))
-    else:
-        progress("compiling, and fitting a first model")
-        best = _Search(problem, settings, fitter, progress, parts).run()
-    progress("refitting to all the data")
-    choice, final = best.choice, fitter.refit(best)
-    if fitter.scores(final, choice.dt).mean() > 1.2 * best.score:
-        final = best.fit
-    delay = round(best.fit.delay, 4)
-    return Fit(
-        validated=problem.model(best.fit.with_covariance(), choice.dt, delay),
-        final=problem.model(final.with_covariance().reduced(choice.parts), choice.dt, delay),
-        chosen={name: getattr(choice, name) for name in _KEPT},
-    )
-
-
-def chosen_settings(model: Model) -> dict[str, Any]:
-    """The fields of `Settings` that would leave nothing to search for, as training chose them for `model`."""
-    chosen = model.info["chosen"]
-    return {
-        "dt": model.dt,
-        "delay": model.delay,
-        "shape": chosen["shape"],
-        "force_model": "flexible" if chosen["flexible"] else "plain",
-        "length_scale": chosen["length_scale"],
-        "regularization": round(chosen["regularization"], 4),
-        "refine_horizon": max(chosen["horizons"], default=0.0),
-        "memory": ",".join(chosen.get("parts", ())) or "none",
-    }
-
-
-class _Search:
+class Search:
     """One setting at a time, each fit starting from the best so far."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
+        self, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
     ) -> None:
-        self._parts, self._scarce = parts, len(problem.split.held_out) <= _FEW_BLOCKS
-        self._problem, self._settings, self._fitter, self._progress = problem, settings, fitter, progress
-        self._horizons = _horizons(problem, settings.refine_horizon)
+        self._settings, self._fitter, self._progress, self._parts = settings, fitter, progress, parts
+        self._problem = fitter.problem
+        self._scarce = len(self._problem.split.held_out) <= _FEW_BLOCKS
+        self._horizons = _horizons(self._problem, settings.refine_horizon)
 
     def run(self) -> Candidate:
         settings = self._settings
@@ -119,11 +75,28 @@ class _Search:
         shapes = [settings.shape]
         if settings.shape == "auto":
             several = len(problem.frame.position_names) > 1
-            shapes = [shape for shape in _SHAPE_HANDICAPS if shape != "links" or several]
-        fits = [self._attempt(first._replace(shape=shape)) for shape in shapes]
-        if "springs" in shapes and problem.frame.input_names:
+            shapes = (
+                ["chain", "springs"] if self._fitter.chain else ["joints", *["links"] * several, "springs"]
+            )
+        fits = self._within_reach([self._attempt(first._replace(shape=shape)) for shape in shapes])
+        if "springs" in shapes and problem.frame.input_names and not self._fitter.chain:
             fits.append(self._attempt(first._replace(shape="springs", static=True)))
         return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))
+
+    def _within_reach(self, fits: list[Candidate]) -> list[Candidate]:
+        """Where even the best runs away, long rollouts judge nothing. Then all are scored on short ones."""
+        best = min(fits, key=lambda found: found.score)
+        if best.score < _RUNAWAY:
+            return fits
+        model = self._problem.model(best.fit.dynamics(), best.choice.dt, best.fit.delay)
+        trials = self._problem.split.trials(model.timing())
+        misses = (trials.rollout(model).positions - trials.measured) / model.frame.position_scale
+        errors = np.median(np.fmin(np.sqrt(np.mean(misses**2, axis=2)), _RUNAWAY), axis=0)
+        horizon = round(max(int(np.argmax(errors > _REACH)), 10) * model.dt, 6)
+        self._problem = self._fitter.problem = self._problem.shortened(horizon)
+        if self._settings.refine_horizon < 0:
+            self._horizons = (self._horizons[0], *(one for one in self._horizons[1:] if one <= 1.5 * horizon))
+        return [one._replace(scores=self._fitter.scores(one.fit, one.choice.dt)) for one in fits]
 
     def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
         """The fit to go on from, and a shorter step that is worth trying again at the end."""
@@ -145,8 +118,12 @@ class _Search:
         choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS))
         found = self._attempt(choice, give_up=1.1 * self._hopeless(start))
         if not self._pays(found, start, 2 * _PART_GAIN):
-            return start
-        if self._settings.shape == "auto" and choice.shape != "springs":
+            # A lag or creep that is not there does harm, by taking the place of the delay or the damping.
+            choice = choice._replace(parts=self._among(_SOFT_PARTS[2:]))
+            found = self._attempt(choice, start, self._hopeless(start)) if choice.parts else start
+            if not self._pays(found, start, 2 * _PART_GAIN):
+                return start
+        if self._settings.shape == "auto" and choice.shape not in ("springs", "chain"):
             found = min(found, self._attempt(choice._replace(shape="springs")), key=lambda one: one.score)
         return found if choice.flexible else self._try_flexible(found)
 
@@ -230,38 +207,9 @@ def _clearly_better(challenger: Candidate, default: Candidate) -> Candidate:
     return challenger if challenger.clearly_beats(default) else default
 
 
-def _possible_parts(frame: Frame, settings: Settings) -> tuple[str, ...]:
-    """The parts of memory that the user has named, or else all that could apply."""
-    obstacles = dict.fromkeys(() if frame.input_names else INPUT_PARTS, "the robot has no inputs")
-    if settings.inputs_are_forces:
-        obstacles["curve"] = "'inputs_are_forces' says that the inputs are the forces themselves"
-    if settings.memory == "auto":
-        linear = ("curve", "drive") if settings.force_model == "plain" else ()
-        return tuple(part for part in PARTS if part not in obstacles and part not in linear)
-    named = tuple(part for part in PARTS if part in settings.memory.split(","))
-    for part in obstacles.keys() & set(named):
-        raise LgpError(f"'memory' names {part}, but {obstacles[part]}. Leave it out.")
-    return named
-
-
 def _horizons(problem: Problem, wanted: float) -> tuple[float, ...]:
     ladder = [round(steps * problem.pace, 6) for steps in _HORIZONS]
     if wanted >= 0:
         return (*(rung for rung in ladder if rung < wanted / 2), wanted) if wanted else ()
     seconds = sum(segment.duration for segment in problem.split.fitting)
     return (ladder[0], *(rung for rung in ladder[1:] if rung <= seconds / 8))
-
-
-def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None:
-    """The input matrix, in joules per standardised position and input, if the user knows it."""
-    if not joints:
-        return None
-    names, inputs = frame.position_names, frame.input_names
-    if isinstance(joints, bool):
-        joints = inputs if set(inputs) <= set(names) else names
-    if len(joints) != len(inputs) or not inputs or not set(joints) <= set(names):
-        raise LgpError(
-            f"'inputs_are_forces' must name the joint that each of the inputs {list(inputs)} drives, "
-            f"out of {list(names)}."
-        )
-    return np.outer(frame.position_scale, frame.input_scale) * np.equal.outer(names, joints)

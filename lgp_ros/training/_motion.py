@@ -1,0 +1,26 @@
+"""Positions, velocities, accelerations and inputs through one low-pass filter, for inverse dynamics."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lgp_ros._types import Floats
+from lgp_ros.model._timing import resample
+from lgp_ros.recordings import Segment
+
+
+def filtered_motion(segments: Sequence[Segment], h: float, delay: float) -> list[Floats]:
+    """`q`, `v`, `a` and the felt `u`, with a row for every step `h`. Each row draws on four steps."""
+    rows = []
+    for segment in segments:
+        if (steps := int(segment.duration / h + 1e-6)) >= 4:
+            path = resample(segment, segment.time[0], steps, h)
+            inputs = segment.mean_inputs(segment.time[0] - delay + h * np.arange(steps + 1))
+            q, u = _halfway(_halfway(path)), _halfway(_halfway(_halfway(inputs)))
+            rows.append((q[1:-1], (q[2:] - q[:-2]) / (2 * h), np.diff(q, 2, axis=0) / h**2, u))
+    empty = [segments[0].positions[:0]] * 3 + [segments[0].inputs[:0]]
+    return [np.concatenate(parts) for parts in zip(empty, *rows, strict=True)]
+
+
+def _halfway(rows: Floats) -> Floats:
+    return (rows[1:] + rows[:-1]) / 2

@@ -1,0 +1,108 @@
+"""The sparse engine from end to end: what may be tried, the search or the kept settings, and the refit."""
+
+from typing import Any
+
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros._parts import INPUT_PARTS, PARTS
+from lgp_ros._types import Floats
+from lgp_ros.model import Frame, Model
+from lgp_ros.training._problem import Fit, Problem, Progress
+from lgp_ros.training._settings import Settings
+from lgp_ros.training.sparse._candidate import Choice, Fitter
+from lgp_ros.training.sparse._search import Search
+from lgp_ros.training.sparse.chain import ChainStart, NoChain, find_chain
+
+_KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
+
+
+def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
+    forces = _force_matrix(problem.frame, settings.inputs_are_forces)
+    parts, whole = _possible_parts(problem.frame, settings), problem.split.horizon
+    chain, notes = _chain(problem, forces, kept["shape"] if kept else settings.shape, progress)
+    if kept:
+        problem = problem.shortened(kept.get("held_out_horizon", np.inf))
+    fitter = Fitter(problem, forces, parts, settings.refine_horizon < 0 and not kept, bool(kept), chain)
+    if kept:
+        progress("fitting with the settings of the present model")
+        same = {name: kept[name] for name in _KEPT if name in kept}  # older models have no parts
+        choice = Choice(dt=problem.dt, delay=problem.delay, fit_delay=False, **same)
+        best = fitter.fit(choice._replace(parts=tuple(choice.parts)))
+    else:
+        progress("compiling, and fitting a first model")
+        best = Search(settings, fitter, progress, parts).run()
+    progress("refitting to all the data")
+    choice, final = best.choice, fitter.refit(best)
+    if fitter.scores(final, choice.dt).mean() > 1.2 * best.score:
+        final = best.fit
+    chosen, delay = {name: getattr(choice, name) for name in _KEPT}, round(best.fit.delay, 4)
+    if chain and choice.shape != "chain":
+        notes.append(f"no chain in space: held-out rollouts were better with the shape {choice.shape}")
+    if (horizon := fitter.problem.split.horizon) < whole:
+        chosen["held_out_horizon"] = horizon
+        notes.append(
+            f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
+        )
+    reduced = final.with_covariance().reduced(choice.parts, choice.shape == "chain")
+    validated = problem.model(best.fit.with_covariance(), choice.dt, delay)
+    return Fit(validated, problem.model(reduced, choice.dt, delay), chosen, tuple(notes))
+
+
+def chosen_settings(model: Model) -> dict[str, Any]:
+    """The fields of `Settings` that would leave nothing to search for, as training chose them for `model`."""
+    chosen = model.info["chosen"]
+    return {
+        "dt": model.dt,
+        "delay": model.delay,
+        "shape": chosen["shape"],
+        "force_model": "flexible" if chosen["flexible"] else "plain",
+        "length_scale": chosen["length_scale"],
+        "regularization": round(chosen["regularization"], 4),
+        "refine_horizon": max(chosen["horizons"], default=0.0),
+        "memory": ",".join(chosen.get("parts", ())) or "none",
+    }
+
+
+def _chain(
+    problem: Problem, forces: Floats | None, shape: str, progress: Progress
+) -> tuple[ChainStart | None, list[str]]:
+    """The chain to try, or a note on why there is none."""
+    if shape != "chain" and (shape != "auto" or len(problem.frame.position_names) < 2):
+        return None, []
+    progress("looking for the geometry of a chain")
+    try:
+        return find_chain(problem, forces, insist=shape == "chain"), []
+    except NoChain as reason:
+        if shape == "chain":
+            raise LgpError(f"The shape chain cannot be used, since {reason}. Set 'shape' to auto.") from None
+        return None, [f"no chain in space: {reason}"]
+
+
+def _possible_parts(frame: Frame, settings: Settings) -> tuple[str, ...]:
+    """The parts of memory that the user has named, or else all that could apply."""
+    obstacles = dict.fromkeys(() if frame.input_names else INPUT_PARTS, "the robot has no inputs")
+    if settings.inputs_are_forces:
+        obstacles["curve"] = "'inputs_are_forces' says that the inputs are the forces themselves"
+    if settings.memory == "auto":
+        linear = ("curve", "drive") if settings.force_model == "plain" else ()
+        return tuple(part for part in PARTS if part not in obstacles and part not in linear)
+    named = tuple(part for part in PARTS if part in settings.memory.split(","))
+    for part in obstacles.keys() & set(named):
+        raise LgpError(f"'memory' names {part}, but {obstacles[part]}. Leave it out.")
+    return named
+
+
+def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None:
+    """The input matrix, in joules per standardised position and input, if the user knows it."""
+    if not joints:
+        return None
+    names, inputs = frame.position_names, frame.input_names
+    if isinstance(joints, bool):
+        joints = inputs if set(inputs) <= set(names) else names
+    if len(joints) != len(inputs) or not inputs or not set(joints) <= set(names):
+        raise LgpError(
+            f"'inputs_are_forces' must name the joint that each of the inputs {list(inputs)} drives, "
+            f"out of {list(names)}."
+        )
+    return np.outer(frame.position_scale, frame.input_scale) * np.equal.outer(names, joints)

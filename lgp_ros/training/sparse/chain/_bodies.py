@@ -1,0 +1,108 @@
+"""From a projection's free moments to bodies that can exist, as the weights at which a chain's fit starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import least_squares
+
+from lgp_ros._types import Floats
+from lgp_ros.model.sparse import Layout
+from lgp_ros.model.sparse._chain import link_inertias
+from lgp_ros.training.sparse.chain._projection import Projection, moment_rows
+from lgp_ros.training.sparse.chain._samples import OWN, SLIP, Samples
+
+_SIZE = 0.2  # metres: of a link, before the data says more
+_UPPER = np.flatnonzero(np.triu(np.ones((3, 3))))
+_SOFTENING = 0.01  # of a joint's spring, which is then as good as linear
+_NUDGE = 1e-7
+
+
+class ChainStart(NamedTuple):
+    projection: Projection
+    links: Floats  # (n_q, 10): the logarithm of the mass, the centre, and the spreads' upper triangle
+    joints: Floats  # (n_q, OWN): logarithms, but for the bias
+    drive: Floats  # (n_q, n_u): the input matrix
+    forces: Floats  # (n_q,): typical ones
+    speeds: Floats
+    travel: Floats
+
+    def set_prior(self, layout: Layout, mean: Floats, std: Floats, free_inputs: bool) -> None:
+        """Centre the prior on this chain. Each joint has its own scale, since a wrist is no shoulder."""
+        means, stds, n_q = layout.split(mean), layout.split(std), layout.n_q
+        geometry, (rotor, viscous, dry, spring, bias) = self.projection.geometry, self.joints.T
+        for name, level in (("mass", rotor), ("damping", viscous), ("friction", dry)):
+            means[name][:n_q, 0], stds[name][:n_q, 0], stds[name][n_q:, 0] = level, 1.5, 0
+        for name, (level, spread) in {
+            "axes": (geometry.axes, 0.05),
+            "offsets": (geometry.offsets, 0.05),
+            "sliding": (geometry.sliding, 0),
+            "travel": (self.travel, 0),
+            "log_link_mass": (self.links[:, 0], 0.5),
+            "centres": (self.links[:, 1:4], 0.05),
+            "spreads": (_spreads(self.links[..., None])[..., 0], 0.05 * np.triu(np.ones((3, 3))).ravel()),
+            "spring": (np.diag(layout.straight), 0),
+            "spring_rest": (0, 0),
+            "log_stiffness": (spring, 1.5),
+            "log_softening": (np.log(_SOFTENING), 0),
+            "linked": (0, 0),
+            "load": (-bias, 0.1 * self.forces),
+            "slip_axes": (np.eye(n_q), 0),
+            "log_slip_speed": (np.log(SLIP * self.speeds), 1.0),
+            "log_drag": (np.log(1e-3 * self.forces / self.speeds**2), 2.0),
+        }.items():
+            means[name][:], stds[name][:] = level, spread
+        # Gears may couple the joints. The first gain stays, as the unit of energy.
+        doubt = self.forces[:, None] * np.where(self.drive, 0.1, 0.01) * free_inputs
+        doubt.flat[np.flatnonzero(self.drive)[:1]] = 0
+        means["input"][:, 0], stds["input"][:, 0] = self.drive.ravel(), doubt.ravel()
+
+
+def make_start(found: Projection, samples: Samples) -> ChainStart:
+    """Least squares on the same forces, under a weak prior for all that they leave open."""
+    sizes, paces, n_q = np.exp(found.geometry.log_sizes), samples.a.std(axis=1), len(samples.q)
+    forces, speeds, travel = (
+        sizes * np.where(samples.driven, 1, paces),
+        samples.v.std(axis=1),
+        samples.travel[:, 0],
+    )
+    masses = forces / paces / (travel * np.where(found.geometry.sliding, 1, _SIZE)) ** 2
+    links = np.column_stack([np.log(masses / 3), np.zeros((n_q, 3)), *[np.full(n_q, _SIZE / 3)] * 6])
+    links[:, 4:] *= np.eye(3).ravel()[_UPPER]
+    shares = np.column_stack([0.1 / paces, 0.05 / speeds, np.full((n_q, 2), [0.02, 1e-3])])
+    joints = np.column_stack([np.log(forces[:, None] * shares), np.zeros(n_q)])
+    guess = np.append(links, joints)
+    doubt = np.append(np.tile([2.0, *[_SIZE] * 9], n_q), np.column_stack([np.full((n_q, 4), 3.0), forces]))
+    # The triangle of a QR decomposition holds all that the samples say.
+    root = np.linalg.qr(np.column_stack([found.design, found.target]), mode="r") / (3 * found.error + 1e-4)
+
+    def split(whitened: Floats) -> tuple[Floats, Floats]:
+        unknowns = guess + doubt * whitened
+        return unknowns[: 10 * n_q].reshape(n_q, 10), unknowns[10 * n_q :].reshape(n_q, OWN)
+
+    def misses(whitened: Floats) -> Floats:
+        links, joints = split(whitened)
+        own = np.column_stack([np.exp(joints[:, :-1]), joints[:, -1]])
+        return np.append(root @ np.r_[_moments(links[..., None]).ravel(), own.ravel(), -1], whitened)
+
+    def slopes(whitened: Floats) -> Floats:
+        links, joints = split(whitened)
+        by_links = (_moments(links[..., None] + _NUDGE * np.eye(10)) - _moments(links[..., None])) / _NUDGE
+        by_joints = np.column_stack([np.exp(joints[:, :-1]), np.ones(n_q)]).ravel()
+        return np.vstack(
+            [root[:, :-1] @ block_diag(*by_links, np.diag(by_joints)) * doubt, np.eye(len(guess))]
+        )
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        fitted = least_squares(misses, 0 * guess, slopes, ftol=1e-4, max_nfev=300).x
+    return ChainStart(found, *split(fitted), sizes[:, None] * samples.wiring, forces, speeds, travel)
+
+
+def _spreads(links: Floats) -> Floats:
+    spreads = np.zeros((len(links), 9, links.shape[-1]))
+    spreads[:, _UPPER] = links[:, 4:]
+    return spreads
+
+
+def _moments(links: Floats) -> Floats:
+    return moment_rows(link_inertias(np, links[:, 0], links[:, 1:4], _spreads(links)))

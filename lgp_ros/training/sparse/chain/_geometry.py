@@ -1,0 +1,128 @@
+"""The search for a chain's geometry: random starts, then other axes and kinds for one joint at a time."""
+
+import numpy as np
+
+from lgp_ros._types import Floats
+from lgp_ros.training._problem import Problem
+from lgp_ros.training.sparse.chain._bodies import ChainStart, make_start
+from lgp_ros.training.sparse.chain._projection import Geometry, Projection, project, refine
+from lgp_ros.training.sparse.chain._samples import Samples, draw_samples, wirings
+
+MOST_JOINTS = 8
+_SEARCH_SAMPLES, _FINAL_SAMPLES = 200, 1500
+_SAMPLES_PER_JOINT = 25
+_STARTS_PER_JOINT, _SWEEPS, _ITERATIONS = 3, 3, 30
+_LONGEST_SLIDE = 1.0  # metres, as a standard deviation
+_WIDEST_TURN = 12.0  # radians, likewise
+_CLEAR = 0.8  # share of a simpler model's error
+
+
+class NoChain(Exception):
+    """Its text says why, as the end of a sentence."""
+
+
+def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainStart:
+    """With `insist`, it need not explain held-out data better than simpler models do."""
+    frame, n_q = problem.frame, len(problem.frame.position_names)
+    if len(frame.input_names) > n_q:
+        raise NoChain("there are more inputs than joints")
+    if n_q > MOST_JOINTS:
+        raise NoChain(f"there are more than {MOST_JOINTS} joints")
+    if frame.position_scale.max() > _WIDEST_TURN:
+        raise NoChain("the positions are too large to be radians or metres")
+    samples = draw_samples(problem, problem.split.fitting, _FINAL_SAMPLES)
+    if samples.q.shape[1] < _SAMPLES_PER_JOINT * n_q:
+        raise NoChain(f"there is too little motion to fix the geometry of {n_q} joints")
+
+    random = np.random.default_rng(0)
+    wired = [samples._replace(wiring=wiring) for wiring in wirings(frame, samples, forces)]
+    sizes = np.outer(frame.position_scale, frame.input_scale)
+    if forces is not None:
+        wired = [one._replace(sized=one.driven) for one in wired]
+    found = [_from_random_starts(one.first(_SEARCH_SAMPLES), sizes, random) for one in wired]
+    best, samples = min(zip(found, wired, strict=True), key=lambda pair: pair[0].error)
+    few = samples.first(_SEARCH_SAMPLES)
+    if not insist and best.error > _plain_error(few, few):
+        raise NoChain("no geometry explains the inputs better than a constant mass does")
+    best = refine(_joint_by_joint(best, few, random).geometry, samples, _ITERATIONS)
+    if not insist:
+        held_out = draw_samples(problem, problem.split.held_out, _FINAL_SAMPLES)
+        _require_gain(
+            best, samples, held_out._replace(wiring=samples.wiring, sized=samples.sized), sizes, random
+        )
+    return make_start(best, samples)
+
+
+def _from_random_starts(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:
+    """Until three end in the same best valley."""
+    found: list[Projection] = []
+    for _ in range(_STARTS_PER_JOINT * len(samples.q)):
+        found.append(refine(_random_geometry(samples, sizes, random), samples, _ITERATIONS))
+        found = sorted(found, key=lambda one: one.error)[:3]
+        if len(found) == 3 and found[2].error < min(1.02 * found[0].error, 0.15):
+            break
+    return found[0]
+
+
+def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Generator) -> Projection:
+    for _ in range(_SWEEPS):
+        before = best.error
+        for joint, travel in enumerate(samples.travel[:, 0]):
+            for slides in (False, True) if travel < _LONGEST_SLIDE else (False,):
+                axes, offsets, sliding, log_sizes = (part.copy() for part in best.geometry)
+                # A far axis passes for a slide, so a slide has to be clearly better.
+                share = 0.9 if slides > sliding[joint] else 0.98
+                axes[joint], sliding[joint] = _directions(random, 1)[0], slides
+                tried = refine(
+                    Geometry(axes, np.clip(offsets, -1, 1), sliding, log_sizes), samples, _ITERATIONS
+                )
+                best = tried if tried.error < share * best.error else best
+        if best.error > 0.95 * before:
+            break
+    return best
+
+
+def _require_gain(
+    best: Projection, samples: Samples, held_out: Samples, sizes: Floats, random: np.random.Generator
+) -> None:
+    def error_of(fitted: Projection) -> float:
+        return project(fitted.geometry, held_out)._replace(weights=fitted.weights).error
+
+    error, plain = error_of(best), _plain_error(samples, held_out)
+    if error > _CLEAR * plain:
+        raise NoChain(
+            f"the best geometry misses held-out forces by {error:.0%}, and a constant mass by {plain:.0%}"
+        )
+    level = np.tile([0.0, 1.0, 0.0], (len(samples.q), 1))
+    starts = [_random_geometry(samples, sizes, random)._replace(axes=level) for _ in range(3)]
+    planar = [refine(start, samples.first(_SEARCH_SAMPLES), _ITERATIONS, planar=True) for start in starts]
+    flat = refine(min(planar, key=lambda one: one.error).geometry, samples, 3, planar=True)
+    if error > _CLEAR * error_of(flat):
+        raise NoChain("a chain in a plane, as the shape joints is, explains the forces as well")
+
+
+def _plain_error(fitting: Samples, tested: Samples) -> float:
+    """As `Projection.error`, for a constant mass."""
+    misses = []
+    for joint, driven in enumerate(fitting.driven):
+        rows = []
+        for samples in (fitting, tested):
+            terms = samples.plain_terms(joint)
+            target = samples.u[joint] if driven else samples.a[joint] / samples.a[joint].std()
+            rows.append((terms if driven else np.delete(terms, joint, axis=1), target))
+        misses.append(rows[1][0] @ np.linalg.lstsq(*rows[0], rcond=1e-6)[0] - rows[1][1])
+    return float(np.sqrt(np.mean(np.square(misses))))
+
+
+def _random_geometry(samples: Samples, sizes: Floats, random: np.random.Generator) -> Geometry:
+    """`sizes` are the forces of a unit of each input, if all had a gain of one."""
+    n_q, driven, paces = len(samples.q), samples.driven, samples.a.std(axis=1)
+    forces = np.abs(samples.wiring * sizes).sum(axis=1)
+    inertia = np.median((forces / paces)[driven]) if driven.any() else 1.0
+    log_sizes = np.log(np.where(driven, forces, inertia))
+    return Geometry(_directions(random, n_q), 0.15 * random.normal(size=(n_q, 3)), np.zeros(n_q), log_sizes)
+
+
+def _directions(random: np.random.Generator, count: int) -> Floats:
+    vectors = random.normal(size=(count, 3))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
