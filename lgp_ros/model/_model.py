@@ -18,11 +18,15 @@ from lgp_ros.model._arguments import array_module, checked, common_batch, flat
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._file import pack, read_file, unpack
 from lgp_ros.model._frame import Frame
+from lgp_ros.model._inverse import inputs_for
+from lgp_ros.model._novelty import Seen
 from lgp_ros.model._past import recall, usable_past
+from lgp_ros.model._precision import is_traced
 from lgp_ros.model._quantities import Estimate, estimate
 from lgp_ros.model._rollout import Rollout, Track
 from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
+from lgp_ros.model.sparse import SparseDynamics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,6 +202,20 @@ class Model:
         """The generalised force of inputs and friction."""
         return self._estimate("force", q, v, u)
 
+    def inputs_for(self, q: ArrayLike, v: ArrayLike, a: ArrayLike) -> Floats:
+        """The inputs that give this motion, with any memory settled; least squares where none do."""
+        if not isinstance(self.dynamics, SparseDynamics):
+            raise LgpError(f"inputs_for needs a sparse model, and this one is {self.method}.")
+        batch, (q, v, a) = self._rows(q=q, v=v, a=a)
+        frame, scale = self.frame, self.frame.position_scale
+        inputs = inputs_for(self.dynamics, frame.standard_positions(q), v / scale, a / scale)
+        return (frame.input_centre + frame.input_scale * inputs).reshape(*batch, len(frame.input_names))
+
+    def novelty(self, q: ArrayLike, v: ArrayLike) -> Floats:
+        """How far a state is from the training data. Above 1 it lies outside, and the model guesses."""
+        batch, rows = self._rows(q=q, v=v)
+        return self._seen.novelty(np.hstack(rows)).reshape(batch)[()]
+
     def compile(self, batch: int = 1, std: bool = True) -> "Model":
         """Compile now what the first rollouts of this batch size would, and return the model."""
         q = self.frame.position_centre
@@ -212,6 +230,20 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file atomically."""
         write_atomically(path, self.to_bytes())
+
+    @cached_property
+    def _seen(self) -> Seen:
+        if "data" not in self.info:
+            raise LgpError("This model has no account of its training data. Use one made by `train`.")
+        return Seen(self.frame, self.info["data"]["extent"])
+
+    def _rows(self, **values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
+        """The common batch of values for each position, and each as flat rows."""
+        if is_traced(*values.values()):
+            raise LgpError("This is not available inside jax.jit, vmap or grad. Call it outside.")
+        arrays = [checked(label, value, self.frame.position_names) for label, value in values.items()]
+        batch = common_batch(*(array.shape[:-1] for array in arrays))
+        return batch, [flat(array, batch, 1, np) for array in arrays]
 
     def _estimate(self, quantity: Quantity, q: Any, v: Any, u: Any) -> Estimate:
         q, v = checked("q", q, self.frame.position_names), checked("v", v, self.frame.position_names)

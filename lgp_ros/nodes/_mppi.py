@@ -15,7 +15,7 @@ from lgp_ros.nodes._client import ModelClient
 from lgp_ros.nodes._commander import Commander, Commanding
 from lgp_ros.nodes._goal import Aiming, Goal
 from lgp_ros.nodes._node import LgpNode, every, run
-from lgp_ros.nodes._observer import Observer
+from lgp_ros.nodes._observer import Observer, judge_novelty
 from lgp_ros.nodes._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes._pilot import Pilot, Reordered
 from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
@@ -67,15 +67,26 @@ class Controller(LgpNode):
         troubles = [
             text for text in streams.problems() if not text.startswith(f"{self._commander.topic} has a")
         ]
-        problems = [self._fault and f"{state} {self._fault}", self._goal.refusal, *troubles]
+        novelty, strange = self._novelty()
+        problems = [self._fault and f"{state} {self._fault}", self._goal.refusal, *troubles, *strange]
         return [*filter(None, problems), *self._client.problems()], {
             "enabled": self._enabled,
             "plans": self._pilot.plans,
             "plan latency (s)": self._pilot.latency,
             "safe commands": self._safe_commands,
+            "novelty": novelty,
             **self._client.figures(),
             **streams.figures(),
         }
+
+    def _novelty(self) -> tuple[float, list[str]]:
+        if self._planning is None:
+            return 0.0, []
+        model, dt = self._planning[0], self._planning[1].dt
+        try:
+            return judge_novelty(model, self._observer.present(model, dt)[0], dt)
+        except LgpError:  # which the streams report themselves
+            return 0.0, []
 
     def close(self) -> None:
         if self._enabled:

@@ -93,3 +93,11 @@ class Observer:
         except LgpError:
             return None
         return float(np.sqrt(np.mean((predicted.positions - segment.positions_at(predicted.time))[1:] ** 2)))
+
+
+def judge_novelty(model: Model, start: Start, dt: float | None) -> tuple[float, list[str]]:
+    """`Model.novelty` of the present state, and what to say of it."""
+    if "data" not in model.info:
+        return 0.0, []
+    novelty = float(model.novelty(start.q_now, (start.q_now - start.q_previous) / (dt or model.dt)))
+    return novelty, ["The state lies outside the training data, so the model guesses."] * (novelty > 1)

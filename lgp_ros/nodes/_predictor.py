@@ -18,7 +18,7 @@ from lgp_ros.nodes._markers import check_marker_points, path_markers
 from lgp_ros.nodes._messages import TrajectoryPublisher, read_plan, stamp
 from lgp_ros.nodes._model_feed import ModelFeed
 from lgp_ros.nodes._node import LgpNode, every, run
-from lgp_ros.nodes._observer import Observer
+from lgp_ros.nodes._observer import Observer, judge_novelty
 from lgp_ros.nodes._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
 from lgp_ros.planning import Forecast, Start, forecast, start_from
@@ -61,7 +61,9 @@ class Predictor(LgpNode):
         figures = {**self._feed.figures(), **self._counts, **streams.figures()}
         if model is not None:
             try:
-                self._observer.present(model, self._dt)  # which also keeps the hidden state up to date
+                start = self._observer.present(model, self._dt)[0]  # also keeps the hidden state up to date
+                figures["novelty"], strange = judge_novelty(model, start, self._dt)
+                problems += strange
             except LgpError as error:
                 self._obstacle = str(error)
             if self._obstacle:

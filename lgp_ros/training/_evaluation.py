@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Recording
 from lgp_ros.training._linear import predict_linear
+from lgp_ros.training._motion import filtered_motion
 from lgp_ros.training._pooling import ordered_segments
 from lgp_ros.training._trials import Trials, make_trials
 
 _FIRST_START, _SPACING = 0.5, 2.0
+_MOST_INPUT_ROWS = 4000
 BAND_90 = 1.6448536269514722  # standard deviations
 
 
@@ -38,6 +40,7 @@ class Evaluation:
     failed: np.ndarray  # (B,): did not converge, or diverged
     baseline_errors: Floats  # (B,): of always predicting the training mean
     linear_errors: Floats  # (B,)
+    input_errors: dict[str, float] = field(default_factory=dict)  # see `input_errors`
 
     @property
     def score(self) -> float:
@@ -57,6 +60,7 @@ class Evaluation:
             "baseline_score": float(self.baseline_errors.mean()),
             "linear_score": float(self.linear_errors.mean()),
             "coverage_90": self.coverage,
+            "input_errors": self.input_errors,
             "errors": self.errors.tolist(),
         }
 
@@ -104,4 +108,28 @@ def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0
         failed=trials.failed(out.positions, scale),
         baseline_errors=trials.errors(model.frame.position_centre),
         linear_errors=trials.charged_errors(linear, scale),
+        input_errors=input_errors(model, recordings),
     )
+
+
+def input_errors(model: Model, recordings: Sequence[Recording]) -> dict[str, float]:
+    """The RMS error of `inputs_for` on the measured motion, over each input's standard deviation there.
+
+    It is left out for an input that stands still, and where spare inputs leave the answer open.
+    """
+    frame = model.frame
+    if model.method != "sparse" or not 0 < len(frame.input_names) <= len(frame.position_names):
+        return {}
+    segments = [
+        part for one in recordings for part in ordered_segments(one, frame.position_names, frame.input_names)
+    ]
+    *motion, inputs = filtered_motion(
+        segments, max(model.dt, model.info["held_out"]["split_step"]), model.delay
+    )
+    rows = slice(None, None, len(inputs) // _MOST_INPUT_ROWS + 1)
+    if len(inputs) < 2:
+        return {}
+    misses = model.inputs_for(*(part[rows] for part in motion)) - inputs[rows]
+    errors, spreads = np.sqrt(np.mean(misses**2, axis=0)), inputs.std(axis=0)
+    columns = zip(frame.input_names, errors, spreads, frame.input_scale, strict=True)
+    return {name: float(error / spread) for name, error, spread, scale in columns if spread > 1e-9 * scale}

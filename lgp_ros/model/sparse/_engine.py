@@ -60,10 +60,10 @@ class SparseDynamics(Dynamics):
             folded = jax.device_put(fold(layout, basis, weights))
         return cls(layout, folded, memory, in_joules, basis, weights, factor)
 
-    def reduced(self, parts: tuple[str, ...], chain: bool) -> "SparseDynamics":
-        """With only these. The rest must be switched off."""
+    def reduced(self, parts: tuple[str, ...]) -> "SparseDynamics":
+        """Without its other parts, which must be switched off."""
         ordered = tuple(part for part in PARTS if part in parts)
-        layout = dataclasses.replace(self.layout, parts=ordered, chain=chain)
+        layout = dataclasses.replace(self.layout, parts=ordered)
         places = self.layout.split(np.arange(self.layout.size))
         kept = np.concatenate([places[name].ravel() for name in layout.shapes])
         memory = Memory.from_arrays(self.memory._asdict(), parts, layout.n_q, layout.n_u)

@@ -10,15 +10,12 @@ from lgp_ros._types import Floats
 from lgp_ros.model.sparse._basis import Basis, kernels, waves
 from lgp_ros.model.sparse._layout import FIELDS, Layout
 
-_SLOPED = ("mass", "potential", "input")
-_FACTORED = ("mass", "damping")
-
 
 def fold(layout: Layout, basis: Basis, weights: Floats) -> dict[str, Floats]:
     """Everything that `local_values` needs, multiplied out once so that a step does not repeat it."""
     parts, (a, b, constant) = layout.split(weights), basis.exponents()
     tables = {name: parts.pop(name) @ basis.whitening[: layout.shapes[name][1]] for name in FIELDS}
-    for name in _FACTORED:
+    for name in layout.factored:
         tables[name] = _unpacking(layout.n_q) @ tables[name]
         tables[name][layout.n_q :, 0] += np.eye(layout.n_q).ravel()
     by = {"a": a, "b": b}
@@ -61,7 +58,7 @@ def local_values(xp: Any, layout: Layout, folded: dict[str, Any], q: Any) -> dic
     for name in FIELDS:
         values[name] = moments[name, ""] + folded["means"][start : start + _rows(layout, name), None]
         start += _rows(layout, name)
-    for name in _SLOPED:
+    for name in layout.sloped:
         by_a, by_b = moment(name, "a"), moment(name, "b")
         values[f"{name}_slopes"] = slope[0][:, None] * by_a + slope[1][:, None] * by_b
     by_a, by_b, aa, ab, bb = (moment("potential", kinds)[..., 0, :] for kinds in ("a", "b", "aa", "ab", "bb"))
@@ -83,9 +80,9 @@ def by_weights(
     for name, shape in layout.shapes.items():
         column = by_local[name]
         if name in FIELDS:
-            stored = _unpacking(layout.n_q).argmax(axis=0) if name in _FACTORED else slice(None)
+            stored = _unpacking(layout.n_q).argmax(axis=0) if name in layout.factored else slice(None)
             column = column[:, stored] * features[: shape[1]]
-            for axis in range(layout.n_q if name in _SLOPED else 0):
+            for axis in range(layout.n_q if name in layout.sloped else 0):
                 column = column + by_local[f"{name}_slopes"][:, axis, stored] * gradients[axis, : shape[1]]
         columns.append(column.reshape(len(column), int(np.prod(shape))))
     return jnp.concatenate(columns, axis=1)
@@ -96,13 +93,13 @@ def _blocks(layout: Layout) -> list[tuple[str, str]]:
     first, second = (["a", "b"], ["aa", "ab", "bb"]) if any(layout.periodic) else (["a"], ["aa"])
     return [
         *((name, "") for name in FIELDS),
-        *((name, kinds) for name in _SLOPED for kinds in first),
+        *((name, kinds) for name in layout.sloped for kinds in first),
         *(("potential", kinds) for kinds in second),
     ]
 
 
 def _rows(layout: Layout, name: str) -> int:
-    return layout.n_q * (1 + layout.n_q) if name in _FACTORED else layout.shapes[name][0]
+    return layout.n_q * (1 + layout.n_q) if name in layout.factored else layout.shapes[name][0]
 
 
 @functools.cache

@@ -31,7 +31,7 @@ class Layout:
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         n_q, symmetric = self.n_q, self.n_q * (self.n_q + 1) // 2
-        outputs = (symmetric, 1, n_q * self.n_u, symmetric, n_q)
+        outputs = (n_q if self.chain else symmetric, 1, n_q * self.n_u, symmetric, n_q)
         of_parts: dict[str, dict[str, tuple[int, ...]]] = {
             "curve": {
                 "ridges": (n_q, _RIDGES),
@@ -84,6 +84,16 @@ class Layout:
             size = shape[0] * (shape[1] if len(shape) > 1 else 1)
             slices[name], start = slice(start, start + size), start + size
         return slices
+
+    @property
+    def factored(self) -> tuple[str, ...]:
+        """The fields that are whole matrices. Beside a chain, the mass is a diagonal."""
+        return ("damping",) if self.chain else ("mass", "damping")
+
+    @property
+    def sloped(self) -> tuple[str, ...]:
+        """The fields whose slopes the equations need."""
+        return ("mass", "potential", *["input"] * (self.features[FIELDS.index("input")] > 1))
 
     @property
     def straight(self) -> Floats:

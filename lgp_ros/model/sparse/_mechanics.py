@@ -24,7 +24,7 @@ and log_creep. K = servo u + servo_rest is a position servo's gain, which an inp
 Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
 product theorem so is its elementwise product with a correlation matrix.
 
-A layout with a chain adds the Lagrangian of `Chain`. Then A is what that lacks, above all the rotors' inertia.
+A layout with a chain adds the Lagrangian of `Chain`. Then M is a diagonal: the rotors' inertia.
 
 The batch is on the last axis. With `xp` as NumPy, the same lines run on arrays of CasADi symbols.
 """
@@ -53,12 +53,13 @@ class Mechanics:
         angles = self._softening * (apply(self._springs, q) - local["spring_rest"][:, None])
         sine, cosine = sine_and_cosine(xp, angles)
         self._tension, self._firmness = self._stiffness * sine / self._softening, self._stiffness * cosine
-        linked, unit = local["linked"][:, None], np.eye(layout.n_q)[:, :, None]
-        self._links = unit + linked * (self._springs - unit)
-        self._set_inertia(xp, linked * sine, 1 + linked * (cosine - 1))
         self._chain = Chain(xp, local, q, v) if layout.chain else None
         if self._chain:
-            self.momentum = self.momentum + self._chain.momentum
+            self._set_rotors(xp, self._chain)
+        else:
+            linked, unit = local["linked"][:, None], np.eye(layout.n_q)[:, :, None]
+            self._links = unit + linked * (self._springs - unit)
+            self._set_inertia(xp, linked * sine, 1 + linked * (cosine - 1))
 
         self._weight = (local["load"] * layout.straight)[:, None]
         log_damping, damping_rows = self._factors(local["damping"])
@@ -89,6 +90,12 @@ class Mechanics:
                 apply(transposed(row_slopes), pulses) + apply(transposed(rows), pulse_slopes)
             )
         self._momentum_slopes = apply(transposed(self._links), slopes)
+
+    def _set_rotors(self, xp: Any, chain: Chain) -> None:
+        masses = xp.exp(self._local["mass"])
+        self._inertia = np.eye(len(masses))[:, :, None] * masses
+        self._momentum_slopes = self._local["mass_slopes"] * (masses * self._v)
+        self.momentum = masses * self._v + chain.momentum
 
     def lagrangian(self) -> Any:
         elastic = (self._stiffness - self._firmness) / self._softening**2
@@ -133,16 +140,12 @@ class Mechanics:
 
     def matrices(self) -> tuple[Any, Any, Any]:
         """The mass, the momentum's slope along coordinate l as row l, and the potential's curvature."""
-        mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
-        own = (
-            mass,
-            self._momentum_slopes,
-            weighted_gram(self._springs, self._firmness) + self._local["curvature"],
-        )
+        curvature = weighted_gram(self._springs, self._firmness) + self._local["curvature"]
         if not self._chain:
-            return own
-        mass, slopes, curvature = self._chain.matrices()
-        return own[0] + mass, own[1] + slopes, own[2] + curvature
+            mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
+            return mass, self._momentum_slopes, curvature
+        mass, slopes, of_gravity = self._chain.matrices()
+        return mass + self._inertia, slopes + self._momentum_slopes, curvature + of_gravity
 
     def newton_matrices(self, drive: Drive, h: Any) -> tuple[Any, Any]:
         """Derivatives by `v`, along `q = q_start + h v / 2`, of `momentum - h push / 2` and of `momentum`.
@@ -153,7 +156,7 @@ class Mechanics:
         mass, momentum_slopes, stiffness = self.matrices()
         drag = weighted_gram(self.slip_axes, self._drag * (self.slip_size + self.slip**2 / self.slip_size))
         unit, passed = np.eye(self._layout.n_q)[:, :, None], self.motor(drive)[1]
-        if self._layout.n_u:
+        if self._layout.n_u and "input" in self._layout.sloped:
             slopes = passed * self._driving(self._local["input_slopes"], drive.effort)
             stiffness = stiffness - transposed(slopes)
         if drive.gain is not None:

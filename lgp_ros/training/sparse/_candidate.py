@@ -83,8 +83,7 @@ class Fitter:
         quick: bool,
         chain: ChainStart | None,
     ) -> None:
-        self._layout = make_layout(problem.frame, forces is not None, parts, bool(chain))
-        self.chain = chain
+        self.chain, self._parts = chain, parts
         self.problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
         self._effort = _QUICK if quick else _THOROUGH
         self._width = int(np.clip(len(problem.frame.position_names), 2, 5))
@@ -100,7 +99,8 @@ class Fitter:
         """
         paths, count, frame = self._fitting(choice.dt), self._count(choice), self.problem.frame
         cut = functools.partial(paths.windows, with_past=choice.remembers)
-        triplets, layout = cut(0, self._most_steps), self._layout
+        triplets, chain = cut(0, self._most_steps), self.chain if choice.shape == "chain" else None
+        layout = make_layout(frame, self._forces is not None, self._parts, bool(chain))
         positions = np.concatenate(self._everything(choice.dt).positions)
         basis = make_basis(layout, frame, positions, choice.length_scale)
         prior = make_prior(
@@ -115,7 +115,7 @@ class Fitter:
             choice.parts,
             self.problem.pace,
             choice.static,
-            self.chain if choice.shape == "chain" else None,
+            chain,
         )
         if warm:
             fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
@@ -125,7 +125,7 @@ class Fitter:
             dynamics, path = fit.dynamics(), triplets.paths[:1]
             acting = dynamics.memory.at_rest(path[:, 1:], triplets.inputs(0)[:1])
             workers().submit(dynamics.slopes, path, acting, choice.dt)
-            if not choice.static and choice.shape != "chain":
+            if not choice.static and not chain:
                 fit = optimize(fit, cut(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)

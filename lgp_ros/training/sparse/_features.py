@@ -14,8 +14,10 @@ _MINOR_FEATURES = 11
 def make_layout(frame: Frame, forces: bool, parts: tuple[str, ...] = (), chain: bool = False) -> Layout:
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     size = {1: 16, 2: 32}.get(n_q, 48)
-    outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS)).shapes
+    outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS), chain=chain).shapes
     most = {"mass": size, "potential": size, "input": 1 if forces else _MINOR_FEATURES + 5}
+    if chain:  # it leaves little for the fields to do
+        most = {"mass": _MINOR_FEATURES, "potential": min(size, 24), "input": 1}
     features = [
         max(min(most.get(name, _MINOR_FEATURES), _BUDGETS[name] // max(outputs[name][0], 1)), 1)
         for name in FIELDS

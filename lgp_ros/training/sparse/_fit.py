@@ -44,7 +44,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         notes.append(
             f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
         )
-    reduced = final.with_covariance().reduced(choice.parts, choice.shape == "chain")
+    reduced = final.with_covariance().reduced(choice.parts)
     validated = problem.model(best.fit.with_covariance(), choice.dt, delay)
     return Fit(validated, problem.model(reduced, choice.dt, delay), chosen, tuple(notes))
 

@@ -102,8 +102,6 @@ def make_prior(
 
     amplitudes = {"mass": 0.1 * length, "potential": 0.3 * force * length}
     sizes: tuple[Any, Any, Any] = force, inertial / linear.speed, linear.speed
-    if layout.chain:
-        means["axes"][:], means["log_link_mass"][:] = 1, _OFF
     if chain:
         force, sizes = float(chain.forces.min()), (chain.forces, chain.forces / chain.speeds, chain.speeds)
         amplitudes["potential"] = 0.01 * float(np.median(chain.forces)) * length
@@ -130,8 +128,6 @@ def make_prior(
         means["log_slip_speed"][:], stds["log_slip_speed"][:] = np.log(_STUCK * sizes[2]), 0
     index = layout.split(np.arange(layout.size))
     groups = {name: (index[name][:, 1:] if name in FIELDS else index[name]).ravel() for name in amplitudes}
-    if chain:  # what it lacks of the mass is each rotor's own
-        groups["mass"] = index["mass"][:n_q, 1:].ravel()
     for name, members in groups.items():
         std[members] = amplitudes[name]
 

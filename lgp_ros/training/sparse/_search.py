@@ -18,7 +18,8 @@ _SERVO_PARTS = ("drive", "curve", "sticking")
 _PART_GAIN, _SERVO_GAIN = 0.015, 0.1  # shares of the error
 _LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
 _FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
-_RUNAWAY, _REACH = 1.5, 0.5  # errors in standard deviations
+_RUNAWAY, _REACH, _DECISIVE, _NEAR_PERFECT = 1.5, 0.5, 0.05, 0.015  # errors in standard deviations
+_LONGEST_CHAIN_STEP = 0.04
 _MOST_MOVES = 3
 _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
@@ -37,6 +38,8 @@ class Search:
     def run(self) -> Candidate:
         settings = self._settings
         best, postponed_step = self._choose_step(self._choose_shape())
+        if best.choice.shape == "chain" and best.score < _NEAR_PERFECT:
+            return self._finish(best, postponed_step)  # a chain's fits are dear, and little is left to gain
         best = self._try_flexible(best)
         if settings.memory == "auto":
             best = self._try_servo(self._try_soft_parts(best))
@@ -46,6 +49,9 @@ class Search:
             best = self._walk(best, "regularization", (1 / 3, 3.0))
         if not settings.length_scale:
             best = self._walk(best, "length_scale", (2.0, 0.5))
+        return self._finish(best, postponed_step)
+
+    def _finish(self, best: Candidate, postponed_step: float | None) -> Candidate:
         if best.fit.delay > 0 and best.choice.fit_delay:
             prompt = self._attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
             best = _clearly_better(best, prompt)
@@ -61,8 +67,11 @@ class Search:
         problem, settings = self._problem, self._settings
         # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
         longest = min(2 * problem.dt, problem.split.horizon / 10)
+        step = max([problem.dt, *(step for step in STEPS if step <= longest)])
+        if self._fitter.chain:  # under feedback, an arm moves far more slowly than it would fall
+            step = min(step, max(_LONGEST_CHAIN_STEP, round(sample_period(problem.split.fitting), 4)))
         first = Choice(
-            dt=settings.dt or max([problem.dt, *(step for step in STEPS if step <= longest)]),
+            dt=settings.dt or step,
             length_scale=settings.length_scale or _LENGTH_SCALE,
             shape=settings.shape,
             flexible=settings.force_model == "flexible",
@@ -72,15 +81,18 @@ class Search:
             fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
             parts=() if settings.memory == "auto" else self._parts,
         )
-        shapes = [settings.shape]
-        if settings.shape == "auto":
+        if settings.shape not in ("auto", "springs"):
+            return self._vary(*self._within_reach([self._attempt(first)]))
+        fits = [self._attempt(first._replace(shape="chain"))] if self._fitter.chain else []
+        # Other shapes need a compilation of their own, and come nowhere near a chain that is right.
+        if not (fits and fits[0].score < _DECISIVE):
             several = len(problem.frame.position_names) > 1
-            shapes = (
-                ["chain", "springs"] if self._fitter.chain else ["joints", *["links"] * several, "springs"]
+            planar = ["joints", *["links"] * several] if settings.shape == "auto" else []
+            fits = self._within_reach(
+                [*fits, *(self._attempt(first._replace(shape=shape)) for shape in (*planar, "springs"))]
             )
-        fits = self._within_reach([self._attempt(first._replace(shape=shape)) for shape in shapes])
-        if "springs" in shapes and problem.frame.input_names and not self._fitter.chain:
-            fits.append(self._attempt(first._replace(shape="springs", static=True)))
+            if problem.frame.input_names and not self._fitter.chain:
+                fits.append(self._attempt(first._replace(shape="springs", static=True)))
         return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))
 
     def _within_reach(self, fits: list[Candidate]) -> list[Candidate]:
@@ -105,6 +117,8 @@ class Search:
         finer = self._vary(best, dt=best.choice.dt / 2)
         if not finer.clearly_beats(best):
             return best, None
+        if finer.choice.shape == "chain" and _NEAR_PERFECT / 2 < finer.score < 0.5 * best.score:
+            return self._choose_step(finer)
         # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
         return (finer, None) if finer.score < _STEP_LIMITS * best.score else (best, finer.choice.dt)
 

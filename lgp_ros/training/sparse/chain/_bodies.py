@@ -80,10 +80,12 @@ def make_start(found: Projection, samples: Samples) -> ChainStart:
         unknowns = guess + doubt * whitened
         return unknowns[: 10 * n_q].reshape(n_q, 10), unknowns[10 * n_q :].reshape(n_q, OWN)
 
-    def misses(whitened: Floats) -> Floats:
+    def weights(whitened: Floats) -> Floats:
         links, joints = split(whitened)
-        own = np.column_stack([np.exp(joints[:, :-1]), joints[:, -1]])
-        return np.append(root @ np.r_[_moments(links[..., None]).ravel(), own.ravel(), -1], whitened)
+        return np.append(_moments(links[..., None]), np.column_stack([np.exp(joints[:, :-1]), joints[:, -1]]))
+
+    def misses(whitened: Floats) -> Floats:
+        return np.append(root @ np.append(weights(whitened), -1), whitened)
 
     def slopes(whitened: Floats) -> Floats:
         links, joints = split(whitened)
@@ -95,6 +97,7 @@ def make_start(found: Projection, samples: Samples) -> ChainStart:
 
     with np.errstate(over="ignore", invalid="ignore"):
         fitted = least_squares(misses, 0 * guess, slopes, ftol=1e-4, max_nfev=300).x
+    found = found._replace(weights=weights(fitted))
     return ChainStart(found, *split(fitted), sizes[:, None] * samples.wiring, forces, speeds, travel)
 
 

@@ -12,8 +12,9 @@ MOST_JOINTS = 8
 _SEARCH_SAMPLES, _FINAL_SAMPLES = 200, 1500
 _SAMPLES_PER_JOINT = 25
 _STARTS_PER_JOINT, _SWEEPS, _ITERATIONS = 3, 3, 30
-_LONGEST_SLIDE = 1.0  # metres, as a standard deviation
+_USUAL_SLIDE, _LONGEST_SLIDE = 0.25, 1.0  # metres, as standard deviations
 _WIDEST_TURN = 12.0  # radians, likewise
+_FOUND = 0.1  # an error that a wrong geometry hardly reaches
 _CLEAR = 0.8  # share of a simpler model's error
 
 
@@ -44,22 +45,30 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
     few = samples.first(_SEARCH_SAMPLES)
     if not insist and best.error > _plain_error(few, few):
         raise NoChain("no geometry explains the inputs better than a constant mass does")
-    best = refine(_joint_by_joint(best, few, random).geometry, samples, _ITERATIONS)
+    best = _joint_by_joint(best, few, random)
+    for _ in range(n_q // 2 - 1):
+        if _FOUND < best.error < _CLEAR * _plain_error(few, few):
+            again = _joint_by_joint(_from_random_starts(few, sizes, random), few, random)
+            best = min(best, again, key=lambda one: one.error)
+    best = refine(best.geometry, samples, _ITERATIONS)
+    start = make_start(best, samples)
     if not insist:
         held_out = draw_samples(problem, problem.split.held_out, _FINAL_SAMPLES)
-        _require_gain(
-            best, samples, held_out._replace(wiring=samples.wiring, sized=samples.sized), sizes, random
-        )
-    return make_start(best, samples)
+        held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized)
+        _require_gain(start.projection, samples, held_out, sizes, random)
+    return start
 
 
 def _from_random_starts(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:
     """Until three end in the same best valley."""
     found: list[Projection] = []
     for _ in range(_STARTS_PER_JOINT * len(samples.q)):
-        found.append(refine(_random_geometry(samples, sizes, random), samples, _ITERATIONS))
+        sliding = 1.0 * (samples.travel[:, 0] < _USUAL_SLIDE * random.uniform(size=len(samples.q)))
+        found.append(
+            refine(_random_geometry(samples, sizes, random)._replace(sliding=sliding), samples, _ITERATIONS)
+        )
         found = sorted(found, key=lambda one: one.error)[:3]
-        if len(found) == 3 and found[2].error < min(1.02 * found[0].error, 0.15):
+        if len(found) == 3 and found[2].error < min(1.02 * found[0].error, _FOUND):
             break
     return found[0]
 
@@ -70,8 +79,8 @@ def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Genera
         for joint, travel in enumerate(samples.travel[:, 0]):
             for slides in (False, True) if travel < _LONGEST_SLIDE else (False,):
                 axes, offsets, sliding, log_sizes = (part.copy() for part in best.geometry)
-                # A far axis passes for a slide, so a slide has to be clearly better.
-                share = 0.9 if slides > sliding[joint] else 0.98
+                # A far axis passes for a slide, but a slide for no hinge. So a slide wins a tie.
+                share = 1.005 if slides > sliding[joint] else 0.98
                 axes[joint], sliding[joint] = _directions(random, 1)[0], slides
                 tried = refine(
                     Geometry(axes, np.clip(offsets, -1, 1), sliding, log_sizes), samples, _ITERATIONS
@@ -93,6 +102,8 @@ def _require_gain(
         raise NoChain(
             f"the best geometry misses held-out forces by {error:.0%}, and a constant mass by {plain:.0%}"
         )
+    if len(samples.q) > 2:  # with more joints, even a planar chain is easier to find this way
+        return
     level = np.tile([0.0, 1.0, 0.0], (len(samples.q), 1))
     starts = [_random_geometry(samples, sizes, random)._replace(axes=level) for _ in range(3)]
     planar = [refine(start, samples.first(_SEARCH_SAMPLES), _ITERATIONS, planar=True) for start in starts]

@@ -80,6 +80,7 @@ def project(geometry: Geometry, samples: Samples) -> Projection:
             design[joint, -1, 10 * joint + moment : 10 * n_q : 10] = inertia[joint:]
     for joint, terms in enumerate(samples.own_terms):
         design[joint, :-1, 10 * n_q + OWN * joint :][:, :OWN] = terms.T
+        design[joint, -1, 10 * n_q + OWN * joint] = joint in idle
     target, firm = np.pad(samples.u, ((0, 0), (0, 1))), 3 * count**0.5 * samples.a.std(axis=1)[idle]
     design[idle, -1] *= firm[:, None]
     target[idle, -1] = firm / samples.a.std(axis=1)[idle]
