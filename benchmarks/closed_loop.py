@@ -27,7 +27,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros.nodes._messages import stamp
 from lgp_ros.nodes._probe import Probe
 from lgp_ros.nodes._simulator import Simulating
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
 
 HERE = Path(__file__).resolve().parent

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from lgp_ros.nodes._inbox import Inbox
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 
 
 class SimulatedClock:

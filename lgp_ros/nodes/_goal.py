@@ -15,7 +15,7 @@ from lgp_ros.nodes._node import every
 from lgp_ros.nodes._parameters import declare
 from lgp_ros.planning import Reference
 from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 
 
 @dataclass(frozen=True)

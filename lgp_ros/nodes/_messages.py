@@ -12,7 +12,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 
 
 def read_plan(plan: JointTrajectory, input_names: Sequence[str], max_horizon: float) -> tuple[Floats, Floats]:

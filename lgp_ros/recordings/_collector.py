@@ -6,38 +6,52 @@ from typing import Any
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_POSITIONS
-from lgp_ros.recordings._fields import Matcher, stamp_of
 from lgp_ros.recordings._log import Log, listing
-from lgp_ros.recordings._messages import PoseReader, carries_poses, read_command, read_values
-from lgp_ros.recordings._poses import Geometry
-from lgp_ros.recordings._rivals import CommandRivals
 from lgp_ros.recordings._segment import Recording, Segment
-from lgp_ros.recordings._source import Source, coordinate_names, expects_poses, position_topics
-from lgp_ros.recordings._stream import Columns, Stream
+from lgp_ros.recordings._source import (
+    Source,
+    coordinate_names,
+    expects_poses,
+    input_topics,
+    position_topics,
+    static_topics,
+)
+from lgp_ros.recordings.cleaning import Columns, CommandRivals, Geometry, Hindsight, Stream
+from lgp_ros.recordings.messages import (
+    Absent,
+    CommandReader,
+    JointReader,
+    PoseReader,
+    carries_poses,
+    stamp_of,
+)
 
 ROLL_CALL = 0.5  # seconds for which joints are gathered when none are named
 SET_BACK = 0.1  # seconds by which a topic's arrival times may go back without being a jump
+_UNUSABLE = (LgpError, AttributeError, TypeError)
 
 
 class Collector:
     """The one path from messages to clean segments, for live topics and for bags.
 
     With `keep=False` only `recent` is served, and memory stays bounded without calls of `take`.
+    With a `hindsight`, which a bag has, only `finish` is.
     """
 
-    def __init__(self, source: Source, *, keep: bool = True) -> None:
+    def __init__(self, source: Source, *, keep: bool = True, hindsight: Hindsight | None = None) -> None:
         self.input_names = source.inputs
         self.position_names = coordinate_names(source) if expects_poses(source) else source.positions
-        self._source, self._keep = source, keep
-        self._position_topics = position_topics(source)
+        self._source, self._keep, self._hindsight = source, keep, hindsight
+        self._position_topics = position_topics(source) + static_topics(source)
+        self._input_topics = input_topics(source)
         self._log = Log()
         self._stream: Stream | None = None
         self._poses: PoseReader | None = None
-        self._joints = Matcher(source.positions, "positions")
-        self._inputs = Matcher(source.inputs, "inputs")
+        self._joints = self._joint_reader()
+        self._inputs = CommandReader(source, self._log)
         self._rivals: dict[Columns, CommandRivals] = {}
         self._early: list[tuple[str, Any, float]] = []
-        self._present: dict[str, None] = {}
+        self._present: dict[str, dict[str | int, None]] = {topic: {} for topic in self._position_topics}
         self._first_position: float | None = None
         self._arrivals: dict[str, float] = {}
 
@@ -47,11 +61,17 @@ class Collector:
         return dict(self._log.faults)
 
     @property
+    def fields(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The field in use on each topic of the positions, and on each of the inputs."""
+        return self._joints.paths, self._inputs.paths
+
+    @property
     def problems(self) -> tuple[str, ...]:
         """What is wrong at present, each with its remedy."""
-        source, problems = self._source, list(self._log.current())
+        source, frames = self._source, self._poses.frames if self._poses else None
+        problems = [*filter(None, [frames.problem if frames else ""]), *self._log.current()]
         readers = (
-            (self._poses or self._joints, source.position_topic, "frame" if self._poses else "joint"),
+            (frames or self._joints, source.position_topic, "frame" if frames else "joint"),
             (self._inputs, source.input_topic, "input"),
         )
         for reader, topic, kind in readers:
@@ -69,23 +89,38 @@ class Collector:
     def add(self, topic: str, message: Any, arrival: float) -> None:
         """Take in a message from one of `source.topics`. One that cannot be used is counted."""
         self._log.now = arrival
-        if self._stream is None:
+        if (stream := self._stream) is None:
             self._wait(topic, message, arrival)
             return
         if arrival < self._arrivals.get(topic, arrival) - SET_BACK:
-            self._arrivals.clear()
-            self._stream.restart()
+            self.restart("jumps back in time")
         self._arrivals[topic] = arrival
-        if self.input_names and topic == self._source.input_topic:
-            try:
-                self._add_command(self._stream, message, arrival)
-            except (LgpError, AttributeError, TypeError) as error:
-                self._refuse(topic, "inputs", error)
+        found: list[tuple[Columns, list[float], float | None, float]] = []
         if topic in self._position_topics:
             try:
-                self._add_positions(self._stream, topic, message, arrival)
-            except (LgpError, AttributeError, TypeError) as error:
+                if self._poses:
+                    found += self._poses.read(topic, message, arrival)
+                elif (joints := self._joints.read(topic, message))[0]:
+                    found = [(*joints, stamp_of(message), arrival)]
+            except _UNUSABLE as error:
                 self._refuse(topic, "positions", error)
+        if topic in self._input_topics and not (found and stream.is_placeholder(*found[0][:2])):
+            try:
+                self._add_command(stream, topic, message, arrival)
+            except _UNUSABLE as error:
+                self._refuse(topic, "inputs", error)
+        for sample in found:
+            stream.positions(*sample)
+
+    def restart(self, cause: str) -> None:
+        """Nothing that follows is joined to what came before, nor do earlier commands hold."""
+        self._end_roll_call()
+        self._early = [item for item in self._early if item[0] in self._position_topics]
+        self._arrivals.clear()
+        if self._stream:
+            self._stream.restart(cause)
+        if self._poses and self._poses.frames:
+            self._poses.frames.restart()
 
     def take(self, *, flush: bool = False) -> Recording:
         """The data, faults and warnings since the last call.
@@ -93,16 +128,15 @@ class Collector:
         The last second, and up to 30 s of values that stand still, wait in case they prove faulty;
         `flush` gives them too. A segment that goes on starts with the last sample of the previous take.
         """
-        if flush and self._stream is None and self._present:
-            self._open_joints()
+        if flush:
+            self._end_roll_call()
         if self._stream is None:
             return Recording("live", self.position_names, self.input_names, (), *self._log.news())
         return self._stream.take("live", flush=flush)
 
     def finish(self) -> Recording:
         """The last `take`, when no more messages will come."""
-        if self._stream is None and self._present:
-            self._open_joints()
+        self._end_roll_call()
         if self._stream:
             self._stream.close()
         return self.take()
@@ -115,8 +149,12 @@ class Collector:
         """A moment on the clock of `arrival`, in the segments' time."""
         return self._stream.clock.time_at(arrival) if self._stream else arrival
 
-    def _add_command(self, stream: Stream, message: Any, arrival: float) -> None:
-        command = read_command(message, self._source.input_field, self._inputs)
+    def _joint_reader(self) -> JointReader:
+        path = self._source.position_field
+        return JointReader("position", self.position_names, position_topics(self._source), path, self._log)
+
+    def _add_command(self, stream: Stream, topic: str, message: Any, arrival: float) -> None:
+        command = self._inputs.command(topic, message)
         if not (columns := command.columns):
             return
         stream.command(command, stamp_of(message), arrival)
@@ -124,18 +162,6 @@ class Collector:
             self._rivals[columns] = CommandRivals([self.input_names[column] for column in columns], self._log)
         if math.isfinite(sum(values := command.points[0][1])):
             self._rivals[columns].watch(values, arrival)
-
-    def _add_positions(self, stream: Stream, topic: str, message: Any, arrival: float) -> None:
-        if self._poses:
-            for columns, values, stamp in self._poses.read(topic, message):
-                stream.positions(columns, values, stamp, arrival)
-            return
-        columns, values = self._joints.match(*self._read_joints(message))
-        if columns:
-            stream.positions(columns, values, stamp_of(message), arrival)
-
-    def _read_joints(self, message: Any) -> tuple[list[float], Any]:
-        return read_values(message, self._source.position_field, "position", "position_field")
 
     def _wait(self, topic: str, message: Any, arrival: float) -> None:
         """Keep messages until the first positions show whether they are poses or joints, and which."""
@@ -146,44 +172,44 @@ class Collector:
         if topic not in self._position_topics:
             return
         try:
-            if expects_poses(source) or carries_poses(message, source.position_field):
+            is_joints = hasattr(message, "interface_values")
+            if expects_poses(source) or (not is_joints and carries_poses(message, source.position_field)):
                 self.position_names = coordinate_names(source)
                 self._open(Geometry(source))
             elif source.positions:
                 self._open(None)
             else:
-                values, names = self._read_joints(message)
-                self._present |= dict.fromkeys(
-                    (names if values else ()) or (f"q{k + 1}" for k in range(len(values)))
-                )
+                values, names = self._joints.values(topic, message, ("position",))
+                self._present[topic] |= dict.fromkeys((names if values else ()) or range(len(values)))
                 self._first_position = arrival if self._first_position is None else self._first_position
-                if self._present and abs(arrival - self._first_position) >= ROLL_CALL:
-                    self._open_joints()
-        except (LgpError, AttributeError, TypeError) as error:
+                if abs(arrival - self._first_position) >= ROLL_CALL and all(self._present.values()):
+                    self._end_roll_call()
+        except Absent:
+            pass
+        except _UNUSABLE as error:
             self._early.pop()
             self._refuse(topic, "positions", error)
 
-    def _open_joints(self) -> None:
-        if len(self._present) > MAX_POSITIONS:
+    def _end_roll_call(self) -> None:
+        if self._stream or not any(self._present.values()):
+            return
+        present = enumerate((name for names in self._present.values() for name in names), 1)
+        names = tuple(dict.fromkeys(name if isinstance(name, str) else f"q{k}" for k, name in present))
+        if len(names) > MAX_POSITIONS:
             self._log.warn(
-                f"There are {len(self._present)} joints, and at most {MAX_POSITIONS} are supported. "
-                f"Set 'positions' to some of: {listing(self._present)}."
+                f"There are {len(names)} joints, and at most {MAX_POSITIONS} are supported. "
+                f"Set 'positions' to some of: {listing(names)}."
             )
             return
-        self.position_names = tuple(self._present)
-        self._joints = Matcher(self.position_names, "positions")
+        self.position_names = names
+        self._joints = self._joint_reader()
         self._open(None)
 
     def _open(self, geometry: Geometry | None) -> None:
-        source = self._source
-        self._poses = PoseReader(source, geometry, self._log) if geometry else None
+        source, log = self._source, self._log
+        self._poses = PoseReader(source, geometry, log) if geometry else None
         self._stream = Stream(
-            self.position_names,
-            source.inputs,
-            source.input_timeout,
-            self._log,
-            geometry=geometry,
-            keep=self._keep,
+            self.position_names, source, log, geometry=geometry, keep=self._keep, hindsight=self._hindsight
         )
         early, self._early = self._early, []
         for item in early:

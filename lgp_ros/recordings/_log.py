@@ -1,10 +1,15 @@
 """The account of what was dropped or repaired."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 CURRENT = 5.0  # seconds for which a warning counts as a present problem
 MAX_WARNINGS = 50
+Progress = Callable[[str, float], None]  # what is being done, and the share of it that is
+
+
+def silent(stage: str, share: float) -> None:
+    pass
 
 
 class Log:
@@ -25,6 +30,10 @@ class Log:
         if key in self._warnings or len(self._warnings) < MAX_WARNINGS:
             self._warnings[key] = (text, self.now)
             self._unreported[key] = text
+
+    def retract(self, key: str) -> None:
+        self._warnings.pop(key, None)
+        self._unreported.pop(key, None)
 
     def current(self) -> tuple[str, ...]:
         return tuple(text for text, time in self._warnings.values() if abs(self.now - time) < CURRENT)

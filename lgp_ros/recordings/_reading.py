@@ -4,15 +4,15 @@ import os
 from pathlib import Path
 
 from lgp_ros._errors import LgpError
-from lgp_ros.recordings._bag import Bag, is_bag
 from lgp_ros.recordings._bag_recording import read_bag
-from lgp_ros.recordings._rivals import CONFLICT
 from lgp_ros.recordings._segment import Recording
 from lgp_ros.recordings._source import Source
-from lgp_ros.recordings._table import Table
 from lgp_ros.recordings._table_recording import read_table
 from lgp_ros.recordings._text import require
-from lgp_ros.recordings._turns import settle_turns
+from lgp_ros.recordings.bags import Bag, is_bag
+from lgp_ros.recordings.cleaning._publishers import CONFLICT
+from lgp_ros.recordings.cleaning._wrapping import settle_turns
+from lgp_ros.recordings.tables._table import Table
 
 
 def read_recording(path: str | os.PathLike[str], source: Source) -> Recording:

@@ -1,6 +1,6 @@
 """Clean, gap-free data: what every reader delivers and training consumes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,7 +60,46 @@ class Recording:
     faults: Mapping[str, int] = field(default_factory=dict)  # cause, in plain words -> count
     warnings: tuple[str, ...] = ()
     turns: Mapping[str, float] = field(default_factory=dict)  # position that was unwrapped -> its period
+    origin: tuple[str, ...] = ()  # what was read, in plain words: topics or columns, the clock, how much
 
     @property
     def duration(self) -> float:
         return sum(segment.duration for segment in self.segments)
+
+
+def continues(earlier: Segment, later: Segment) -> bool:
+    meet = earlier.time[-1] == later.time[0]
+    return bool(meet and np.allclose(earlier.positions[-1], later.positions[0], 1e-12, 1e-12))
+
+
+def chained(segments: Sequence[Segment]) -> tuple[Segment, ...]:
+    """The same data, with every segment that continues the one before joined to it."""
+    chains: list[list[Segment]] = []
+    for segment in segments:
+        if chains and continues(chains[-1][-1], segment):
+            chains[-1].append(segment)
+        else:
+            chains.append([segment])
+    return tuple(map(joined, chains))
+
+
+def joined(chain: Sequence[Segment]) -> Segment:
+    """One segment from several, each of which starts with the last sample of the one before."""
+    first, rest = chain[0], chain[1:]
+    input_time, inputs = [first.input_time], [first.inputs]
+    newest = first.input_time[-1]
+    for segment in rest:
+        new = segment.input_time >= newest
+        if not new.any():
+            continue
+        if segment.input_time[new][0] == newest:  # the later segment knows better what followed it
+            input_time[-1], inputs[-1] = input_time[-1][:-1], inputs[-1][:-1]
+        input_time.append(segment.input_time[new])
+        inputs.append(segment.inputs[new])
+        newest = segment.input_time[-1]
+    return Segment(
+        np.concatenate([first.time, *(segment.time[1:] for segment in rest)]),
+        np.concatenate([first.positions, *(segment.positions[1:] for segment in rest)]),
+        np.concatenate(input_time),
+        np.concatenate(inputs),
+    )

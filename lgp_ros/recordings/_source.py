@@ -16,8 +16,14 @@ class Source(Options):
 
     positions: tuple[str, ...] = option((), "Joints or columns that are the positions. Empty: all of them.")
     inputs: tuple[str, ...] = option((), "Names of the inputs. Empty: the system is unforced.")
-    position_topic: str = option("joint_states", "Topic with the positions or poses.")
-    input_topic: str = option("commands", "Topic with the inputs; it may be the position topic.")
+    position_topic: str = option(
+        "joint_states", "Topic with the positions or poses, or several joined by commas.", also=(list, tuple)
+    )
+    input_topic: str = option(
+        "commands",
+        "Topic with the inputs, or several joined by commas; it may be the position topic.",
+        also=(list, tuple),
+    )
     position_type: str = option("", "Message type of the positions. Empty: found from the graph.")
     input_type: str = option("", "Message type of the inputs. Empty: found from the graph.")
     position_field: str = option("", "Path to the positions in other messages, such as feedback.positions.")
@@ -34,16 +40,42 @@ class Source(Options):
     )
     pose_topics: tuple[str, ...] = option((), "One pose topic per tracked body, in place of position_topic.")
     frames: tuple[str, ...] = option(
-        (), "Child frames of the tracked bodies, when position_topic carries TF."
+        (), "Names of the tracked bodies, when position_topic carries TF or an array of named poses."
     )
     base: str = option("", "Pose topic (with 'frames': the frame) that bodies are measured relative to.")
     segment_length: float = option(0.0, "Length of a soft segment at rest, in metres.", minimum=0.0)
     segment_radius: float = option(
         0.0, "Distance of its chambers from its centre line, in metres. 0: dx and dy are angles.", minimum=0.0
     )
+    input_trajectory: str = option(
+        "steps",
+        "How a JointTrajectory acts: each point holds until the next, or is reached along a straight line.",
+        choices=("steps", "ramps"),
+    )
+    signed_bits: int = option(
+        0, "Bits of inputs whose negative values were logged as unsigned, such as 16.", minimum=0, maximum=64
+    )
+    wrap_period: float = option(
+        0.0, "Period at which encoders wrap, such as 4096. 0: radians or degrees.", minimum=0.0
+    )
+    time_column: str = option(
+        "", "A table's column of time, or two (seconds, fraction) joined by a comma. Empty: found by name."
+    )
+    time_unit: str = option("auto", "Unit of a table's time.", choices=("auto", "s", "ms", "us", "ns", "min"))
+    sample_rate: float = option(
+        0.0,
+        "A table's rows per second, in place of its times; with time_column, counts per second.",
+        minimum=0.0,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for key in ("position_topic", "input_topic"):
+            given = getattr(self, key)
+            topics = split(given if isinstance(given, str) else ",".join(map(str, given)))
+            if len(set(topics)) < len(topics):
+                raise LgpError(f"'{key}' names a topic twice. Name each once.")
+            object.__setattr__(self, key, ",".join(topics))
         for key in ("positions", "inputs", "axes", "pose_topics", "frames"):
             names = getattr(self, key)
             if twice := [name for name in names if names.count(name) > 1]:
@@ -58,7 +90,7 @@ class Source(Options):
     @property
     def topics(self) -> tuple[str, ...]:
         """Every topic to subscribe to."""
-        return tuple(dict.fromkeys(position_topics(self) + ((self.input_topic,) if self.inputs else ())))
+        return tuple(dict.fromkeys(position_topics(self) + static_topics(self) + input_topics(self)))
 
     def _check_poses(self) -> None:
         if self.frames and self.pose_topics:
@@ -75,6 +107,10 @@ class Source(Options):
             coordinate_names(self)
 
 
+def split(names: str) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, names.split(","))))
+
+
 def expects_poses(source: Source) -> bool:
     """Whether any motion-capture setting is in use."""
     return any(
@@ -83,13 +119,23 @@ def expects_poses(source: Source) -> bool:
 
 
 def bodies(source: Source) -> tuple[str, ...]:
-    return source.frames or source.pose_topics or (source.position_topic,)
+    return source.frames or source.pose_topics or split(source.position_topic)
 
 
 def position_topics(source: Source) -> tuple[str, ...]:
     if source.frames:
-        return (source.position_topic,)
+        return split(source.position_topic)
     return bodies(source) + ((source.base,) if source.base else ())
+
+
+def static_topics(source: Source) -> tuple[str, ...]:
+    """The tf_static beside each tf. It need not exist."""
+    topics = position_topics(source) if source.frames else ()
+    return tuple(f"{topic}_static" for topic in topics if topic.rpartition("/")[2] == "tf")
+
+
+def input_topics(source: Source) -> tuple[str, ...]:
+    return split(source.input_topic) if source.inputs else ()
 
 
 def chosen_axes(source: Source) -> tuple[str, ...]:

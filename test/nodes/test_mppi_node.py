@@ -23,7 +23,7 @@ from lgp_ros.nodes._settings import ModelFile
 from lgp_ros.nodes._simulator import Simulating
 from lgp_ros.planning import MppiSettings
 from lgp_ros.recordings import Source
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
 from lgp_ros.training import Settings
 

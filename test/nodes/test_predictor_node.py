@@ -13,7 +13,7 @@ from visualization_msgs.msg import MarkerArray
 
 from lgp_ros.nodes._messages import read_trajectory, write_plan
 from lgp_ros.nodes._model_feed import MODEL_QOS
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
 
 INPUTS, PLANT = ["u1", "u2"], Pendulum(links=2)

@@ -7,7 +7,7 @@ from ros_harness import says
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from lgp_ros.recordings._fields import seconds
+from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import make_plant
 
 

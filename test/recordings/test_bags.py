@@ -23,7 +23,7 @@ from stream_cases import (
 
 from lgp_ros import LgpError
 from lgp_ros.recordings import Source, read_recording
-from lgp_ros.recordings._salvage import zstd
+from lgp_ros.recordings.bags._storage import zstd
 
 LIVE = merged(commands(TIMES[:500:2]), states(TIMES[:500]))
 EXPECTED = collect(LIVE)
@@ -151,7 +151,8 @@ def test_what_is_missing_is_named_beside_what_is_there(tmp_path, change, message
 
 
 def test_conflicting_publishers_are_refused(tmp_path):
-    rival = [("/joint_states", joint_state(at + 0.001, ["b"], [9.0]), at + 0.001) for _, _, at in on()]
+    times = [at + 0.001 for _, _, at in on()]
+    rival = [("/joint_states", joint_state(at, ["b"], [9 + np.sin(at)]), at) for at in times]
     with pytest.raises(LgpError, match="Two publishers seem to disagree on 'b'"):
         read_recording(write_bag(tmp_path / "run", merged(on(), rival)), SOURCE)
 

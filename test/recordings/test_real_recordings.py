@@ -8,8 +8,7 @@ from shared_data import shared
 
 from lgp_ros import LgpError
 from lgp_ros.recordings import Source, read_recording, survey_recording
-from lgp_ros.recordings._bag import Bag
-from lgp_ros.recordings._salvage import salvage
+from lgp_ros.recordings.bags import Bag
 
 SOURCES = {
     "double_pendulum": Source(inputs=("u1", "u2")),
@@ -91,12 +90,11 @@ def test_aircraft_heading_is_continuous_between_its_gaps():
 def test_the_samples_of_rosbag2_open(name):
     folder = shared("bags", "rosbag2_samples", name)
     with Bag(folder) as bag:
-        decoded = sum(1 for _ in bag.messages(bag.channels))
+        decoded = sum(1 for _, messages in bag.runs(bag.channels) for _ in messages)
         assert decoded == sum(bag.counts.values()) > 0 and not bag.warnings
     if name.startswith("split"):
         about = yaml.safe_load((folder / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
         assert decoded == about["message_count"]
-        assert decoded == sum(1 for file in folder.glob("wbag*") for _ in salvage(file))
     assert "no topic 'joint_states'" in survey_recording(folder, Source())["problem"]
 
 

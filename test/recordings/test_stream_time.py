@@ -17,8 +17,9 @@ from stream_cases import (
     torque,
 )
 
-from lgp_ros.recordings._clock import Clock
 from lgp_ros.recordings._log import Log
+from lgp_ros.recordings.cleaning import Hindsight
+from lgp_ros.recordings.cleaning._clock import Clock
 
 STAMPS = TIMES + EPOCH
 INDEX = np.arange(len(TIMES))
@@ -179,7 +180,7 @@ def test_one_stamp_far_in_the_future_costs_one_sample():
 
 
 def test_one_late_message_is_not_taken_for_a_clock_of_another_rate():
-    clock = Clock(Log())
+    clock = Clock(Log(), Hindsight())
     placed = []
     for index in [*range(361), *range(430, 1200)]:
         arrival = 0.005 * index + (0.35 if index == 360 else 0.001)

@@ -1,0 +1,48 @@
+"""What the words in a topic's or a column's name say about it."""
+
+import re
+import unicodedata
+
+_COMMAND = "cmd|cmds|command|commands|commanded|input|inputs|u|action|actions|pwm|ctrl|duty"
+_WISH = "ref|reference|target|desired|des|setpoint|setpoints|goal|planned|plan|sp"
+_FORCE = "tau|torque|torques|effort|efforts|moment|force|forces|pressure|pressures|servo|servos|thrust"
+_STATUS = (
+    "temp|temperature|temperatures|battery|mode|status|seq|sequence|index|idx|id|frame|flag|flags|error|errors|"
+    "err|success|counter|iteration|step|sample|episode|trial|unnamed|cpu|humidity|residual|quality|enabled|"
+    "valid|diagnostics|covariance|layout|header|time|timestamp|stamp|sec|secs|nanosec|nsec|nsecs|dt|reward|done"
+)
+_RATE = "vel|velocity|velocities|speed|acc|accel|acceleration|dq|ddq|qd|qdd|qdot|qvel|dot|omega|twist|dtheta"
+_POSITION = "q|qpos|pos|position|positions|angle|angles|theta|phi|x|y|z|tx|ty|tz|encoder|ticks|curvature"
+_ROLES = {
+    "status": _STATUS,
+    "command": _COMMAND,
+    "wish": _WISH,
+    "rate": _RATE,
+    "force": _FORCE,
+    "position": _POSITION,
+}
+
+
+def plain(name: str) -> str:
+    """A name without the differences of case and spacing that people do not mean."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def roles(name: str) -> list[str]:
+    """Those of status, command, wish, rate, force and position that its words suggest, in this order."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"(?i)set[ _-]point", "setpoint", name))
+    words = re.findall(r"[^\W\d_]+", spaced.casefold())
+    if len(words) > 1 and words[-1] == "d":  # as Franka marks what is desired
+        words.append("desired")
+    if re.fullmatch(r"p_?\d+", name.casefold()):
+        words.append("pressure")
+    return [role for role, known in _ROLES.items() if not set(words).isdisjoint(known.split("|"))]
+
+
+def role(name: str) -> str:
+    return next(iter(roles(name)), "")
+
+
+def is_named(topic: str, name: str) -> bool:
+    """A name matches in any namespace."""
+    return f"/{topic}".endswith("/" + name.lstrip("/"))

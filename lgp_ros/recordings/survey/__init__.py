@@ -1,0 +1,1 @@
+"""What a recording holds, and the settings that would read it."""

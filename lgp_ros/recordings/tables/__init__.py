@@ -1,0 +1,1 @@
+"""Files to named columns, and their times."""
