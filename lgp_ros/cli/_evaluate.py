@@ -5,9 +5,10 @@ import json
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._reading import read_recordings
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import load
-from lgp_ros.recordings import Source, read_recording
+from lgp_ros.recordings import Source
 from lgp_ros.training import evaluate
 
 
@@ -30,12 +31,8 @@ def run(arguments: argparse.Namespace) -> None:
     source = Source.pick({**model.info["source"], **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
-    recordings = [read_recording(path, source) for path in arguments.recordings]
+    recordings = read_recordings(arguments.recordings, source)
     evaluation = evaluate(model, recordings, arguments.horizon)
-    for recording in recordings:
-        faults = (f"dropped or repaired: {cause}: {count}" for cause, count in recording.faults.items())
-        for note in (*recording.warnings, *faults):
-            remark(f"{recording.name}: {note}")
     if arguments.report:
         from lgp_ros.report import write_report  # Matplotlib is slow to load
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
-from lgp_ros.cli._terminal import one_line, say
+from lgp_ros.cli._terminal import one_line, progress_line, say
 from lgp_ros.recordings import Source, survey_recording
 
 
@@ -23,7 +23,9 @@ def run(arguments: argparse.Namespace) -> None:
     if _is_model(Path(arguments.path).expanduser()):
         about, text = _describe_model(arguments.path)
     else:
-        about = survey_recording(arguments.path, Source.pick(given_values(arguments, Source)))
+        source = Source.pick(given_values(arguments, Source))
+        with progress_line(arguments.path) as progress:
+            about = survey_recording(arguments.path, source, progress=progress)
         about["command"] = _train_command(about) if "settings" in about else None
         text = "\n".join(map(one_line, _recording_lines(about)))
     say(json.dumps(about, indent=2) if arguments.json else text)
@@ -89,10 +91,12 @@ def _recording_lines(about: dict[str, Any]) -> Iterator[str]:
     if "problem" not in about:
         yield f"positions: {', '.join(about['positions'])}"
         yield f"inputs: {', '.join(about['inputs']) or 'none'}"
+        yield from (f"read: {line}" for line in about["read"])
         segments = f"{about['segments']} segment{'s' * (about['segments'] > 1)}"
         yield f"usable: {about['seconds']:.1f} s at {about['rate']:.4g} Hz in {segments}"
         yield from (f"dropped or repaired: {cause}: {number}" for cause, number in about["faults"].items())
     yield from (f"warning: {warning}" for warning in about.get("warnings", ()))
+    yield from (f"also possible: {shlex.join(_flags(other))}" for other in about["alternatives"][:12])
     if "problem" in about:
         yield f"nothing to train on: {about['problem']}"
     else:

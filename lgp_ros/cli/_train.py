@@ -5,8 +5,9 @@ import time
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._reading import read_recordings
 from lgp_ros.cli._terminal import remark, say
-from lgp_ros.recordings import Source, read_recording
+from lgp_ros.recordings import Source
 from lgp_ros.training import Settings, summary, train
 
 
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     def progress(message: str) -> None:
         remark(f"[{time.monotonic() - began:5.1f} s] {message}")
 
-    recordings = [read_recording(path, source) for path in arguments.recordings]
+    recordings = read_recordings(arguments.recordings, source)
     model = train(recordings, settings, source=source, progress=progress)
     model.save(arguments.output)
     say(f"wrote {arguments.output}\n{summary(model)}")

@@ -59,9 +59,14 @@ class Commander:
                 f"'safe_command' {self.safe.tolist()} must lie between 'input_min' and 'input_max'."
             )
         topic = options.command_topic or source.input_topic
+        if "," in topic:
+            raise LgpError(
+                f"Commands are sent on one topic, but the inputs are on {topic}. Set 'command_topic' to one "
+                "that a relay splits."
+            )
         check_topic(topic, "command_topic")
         self.topic = node.resolve_topic_name(topic)
-        if self.topic == node.resolve_topic_name(source.position_topic):
+        if self.topic in map(node.resolve_topic_name, source.position_topic.split(",")):
             raise LgpError(
                 f"{self.topic} carries the positions. Set 'command_topic' to the driver's commands."
             )

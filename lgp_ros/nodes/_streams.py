@@ -12,12 +12,15 @@ from lgp_ros.nodes._inbox import CONNECT_PERIOD, Inbox, message_class
 from lgp_ros.nodes._node import every
 from lgp_ros.nodes._parameters import check_topic
 from lgp_ros.recordings import Collector, Source
+from lgp_ros.recordings._source import input_topics, position_topics, static_topics
 
 
 def check_source(source: Source) -> None:
     """Refuse topic names and message types that could never be subscribed to."""
+    parameters = {
+        t: key for key in ("input_topic", "position_topic") for t in getattr(source, key).split(",")
+    }
     for topic in source.topics:
-        parameters = {source.input_topic: "input_topic", source.position_topic: "position_topic"}
         check_topic(topic, parameters.get(topic, "pose_topics or base"))
     for name in filter(None, (source.position_type, source.input_type)):
         message_class(name)
@@ -31,7 +34,7 @@ class Streams:
         self.source = source
         self.collector = Collector(source, keep=keep)
         self.last_position = -math.inf  # when a usable one last came, on the monotonic clock
-        self._node = node
+        self._node, self._static = node, static_topics(source)
         self._inboxes = {topic: self._open(topic) for topic in source.topics}
         self._clock = SimulatedClock(node) if node.get_parameter("use_sim_time").value else None
         self._before_clock = 0
@@ -61,10 +64,11 @@ class Streams:
             self.last_position = time.monotonic()
 
     def lacks_commands(self) -> bool:
-        return bool(self.source.inputs) and not self._inboxes[self.source.input_topic].received
+        return not all(self._inboxes[topic].received for topic in input_topics(self.source))
 
     def problems(self) -> list[str]:
-        found = [inbox.problem(may_pause=self._is_input(topic)) for topic, inbox in self._inboxes.items()]
+        needed = {topic: inbox for topic, inbox in self._inboxes.items() if topic not in self._static}
+        found = [inbox.problem(may_pause=self._is_input(topic)) for topic, inbox in needed.items()]
         if self._clock is None and self._node.count_publishers("/clock"):
             found.append("/clock is published. For a bag or a simulation, set use_sim_time to true.")
         if self._clock is not None and (silent := self._clock.inbox.problem()):
@@ -90,12 +94,13 @@ class Streams:
             inbox.close()
 
     def _is_input(self, topic: str) -> bool:
-        return topic == self.source.input_topic != self.source.position_topic
+        return topic in input_topics(self.source) and topic not in position_topics(self.source)
 
     def _open(self, topic: str) -> Inbox:
         name = self.source.input_type if self._is_input(topic) else self.source.position_type
-        # A command that was latched before we started is still in force.
-        return Inbox(self._node, topic, message_class(name) if name else None, latched=self._is_input(topic))
+        # A command or a static transform that was latched before we started is still in force.
+        latched = self._is_input(topic) or topic in self._static
+        return Inbox(self._node, topic, message_class(name) if name else None, latched=latched)
 
     def _all_inboxes(self) -> list[Inbox]:
         return [*self._inboxes.values(), *([self._clock.inbox] if self._clock else [])]
@@ -105,7 +110,9 @@ class Streams:
             inbox.connect()
 
     def _add(self, topic: Any, message: Any, arrival: float | None) -> None:
-        if arrival is None:
+        if topic in self._static:  # it comes once, and may well come before the clock
+            self.collector.add(topic, message, arrival or 0.0)
+        elif arrival is None:
             self._before_clock += 1
         else:
             self.collector.add(topic, message, arrival)

@@ -7,8 +7,8 @@ from lgp_ros.recordings._source import Source
 from lgp_ros.recordings._table_recording import Query, read_query
 from lgp_ros.recordings._text import read_text
 from lgp_ros.recordings._triplets import Triplets, cut_triplets
-from lgp_ros.recordings.buffer._buffer import Buffer
-from lgp_ros.recordings.survey._survey import survey_recording
+from lgp_ros.recordings.buffer import Buffer
+from lgp_ros.recordings.survey import survey_recording
 
 __all__ = [
     "Buffer",

@@ -90,7 +90,8 @@ def _play(bag: Bag, source: Source, hindsight: Hindsight) -> tuple[Recording, Co
 def _origin(bag: Bag, source: Source, recording: Recording, collector: Collector) -> tuple[str, ...]:
     def describe(fields: dict[str, str]) -> str:
         return listing(
-            f"{topic} ({field + ', ' * bool(field)}{bag.counts[topic]} messages)"
+            f"{topic} ({field + ', ' * bool(field)}{bag.counts[topic]} "
+            f"message{'s' * (bag.counts[topic] > 1)})"
             for topic, field in fields.items()
         )
 

@@ -5,24 +5,27 @@ from pathlib import Path
 
 from lgp_ros._errors import LgpError
 from lgp_ros.recordings._bag_recording import read_bag
+from lgp_ros.recordings._log import Progress, silent
 from lgp_ros.recordings._segment import Recording
 from lgp_ros.recordings._source import Source
 from lgp_ros.recordings._table_recording import read_table
-from lgp_ros.recordings._text import require
+from lgp_ros.recordings._text import readable
 from lgp_ros.recordings.bags import Bag, is_bag
-from lgp_ros.recordings.cleaning._publishers import CONFLICT
-from lgp_ros.recordings.cleaning._wrapping import settle_turns
-from lgp_ros.recordings.tables._table import Table
+from lgp_ros.recordings.cleaning import CONFLICT, settle_turns
+from lgp_ros.recordings.tables import open_table
 
 
-def read_recording(path: str | os.PathLike[str], source: Source) -> Recording:
-    """The clean segments of a bag or a table. Raises `LgpError` if it has none, and says why."""
+def read_recording(path: str | os.PathLike[str], source: Source, *, progress: Progress = silent) -> Recording:
+    """The clean segments of a bag or a table. Raises `LgpError` if it has none, and says why.
+
+    `progress` is called now and then with what is being done, and the share of that which is.
+    """
     path = Path(path).expanduser()
-    require(path)
-    if not is_bag(path):
-        return usable(read_table(Table(path), source), ())
-    with Bag(path) as bag:
-        return usable(*read_bag(bag, source))
+    with readable(path):
+        if not is_bag(path):
+            return usable(read_table(open_table(path, progress), source, progress), ())
+        with Bag(path, progress) as bag:
+            return usable(*read_bag(bag, source))
 
 
 def usable(recording: Recording, problems: tuple[str, ...]) -> Recording:

@@ -1,21 +1,17 @@
 """Tables as recordings and as queries."""
 
+import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros.recordings._log import Log
+from lgp_ros.recordings._log import Log, Progress, silent
 from lgp_ros.recordings._segment import Recording, Segment
 from lgp_ros.recordings._source import Source
-from lgp_ros.recordings.cleaning import Rows, clean_rows, put_in_order
-from lgp_ros.recordings.cleaning._commands import Commands
-from lgp_ros.recordings.cleaning._wrapping import settle_turns
-from lgp_ros.recordings.tables._columns import choose_columns
-from lgp_ros.recordings.tables._table import Table
-
-TIMELESS = "rows without a time dropped"
+from lgp_ros.recordings.cleaning import Commands, Rows, clean_rows, put_in_order, settle_turns, signed
+from lgp_ros.recordings.tables import JointRows, open_table, select
 
 
 @dataclass(frozen=True)
@@ -24,32 +20,44 @@ class Query:
     end: float  # the time of the last row
 
 
-def _rows(table: Table, source: Source, log: Log) -> Rows:
-    positions, inputs = choose_columns(table, source)
-    values = np.column_stack([table.numbers(column) for column in (*positions.values(), *inputs.values())])
-    for name, column in zip((*positions, *inputs), values.T, strict=True):
-        if not np.isfinite(column).any():
-            raise LgpError(
-                f"The column '{name}' of {table.path} holds no numbers. Fill it, or choose another."
-            )
-    log.count(TIMELESS, table.timeless_rows)
-    rows = Rows(tuple(positions), table.time(), values[:, : len(positions)], values[:, len(positions) :])
-    return put_in_order(rows, source, log)
-
-
-def read_table(table: Table, source: Source) -> Recording:
+def read_table(table: JointRows, source: Source, progress: Progress = silent) -> Recording:
     log = Log()
-    stream = clean_rows(_rows(table, source, log), source, log, lambda share: None)
+    rows, source, origin = _rows(table, source, log)
+    stream = clean_rows(rows, source, log, functools.partial(progress, "cleaning"))
+    del rows  # before the segments are joined, which copies them
     stream.close()
-    return stream.take(str(table.path))
+    return replace(stream.take(str(table.path)), origin=origin)
 
 
-def read_query(path: str | Path, position_names: tuple[str, ...], input_names: tuple[str, ...]) -> Query:
-    """A table whose position cells are empty from some row on: the measured past, then planned inputs."""
-    log, source = Log(), Source(positions=position_names, inputs=input_names)
-    rows = _rows(Table(Path(path).expanduser()), source, log)
+def _rows(table: JointRows, source: Source, log: Log) -> tuple[Rows, Source, tuple[str, ...]]:
+    """The rows in order, the source with the names that its inputs stand for, and what was read."""
+    found = select(table, source, log)
+    rows = Rows(
+        found.position_names, found.time, found.positions, found.inputs, found.episodes, found.is_sparse
+    )
+    source, origin = replace(source, inputs=found.input_names), found.origin
+    del found
+    try:
+        return put_in_order(rows, source, log), source, origin
+    except LgpError as error:
+        raise LgpError(f"{table.path}: {error}") from error
+
+
+def read_query(
+    path: str | Path,
+    position_names: tuple[str, ...],
+    input_names: tuple[str, ...],
+    source: Source | None = None,
+) -> Query:
+    """A table whose position cells are empty from some row on: the measured past, then planned inputs.
+
+    Of the `source` that the model was trained with, only the encoding of the values counts.
+    """
+    log, given = Log(), source or Source()
+    source = Source(position_names, input_names, wrap_period=given.wrap_period, signed_bits=given.signed_bits)
+    rows = _rows(open_table(Path(path).expanduser()), source, log)[0]
     time = rows.time
-    if (np.diff(time) < 0).any():
+    if len(rows.starts) > 1 or (np.diff(time) < 0).any():
         raise LgpError(f"In {path}, time jumps back. A query must be a single run.")
     measured = int(np.flatnonzero(np.isfinite(rows.positions).any(1))[-1]) + 1
     if time[measured - 1] == time[-1]:
@@ -71,7 +79,7 @@ def read_query(path: str | Path, position_names: tuple[str, ...], input_names: t
         raise LgpError(
             f"{path} has an infinite input. Correct that cell, or empty it to hold the last value."
         )
-    for moment, values in zip(time.tolist(), rows.inputs, strict=True):
+    for moment, values in zip(time.tolist(), signed(rows.inputs, source.signed_bits), strict=True):
         if len(columns := np.flatnonzero(~np.isnan(values))):
             commands.set(moment, tuple(columns.tolist()), values[columns].tolist())
     input_time, inputs = commands.during(past.time[0], time[-1])

@@ -1,13 +1,17 @@
 """Text files, in whatever encoding an editor or a spreadsheet left them."""
 
 import codecs
+import contextlib
 import gzip
+import io
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from lgp_ros._errors import LgpError
 from lgp_ros.recordings._log import listing
 
+BLOCK = 2**18  # characters
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,48 +20,67 @@ _MARKS = (
 )
 
 
-def require(path: Path) -> None:
-    """Refuse a path that does not exist, naming what does."""
+@contextlib.contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Turns a failure to read into an error for the user. For a missing file, it names what there is."""
     try:
-        if path.exists():
-            return
-        folder = next(parent for parent in path.absolute().parents if parent.is_dir())
-        names = sorted(entry.name for entry in folder.iterdir() if not entry.name.startswith("."))
-    except OSError as error:
-        raise LgpError(
-            f"Cannot read {path}: {error.strerror}. Check the path and its permissions."
-        ) from error
-    raise LgpError(f"{path} does not exist. Check the path; {folder} holds: {listing(names, 15)}.")
+        if not path.exists():
+            folder = next(parent for parent in path.absolute().parents if parent.is_dir())
+            names = sorted(entry.name for entry in folder.iterdir() if not entry.name.startswith("."))
+            raise LgpError(f"{path} does not exist. Check the path; {folder} holds: {listing(names, 15)}.")
+        yield
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise LgpError(f"Cannot read {path}: {reason}. Check the file and its permissions.") from error
+
+
+def too_large(path: Path, max_bytes: int) -> LgpError:
+    return LgpError(
+        f"{path} is larger than the limit of {max_bytes // 2**20} MB. Split it into smaller files."
+    )
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The content of a text file, which may be gzipped, with plain line ends."""
-    require(path)
-    try:
-        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-            data = file.read(max_bytes + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise LgpError(f"Cannot read {path}: {reason}. Check the file and its permissions.") from error
-    if len(data) > max_bytes:
-        raise LgpError(
-            f"{path} is larger than the limit of {max_bytes // 2**20} MB. Split it into smaller files."
-        )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:400]
-    if encoding == "utf-8" and head.count(0) > 0.4 * len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
+    return "".join(text for text, _ in text_blocks(path, max_bytes))
+
+
+def text_blocks(path: Path, max_bytes: int) -> Iterator[tuple[str, float]]:
+    """The same in blocks of whole lines, each with the share of the file that has been read."""
+    with readable(path), path.open("rb") as file:
+        if (size := path.stat().st_size) > max_bytes:
+            raise too_large(path, max_bytes)
+        data: io.BufferedIOBase = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        start = data.read(BLOCK)
+        data.seek(0)
         # Digits are the same in every code page; a name that comes out wrong is reported as missing.
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    text = text.rstrip("\0\x1a")  # what a power loss or DOS leaves at the end
-    if "\0" in text[:4000]:
-        kind = (
-            "a spreadsheet or an archive. Save it as CSV"
-            if data.startswith(b"PK")
-            else "not text. Check the path"
-        )
-        raise LgpError(f"{path} is {kind}.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+        text, total = io.TextIOWrapper(data, _encoding(start), "replace"), 0  # type: ignore[type-var]
+        while block := text.read(BLOCK):
+            if not total and "\0" in block[:4000].rstrip("\0"):
+                archive = "a spreadsheet or an archive. Save it as CSV"
+                raise LgpError(
+                    f"{path} is {archive if start.startswith(b'PK') else 'not text. Check the path'}."
+                )
+            block += text.readline(max_bytes)
+            quotes = block.count('"')
+            for _ in range(100):  # a quoted cell may hold line ends
+                if quotes % 2:
+                    block += (line := text.readline(max_bytes))
+                    quotes += line.count('"')
+            if (total := total + len(block)) > max_bytes:
+                raise too_large(path, max_bytes)
+            # Zeros and 1A are what a power loss or DOS leaves at the end.
+            yield block.rstrip("\0\x1a").replace("\ufeff", ""), file.tell() / max(size, 1)
+
+
+def _encoding(start: bytes) -> str:
+    head = start[:400]
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), ""):
+        return marked
+    if head.count(0) > 0.4 * len(head):
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"

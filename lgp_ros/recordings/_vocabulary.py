@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _COMMAND = "cmd|cmds|command|commands|commanded|input|inputs|u|action|actions|pwm|ctrl|duty"
 _WISH = "ref|reference|target|desired|des|setpoint|setpoints|goal|planned|plan|sp"
@@ -46,3 +47,8 @@ def role(name: str) -> str:
 def is_named(topic: str, name: str) -> bool:
     """A name matches in any namespace."""
     return f"/{topic}".endswith("/" + name.lstrip("/"))
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """With run_2 before run_10."""
+    return sorted(names, key=lambda name: [part.zfill(12) for part in re.split(r"(\d+)", name)])

@@ -158,9 +158,10 @@ def _data_section(model: Model, recordings: Sequence[Recording]) -> Markup:
         f"out from training, its error over {held_out['horizon']:.2g} s was {held_out['error']:.3g}, against "
         f"{held_out['baseline_error']:.3g} for a trivial predictor."
     )
-    return _section(
-        "What was dropped or repaired", text, table(("Recordings", "Usable", "Dropped or repaired"), rows)
-    )
+    read = [f"Training on {line}" for line in data.get("read", ())]
+    read += [f"Test on {_short(r.name)}: {'; '.join(r.origin)}" for r in recordings if r.origin]
+    summary = table(("Recordings", "Usable", "Dropped or repaired"), rows)
+    return _section("What was dropped or repaired", text, summary, bullets("What was read", read))
 
 
 def _notes(faults: Mapping[str, int], warnings: Sequence[str]) -> list[str]:

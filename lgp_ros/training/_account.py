@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ def describe_data(
         "seconds": sum(segment.duration for segment in segments),
         "samples": sum(len(segment.time) for segment in segments),
         "recordings": [recording.name for recording in recordings],
+        "read": [f"{PurePath(r.name).name}: {'; '.join(r.origin)}" for r in recordings if r.origin],
         "faults": sum((Counter(recording.faults) for recording in recordings), Counter()),
         "warnings": list(dict.fromkeys(warnings)),
         "extent": {

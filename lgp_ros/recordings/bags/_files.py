@@ -8,6 +8,7 @@ import yaml
 
 from lgp_ros._errors import LgpError
 from lgp_ros.recordings._log import listing
+from lgp_ros.recordings._vocabulary import in_natural_order
 from lgp_ros.recordings.bags import _mcap, _ros1
 from lgp_ros.recordings.bags._sqlite import Sqlite
 from lgp_ros.recordings.bags._storage import ZSTD_MAGIC, Storage, decompress_file
@@ -38,8 +39,7 @@ def find_files(path: Path, warnings: list[str]) -> list[Path]:
         )
     listed = _listed(path / "metadata.yaml")
     if not (present := [name for name in listed if name in files]):
-        in_order = sorted(files, key=lambda name: [part.zfill(12) for part in re.split(r"(\d+)", name)])
-        return [path / files[name] for name in in_order]
+        return [path / files[name] for name in in_natural_order(files)]
     if lost := [name for name in listed if name not in files]:
         warnings.append(f"{path} lacks {listing(lost)}. The other files were read.")
     if others := [files[name] for name in sorted(files) if name not in listed]:

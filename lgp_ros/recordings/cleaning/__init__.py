@@ -7,6 +7,7 @@ from lgp_ros.recordings.cleaning._publishers import CONFLICT, CommandRivals
 from lgp_ros.recordings.cleaning._rows import Rows, clean_rows, put_in_order
 from lgp_ros.recordings.cleaning._stream import Stream
 from lgp_ros.recordings.cleaning._track import ZEROS
+from lgp_ros.recordings.cleaning._unsigned import signed
 from lgp_ros.recordings.cleaning._wrapping import settle_turns
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "clean_rows",
     "put_in_order",
     "settle_turns",
+    "signed",
 ]

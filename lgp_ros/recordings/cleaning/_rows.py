@@ -45,7 +45,7 @@ class Rows:
 def put_in_order(rows: Rows, source: Source, log: Log) -> Rows:
     """The robot's own rows, run by run, each at the time at which it was measured."""
     if not (timed := np.isfinite(rows.time)).all():
-        log.count("rows without a time dropped", int(np.sum(~timed)))
+        log.count("rows without a time dropped", int(np.sum(~np.isnan(rows.positions[~timed]).all(1))))
         rows = rows.pick(timed)
     if len(rows.time) > 2 and not np.ptp(rows.time):
         raise LgpError(
@@ -84,7 +84,7 @@ def clean_rows(rows: Rows, source: Source, log: Log, progress: Callable[[float],
         positions = list(_groups(filled))
     inputs = list(_groups(~np.isnan(rows.inputs))) if source.inputs else []
     for start, stop in pairwise((*rows.starts, len(rows.time))):
-        stream.restart()
+        stream.restart("jumps back in time" if rows.episodes is None else "ends of episodes")
         for _, present in inputs if not source.input_timeout else ():
             _warn_of_pauses(rows.time[start:stop], present[start:stop], log)
         for count, first in enumerate(range(start, stop, BLOCK), 1):
@@ -126,7 +126,13 @@ def _without_placeholders(rows: Rows, source: Source, log: Log) -> Rows:
 def _runs(rows: Rows) -> Indices:
     """The number of each row's run."""
     if rows.episodes is not None:
-        return np.unique(rows.episodes, return_inverse=True)[1]
+        # Episodes may be interleaved, as parallel simulations log them, and their numbers may be used again.
+        order, runs = np.argsort(rows.episodes, kind="stable"), np.empty(len(rows.time), dtype=np.intp)
+        first = 0
+        for episode in np.split(order, np.flatnonzero(np.diff(rows.episodes[order])) + 1):
+            runs[episode] = first + _runs(replace(rows.pick(episode), episodes=None))
+            first = runs[episode].max() + 1
+        return runs
     groups = [present for _, present in _groups(~np.isnan(np.hstack([rows.positions, rows.inputs])))]
     if len(groups) < 2 or not all(present.any() for present in groups):
         return _restarts(rows.time)

@@ -97,7 +97,7 @@ class Fields:
             if index is not None:
                 labels = [_listed_names(owner) if many else names for owner in owners]
                 found = [self._pick(*pair, path, name, index) for pair in zip(found, labels, strict=True)]
-                names = names if many else ()
+                names = names if many or name == "points" else ()
             item = found if many else found[0]
         return item, names
 

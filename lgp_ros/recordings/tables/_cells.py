@@ -1,5 +1,6 @@
 """Numbers and times as people and programs spell them."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -19,11 +20,15 @@ _DATE = re.compile(
     r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]\s*)?"
     r"(\d\d?):(\d\d):(\d\d)([.,]\d+)?\s*(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
 )
-UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60}
+_LIST = re.compile(
+    r"(?:(?:array|tensor)\((?:'\w', *)?)?\[+([^\[\]]*)\]+(?:, *dtype=[\w.]+)?\)?|\((.*,.*)\)", re.DOTALL
+)
+_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
+_VALUE = re.compile(r"[-+\u2212']?[.,]?\d[-+\d.,:/eETZ '\u00a0\u202f\u2019]*|nan|[-+]?inf", re.IGNORECASE)
 
 
 def is_value(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+\u2212']?[.,]?\d[-+\d.,:/eETZ ]*|nan", cell.strip(), re.IGNORECASE))
+    return bool(_VALUE.fullmatch(cell.strip()))
 
 
 def decimal_mark(cells: Sequence[str]) -> str:
@@ -38,11 +43,11 @@ def decimal_mark(cells: Sequence[str]) -> str:
 
 def parse_numbers(cells: Sequence[str], mark: str, place: Place) -> Floats:
     """The cells as numbers, with NaN for empty ones. `mark` is the table's decimal mark, if known."""
-    if mark != ",":
-        try:
+    with contextlib.suppress(ValueError):
+        if mark != ",":
             return np.array([cell or "nan" for cell in cells], dtype=float)
-        except ValueError:
-            pass
+        if not any("." in cell for cell in cells):
+            return np.array([cell.replace(",", ".") or "nan" for cell in cells], dtype=float)
     mark = decimal_mark(cells) or mark
     return np.array([_number(cell, mark, place, row) for row, cell in enumerate(cells)])
 
@@ -67,24 +72,21 @@ def _number(cell: str, mark: str, place: Place, row: int) -> float:
     raise LgpError(f"{place(row)} is '{cell[:40]}', which is not a number. Correct or empty that cell.")
 
 
-def parse_times(cells: Sequence[str], unit: str, mark: str, place: Place) -> Floats:
-    """Seconds, from numbers in `unit` (if the header gave one), epoch counts, or ISO dates."""
-    if ":" in next((cell for cell in cells if cell.strip()), ""):
-        return np.array([_date(cell.strip(), place, row) for row, cell in enumerate(cells)])
-    time = parse_numbers(cells, mark, place)
-    known = time[np.isfinite(time)]
-    if unit or len(known) < 2:
-        return time / UNITS[unit or "s"]
-    # As epoch seconds these would be thousands of years away.
-    size = float(np.median(np.abs(known)))
-    time = time / next((scale for scale in (1e9, 1e6, 1e3) if 3e8 < size / scale < 1e10), 1.0)
-    steps = np.abs(np.diff(time[np.isfinite(time)]))
-    if steps.any() and (step := float(np.median(steps[steps > 0]))) >= 1:
-        raise LgpError(
-            f"{place(0)} and the following times are {step:g} apart, so their unit is unclear. Name it in "
-            "the header: 'time (s)', 'time (ms)', 'time (us)' or 'time (ns)'."
-        )
-    return time
+def is_date(cell: str) -> bool:
+    return ":" in cell and is_value(cell.replace("UTC", ""))
+
+
+def parse_dates(cells: Sequence[str], place: Place) -> Floats:
+    return np.array([_date(cell.strip(), place, row) for row, cell in enumerate(cells)])
+
+
+def parse_list(cell: str) -> list[str] | None:
+    """The elements of a list as Python, NumPy or MATLAB print it; None for any other cell."""
+    if not (match := _LIST.fullmatch(cell.strip())):
+        return None
+    inside = _NUMPY_SCALAR.sub(r"\1", match[1] if match[1] is not None else match[2]).strip()
+    elements = re.split("[,;]", inside.rstrip(",")) if re.search("[,;]", inside) else inside.split()
+    return [element.strip().strip("'\"") for element in elements]
 
 
 def _date(cell: str, place: Place, row: int) -> float:

@@ -1,0 +1,198 @@
+"""The positions, inputs and times that the settings choose from a table, and an account of them."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_INPUTS, MAX_POSITIONS
+from lgp_ros._types import Floats
+from lgp_ros.recordings._log import Log, listing
+from lgp_ros.recordings._source import Source, coordinate_names, expects_poses
+from lgp_ros.recordings._vocabulary import role
+from lgp_ros.recordings.tables._columns import ARRAY, Choice, without_unit
+from lgp_ros.recordings.tables._joint_rows import JointRows
+from lgp_ros.recordings.tables._stamps import restamp
+from lgp_ros.recordings.tables._time import (
+    TimeColumn,
+    choose_time,
+    episode_columns,
+    in_seconds,
+    label,
+    time_columns,
+    topic_of_stamp,
+)
+
+_JOINT = re.compile(r"(?:(.*)/)?([^/]+)/(position|effort|velocity)")
+
+
+class Selection(NamedTuple):
+    position_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    time: Floats
+    positions: Floats  # an empty cell is NaN
+    inputs: Floats
+    episodes: Floats | None  # a number for each episode, if the table has them
+    is_sparse: bool  # a row is not meant to hold every position
+    origin: tuple[str, ...]
+
+
+def data_columns(table: JointRows, source: Source) -> dict[int, str]:
+    """Those that hold numbers, and are neither time nor better read joint by joint."""
+    times = [*time_columns(table), *choose_time(table, source, Log())]
+    others = {*(column for time in times for column in time.columns), *episode_columns(table), *table.joints}
+    columns = ((c, name) for c, name in enumerate(table.columns) if name and c not in others)
+    return {c: name for c, name in columns if name not in table.keys.values() and table.holds_numbers(c)}
+
+
+def joint_columns(columns: dict[int, str], field: str) -> dict[str, dict[str, int]]:
+    """By topic and then by joint, for names such as /joint_states/elbow/position."""
+    topics: dict[str, dict[str, int]] = {}
+    for column, name in columns.items():
+        if (match := _JOINT.fullmatch(name)) and match[3] == field:
+            topics.setdefault(match[1] or "", {})[match[2]] = column
+    return topics
+
+
+def select(table: JointRows, source: Source, log: Log) -> Selection:
+    clocks = choose_time(table, source, log)
+    positions, inputs = _choose(table, source, {column for time in clocks for column in time.columns}, log)
+    chosen = [*positions.values(), *inputs.values()]
+    stamps = [] if source.time_column or not clocks else _topic_stamps(table, chosen)
+    # Rows without the first of the times are none, so that is the receipt, which every row has.
+    times = [*reversed(clocks), *stamps]
+    read = table.numbers(chosen, [column for time in times for column in time.columns])
+    counts = [[read.pop(0) for _ in time.columns] for time in times]
+    for name, own in zip((*positions, *inputs), read, strict=True):
+        if not np.isfinite(own).any():
+            raise LgpError(
+                f"The column '{name}' of {table.path} holds no numbers. Fill it, or choose another."
+            )
+    values = np.empty((len(read[0]), len(read)), order="F")
+    for column in values.T:
+        column[:] = read.pop(0)
+    time, clock = _time(table, source, times, counts, values[:, : len(positions)], log)
+    episodes: Floats | None = None
+    for labels in table.labels(columns) if (columns := episode_columns(table)) else ():
+        episodes = labels.codes.astype(float) + (0.0 if episodes is None else episodes * len(labels.names))
+    for warning in table.warnings:
+        log.warn(warning)
+    origin = (
+        f"positions from the columns {listing(table.columns[column] for column in positions.values())}",
+        f"inputs from the columns {listing(table.columns[c] for c in inputs.values())}"
+        if inputs
+        else "no inputs",
+        f"time from {clock}",
+        f"{np.count_nonzero(np.isfinite(time))} rows"
+        + ", one row for each joint" * table.is_long
+        + f", in episodes by {listing(table.columns[column] for column in columns)}" * bool(columns),
+    )
+    is_sparse = any(map(table.is_by_name, positions.values())) or bool(stamps)
+    halves = values[:, : len(positions)], values[:, len(positions) :]
+    return Selection(tuple(positions), tuple(inputs), time, *halves, episodes, is_sparse, origin)
+
+
+def _choose(
+    table: JointRows, source: Source, taken: set[int], log: Log
+) -> tuple[dict[str, int], dict[str, int]]:
+    inputs = Choice(table, "input", source, taken, log).columns(source.inputs) if source.inputs else {}
+    names = coordinate_names(source) if expects_poses(source) else source.positions
+    choice = Choice(table, "position", source, taken, log)
+    positions = choice.columns(names or _all_positions(table, source, set(inputs.values())))
+    if (
+        source.base
+        or source.frames
+        or source.pose_topics
+        or source.coordinates != "position"
+        or "-" in "".join(source.axes)
+    ):
+        text = "Poses become coordinates only on topics and in bags"
+        if not choice.is_literal:
+            raise LgpError(
+                f"{text}. For {table.path}, unset the settings for poses, and name columns in --positions."
+            )
+        log.warn(f"{text}, so the columns {listing(positions)} are taken to be those coordinates already.")
+    if both := [name for name, column in positions.items() if column in inputs.values()]:
+        raise LgpError(
+            f"The column '{both[0]}' of {table.path} is named as position and as input. Choose one."
+        )
+    for kind, found, limit in (("positions", positions, MAX_POSITIONS), ("inputs", inputs, MAX_INPUTS)):
+        if len(found) > limit:
+            raise LgpError(
+                f"At most {limit} {kind} are supported. Set --{kind} to some of: {listing(found)}."
+            )
+    others = [
+        name for column, name in enumerate(table.columns) if column not in (*positions.values(), *taken)
+    ]
+    if not inputs and (commands := [name for name in others if role(without_unit(name)) == "command"]):
+        log.warn(
+            f"The table has {listing(commands, 8)}, but the system is taken as unforced. If they drive it, "
+            "set 'inputs'."
+        )
+    return positions, inputs
+
+
+def _all_positions(table: JointRows, source: Source, inputs: set[int]) -> list[str]:
+    """Every joint, or else every other column, unless a name puts that in doubt."""
+    free = {column: name for column, name in data_columns(table, source).items() if column not in inputs}
+    if topics := joint_columns(free, "position"):
+        named = [
+            joints for topic, joints in topics.items() if topic.endswith(source.position_topic.lstrip("/"))
+        ]
+        names = list(dict.fromkeys(joint for joints in named or topics.values() for joint in joints))
+        is_in_doubt = not inputs and any(map(ARRAY.fullmatch, free.values()))
+    else:
+        names = list(free.values())
+        is_in_doubt = any(role(without_unit(name)) not in ("", "position") for name in names)
+    if is_in_doubt or not 0 < len(names) <= MAX_POSITIONS:
+        raise LgpError(
+            f"It is unclear which columns of {table.path} are positions. Name them with --positions (at most "
+            f"{MAX_POSITIONS}), and any inputs with --inputs. The columns are: "
+            f"{listing(filter(None, table.columns), 40)}."
+        )
+    return names
+
+
+def _topic_stamps(table: JointRows, chosen: list[int]) -> list[TimeColumn]:
+    """Those of the first position's topic and then of the others; none if it has none."""
+    stamps = {topic: time for time in time_columns(table) if (topic := topic_of_stamp(table, time))}
+    owners = [
+        max((topic for topic in stamps if table.columns[column].startswith(topic + "/")), key=len, default="")
+        for column in chosen
+    ]
+    return [stamps[topic] for topic in dict.fromkeys(owners) if topic] if owners[0] else []
+
+
+def _time(
+    table: JointRows,
+    source: Source,
+    times: list[TimeColumn],
+    counts: list[list[Floats]],
+    positions: Floats,
+    log: Log,
+) -> tuple[Floats, str]:
+    if not times:
+        rows = np.arange(len(positions), dtype=float)
+        for column in positions.T if table.joints else ():  # each joint's rows count for themselves
+            rows[~np.isnan(column)] = np.arange(np.count_nonzero(~np.isnan(column)))
+        return rows / source.sample_rate, f"the order of the rows, at the stated {source.sample_rate:g} Hz"
+    measured = np.isfinite(positions[:, 0])
+    if (
+        len(times) > 1
+        and not topic_of_stamp(table, times[1])
+        and (counts[1][0][measured] > 0).all()
+        and measured.all()
+    ):
+        times, counts = times[1:], counts[1:]  # every row has its stamp
+    receipt, *stamps = (
+        in_seconds(table, *own, measured, source, log) for own in zip(times, counts, strict=True)
+    )
+    if stamps and (time := restamp(receipt[0], [own for own, _ in stamps], positions)) is not None:
+        return time, f"{stamps[0][1]}; for rows without that stamp, from '{label(table, times[0])}'"
+    if stamps:
+        log.warn(
+            f"The stamps in '{label(table, times[1])}' hardly advance, so '{label(table, times[0])}' is the "
+            "time."
+        )
+    return receipt
