@@ -20,7 +20,7 @@ ROS_PACKAGES = [
     "visualization-msgs",
 ]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
-TEST = ["casadi", "hypothesis", "psutil", "pytest", "pytest-xdist", "scikit-learn"]
+TEST = ["casadi", "hypothesis", "mcap", "psutil", "pyarrow", "pytest", "pytest-xdist", "scikit-learn"]
 
 
 def files(folder, pattern):
@@ -55,6 +55,7 @@ setup(
     extras_require={
         "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_PACKAGES],
         "casadi": ["casadi"],
+        "parquet": ["pyarrow"],
         "test": TEST,
         "dev": [*TEST, "import-linter", "mypy", "ruff", "types-PyYAML"],
         "benchmarks": ["mujoco", "psutil", "pysindy", "scikit-learn"],

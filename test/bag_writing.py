@@ -53,9 +53,9 @@ def point_stamped(stamp, place):
     return make("geometry_msgs/PointStamped", header(stamp), make("geometry_msgs/Point", *place))
 
 
-def pose_stamped(stamp, place, turn=(0.0, 0.0, 0.0, 1.0)):
+def pose_stamped(stamp, place, turn=(0.0, 0.0, 0.0, 1.0), frame=""):
     parts = make("geometry_msgs/Point", *place), make("geometry_msgs/Quaternion", *turn)
-    return make("geometry_msgs/PoseStamped", header(stamp), make("geometry_msgs/Pose", *parts))
+    return make("geometry_msgs/PoseStamped", header(stamp, frame), make("geometry_msgs/Pose", *parts))
 
 
 def transform_stamped(stamp, place, turn=(0.0, 0.0, 0.0, 1.0), child="body", parent="world"):

@@ -1,5 +1,6 @@
 """Bags as recordings: choosing the topics, and playing them into a collector."""
 
+import itertools
 from dataclasses import replace
 
 from lgp_ros._errors import LgpError
@@ -18,6 +19,7 @@ from lgp_ros.recordings._vocabulary import is_named, role
 from lgp_ros.recordings.bags import Bag
 from lgp_ros.recordings.cleaning import Hindsight
 
+BLOCK = 2048  # messages
 JOINT_TYPES = ("JointState", "DynamicJointState")
 POSE_TYPES = ("PoseStamped", "TransformStamped", "PointStamped", "Odometry", "PoseWithCovarianceStamped")
 FRAME_TYPES = ("TFMessage", "NamedPoseArray", "RigidBodies")
@@ -80,10 +82,11 @@ def _play(bag: Bag, source: Source, hindsight: Hindsight) -> tuple[Recording, Co
         for message in bag.glance(topic):
             collector.add(topic, message, 0.0)
     for cause, messages in bag.runs(source.topics):
-        for count, item in enumerate(messages):
-            if cause and not count:
+        while block := list(itertools.islice(messages, BLOCK)):
+            if cause:
                 collector.restart(cause)
-            collector.add(*item)
+                cause = ""
+            collector.add_many(block)
     return collector.finish(), collector
 
 

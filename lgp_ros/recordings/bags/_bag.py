@@ -5,7 +5,7 @@ import functools
 import itertools
 import tempfile
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -108,7 +108,7 @@ class Bag(contextlib.ExitStack):
     def _scan(self, name: str, storage: Storage, earlier: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
         """Note a file's channels, and return the topic and the log time of each of its messages."""
         keys, times, holes = array("q"), array("q"), []
-        seen: dict[int, int] = {}
+        seen: dict[int, int] = defaultdict(int)
         glances: dict[int, list[bytes]] = {}
         for key, time, data in storage.records():
             if key == LOST:
@@ -116,11 +116,12 @@ class Bag(contextlib.ExitStack):
                 continue
             keys.append(key)
             times.append(time & (2**62 - 1))
-            count = seen[key] = seen.get(key, 0) + 1
+            count = seen[key] = seen[key] + 1
+            if count > 1024 and count % 32:
+                continue
             if (count <= GLANCE or not count % (1 << count.bit_length() - 5)) and len(data) < SMALL:
                 glances.setdefault(key, []).append(data)
-            if not len(keys) % 8192 or len(data) > SMALL:
-                self._progress("scanning", storage.share)
+            self._progress("scanning", storage.share)
         if times and any(np.array_equal(times, other) for _, other in earlier):
             self.warnings.append(f"{name} is a copy of another file in the folder, and was left out.")
             return []

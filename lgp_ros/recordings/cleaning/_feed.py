@@ -49,16 +49,19 @@ class Feed:
             rows, self._held = np.array(self._held).reshape(-1, 1 + len(self.columns)), []
             self._extend(rows[:, 0], rows[:, 1:])
 
-    def has_accepted(self, row: Row) -> bool:
-        """Whether these values are among the samples that have not settled, on whichever turn."""
+    def forget(self, row: Row) -> bool:
+        """Go on as if these values had never come. False if they have already done harm."""
+        self.spacing.release()
         self.flush()
-        samples, near = self.track.samples, self.track.unwrapper.near
-        recent = map(samples.row, range(samples.after(self.track.settled), len(samples)))
-        return any(near(row, values) == values for values in recent)
+        track, was_in_conflict = self.track, self.rivals.conflict
+        self.rivals.forget()
+        track.waiting[:] = [sample for sample in track.waiting if sample[1] != row]
+        recent = map(track.samples.row, range(track.samples.after(track.settled), len(track.samples)))
+        return not was_in_conflict and not any(track.unwrapper.near(row, own) == own for own in recent)
 
     def withdraw(self, cause: str) -> None:
         """Take back whatever has not settled."""
-        self.flush()
+        self.close()
         self.track.withdraw(0, cause)
 
     def close(self) -> None:

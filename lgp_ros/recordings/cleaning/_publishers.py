@@ -34,10 +34,19 @@ class Rivals:
             self._rows, self._arrivals, self._since = [], [], arrival
             self._compare(np.array(rows)[:, : len(self._names)], np.diff(arrivals[7:]))
 
+    def forget(self) -> None:
+        self._rows, self._arrivals, self._streaks, self.conflict = [], [], {}, False
+
+    def watch_many(self, values: Floats, arrivals: Floats) -> None:
+        if len(values) < BLOCK or not self.may_pass(values):
+            for row, arrival in zip(values.tolist(), arrivals.tolist(), strict=True):
+                self.watch(row, arrival)
+
     def may_pass(self, values: Floats) -> bool:
         """Whether so many samples at once show nothing that `watch` would have to look at."""
-        starts = range(0, len(values), BLOCK)
-        blocks = values[np.minimum(np.add.outer(starts, np.arange(BLOCK)), len(values) - 1)]
+        size = min(BLOCK, len(values))
+        starts = np.minimum(np.arange(0, len(values), size), len(values) - size)
+        blocks = values[np.add.outer(starts, np.arange(size))]
         if self.conflict or self._streaks or (_switches(blocks.transpose(1, 0, 2))[1].sum(0) >= 6).any():
             return False
         self._rows, self._arrivals = [], []

@@ -47,7 +47,7 @@ class Track:
         self._periods, self._is_pose = periods, not periods
         self._habits = Habits.unknown(width)
         self._tolerance = [-1.0] * width
-        self._waiting: list[tuple[float, Row]] = []
+        self.waiting: list[tuple[float, Row]] = []  # for the samples that will show what they are
         self._last: list[float] = []
         self._speed = [0.0] * width
         self._run = self._unlearned = self._repeats = 0
@@ -61,7 +61,7 @@ class Track:
             self._dropped = time
             return
         self._frozen = None
-        self._waiting.append((time, values))
+        self.waiting.append((time, values))
         self._work(closing=False)
         if self._is_pose and self._repeats == 3:
             self._check_tracking()
@@ -86,7 +86,7 @@ class Track:
         young = len(samples) - samples.run_start() < window or samples.time[-window] < self._began + OPENING
         if (
             young
-            or self._waiting
+            or self.waiting
             or self._frozen is not None
             or self._unlearned >= CONTEXT
             or len(time) < window
@@ -155,7 +155,7 @@ class Track:
         self.stops.present.clear()
 
     def _work(self, closing: bool) -> None:
-        waiting = self._waiting
+        waiting = self.waiting
         while waiting:
             if not self._last or self._is_on_course(*waiting[0]):
                 self._accept(*waiting.pop(0))
@@ -215,7 +215,7 @@ class Track:
                 self.opening = samples.arrays(0, samples.after(self._began + OPENING))[1].mean(0)
 
     def _judge(self) -> None:
-        samples, waiting = self.samples, self._waiting
+        samples, waiting = self.samples, self.waiting
         known = samples.time[-12:].tolist()
         self._gap = _gap(known if len(known) > 6 else known + [time for time, _ in waiting])
         if waiting[0][0] - known[-1] > self._gap and not self._can_patch(*waiting[0]):
@@ -268,7 +268,7 @@ class Track:
         samples = self.samples
         time, values = samples.arrays(max(samples.run_start(), len(samples) - 12), len(samples))
         times, rows = time.tolist(), values.tolist()
-        for moment, raw in self._waiting:
+        for moment, raw in self.waiting:
             if len(times) > len(time) and moment - times[-1] > self._gap:
                 break
             times.append(moment)

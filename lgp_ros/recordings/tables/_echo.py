@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -71,11 +70,14 @@ def _parts(cells: Row, usual: list[str]) -> tuple[Row, dict[str, Row]]:
 
 def _filled_fields(rows: list[Row]) -> tuple[list[str], str]:
     """Two arrays with no empty cell to place them are told apart by whether one is the other's rate."""
-    layout = Counter((len(row), row[3]) for row in rows).most_common(1)[0][0]
-    rows = [row for row in rows if (len(row), row[3]) == layout]
-    joints, values = _parts(rows[0][3:], [])
-    if "" in rows[0][3:] or len(rows[0]) != 3 + 3 * len(joints):
-        return [field for field in FIELDS if values.get(field)] or [FIELDS[0]], ""
+    parts = [_parts(row[3:], []) for row in rows]
+    placed = [field for field in FIELDS if any(values.get(field) for _, values in parts)]
+    pairs = zip(rows, parts, strict=True)
+    rows = [row for row, (joints, _) in pairs if "" not in row[3:] and len(row) == 3 + 3 * len(joints)]
+    if not rows or len(placed) > 1:
+        return placed or [FIELDS[0]], ""
+    joints = _parts(rows[len(rows) // 2][3:], [])[0]
+    rows = [row for row in rows if _parts(row[3:], [])[0] == joints]
     positions, others = np.hsplit(np.array([list(map(_number, row[3 + len(joints) :])) for row in rows]), 2)
     steps, rates = np.diff(positions, axis=0), others[1:]
     is_rate = not np.sum(steps * rates) < 0.7 * np.linalg.norm(steps) * np.linalg.norm(rates)

@@ -65,6 +65,7 @@ def choose_time(table: Table, source: Source, log: Log) -> list[TimeColumn]:
     if source.time_column:
         return [TimeColumn(tuple(_named(table, source.time_column)), Kind.PLAIN)]
     if source.sample_rate:
+        _check_rate(table, source.sample_rate, log)
         return []
     if table.frame_rate:
         return [TimeColumn((0, 1), Kind.PLAIN)]
@@ -159,6 +160,21 @@ def in_seconds(
             "'time_unit'."
         )
     return counts, f"{name}, taken as seconds"
+
+
+def _check_rate(table: Table, rate: float, log: Log) -> None:
+    """A model keeps the rate that it was trained with, and may meet a table that has its own times."""
+    for time in time_columns(table)[:1]:
+        head = _joined(table, time, [table.head(column) for column in time.columns])
+        steps = np.diff(head) / UNITS[_unit(table, time.columns[0]) or _epoch_unit(head) or "s"]
+        if (
+            np.sum(steps > 0) > 0.9 * len(steps)
+            and abs((own := 1 / np.median(steps[steps > 0])) / rate - 1) > 0.05
+        ):
+            log.warn(
+                f"The stated 'sample_rate' of {rate:g} Hz is used, but '{label(table, time)}' gives "
+                f"{own:.4g} Hz."
+            )
 
 
 def _named(table: Table, names: str) -> Iterator[int]:
