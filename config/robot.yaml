@@ -4,7 +4,7 @@
   ros__parameters:
     position_topic: joint_states
     positions: ["q1", "q2"]  # the joints to model
-    input_topic: commands
+    input_topic: commands  # or one topic for each input: q1/command,q2/command
     inputs: ["u1", "u2"]  # a Float64MultiArray's values in order, or the joints whose effort is commanded
     model_path: ~/.ros/lgp/robot.lgp
 

@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
-    source = Source.pick({**model.info["source"], **given_values(arguments, Source)})
+    trained = {"legacy_reading": True, **model.info["source"]}  # only older models lack that setting
+    source = Source.pick({**trained, **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
     recordings = read_recordings(arguments.recordings, source)

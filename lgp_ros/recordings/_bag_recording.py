@@ -3,6 +3,8 @@
 import itertools
 from dataclasses import replace
 
+import numpy as np
+
 from lgp_ros._errors import LgpError
 from lgp_ros.recordings._collector import Collector
 from lgp_ros.recordings._log import listing
@@ -75,6 +77,7 @@ def read_bag(bag: Bag, source: Source) -> tuple[Recording, tuple[str, ...]]:
     ), collector.problems
 
 
+@np.errstate(over="ignore", invalid="ignore")  # damaged bytes may be any number
 def _play(bag: Bag, source: Source, hindsight: Hindsight) -> tuple[Recording, Collector]:
     collector = Collector(source, hindsight=hindsight)
     # A static transform holds from the start, however late the recorder heard of it.

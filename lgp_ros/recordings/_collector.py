@@ -186,8 +186,9 @@ class Collector:
         return True
 
     def _joint_reader(self) -> JointReader:
-        path = self._source.position_field
-        return JointReader("position", self.position_names, position_topics(self._source), path, self._log)
+        source, names = self._source, self.position_names
+        topics, path = position_topics(source), source.position_field
+        return JointReader("position", names, topics, path, self._log, source.legacy_reading)
 
     def _add_command(self, stream: Stream, topic: str, message: Any, arrival: float) -> None:
         command = self._inputs.command(topic, message)

@@ -90,7 +90,7 @@ def joined(chain: Sequence[Segment]) -> Segment:
     newest = first.input_time[-1]
     for segment in rest:
         new = segment.input_time >= newest
-        if not new.any():
+        if not new.any() or not segment.inputs.size:
             continue
         if segment.input_time[new][0] == newest:  # the later segment knows better what followed it
             input_time[-1], inputs[-1] = input_time[-1][:-1], inputs[-1][:-1]

@@ -58,6 +58,9 @@ class Source(Options):
     wrap_period: float = option(
         0.0, "Period at which encoders wrap, such as 4096. 0: radians or degrees.", minimum=0.0
     )
+    legacy_reading: bool = option(
+        False, "Ignore dof_names and the frames of pose topics, as models of version 0.1.0 were trained."
+    )
     time_column: str = option(
         "", "A table's column of time, or two (seconds, fraction) joined by a comma. Empty: found by name."
     )

@@ -6,7 +6,10 @@ from collections.abc import Iterable
 
 _COMMAND = "cmd|cmds|command|commands|commanded|input|inputs|u|action|actions|pwm|ctrl|duty"
 _WISH = "ref|reference|target|desired|des|setpoint|setpoints|goal|planned|plan|sp"
-_FORCE = "tau|torque|torques|effort|efforts|moment|force|forces|pressure|pressures|servo|servos|thrust"
+_FORCE = (
+    "tau|torque|torques|effort|efforts|moment|force|forces|pressure|pressures|servo|servos|thrust|"
+    "voltage|volts"
+)
 _STATUS = (
     "temp|temperature|temperatures|battery|mode|status|seq|sequence|index|idx|id|frame|flag|flags|error|errors|"
     "err|success|counter|iteration|step|sample|episode|trial|unnamed|cpu|humidity|residual|quality|enabled|"
@@ -35,6 +38,8 @@ def roles(name: str) -> list[str]:
     words = re.findall(r"[^\W\d_]+", spaced.casefold())
     if len(words) > 1 and words[-1] == "d":  # as Franka marks what is desired
         words.append("desired")
+    if words[-1:] in (["current"], ["currents"]):  # but not current_position
+        words.append("effort")
     if re.fullmatch(r"p_?\d+", name.casefold()):
         words.append("pressure")
     return [role for role, known in _ROLES.items() if not set(words).isdisjoint(known.split("|"))]

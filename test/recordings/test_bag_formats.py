@@ -188,6 +188,14 @@ def test_no_damage_to_a_checked_file_gives_other_values(tmp_path, compression):
     assert 1.5 < min(kept) < 1.95
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_garbled_number_in_a_file_without_checksums_is_an_outlier(tmp_path):
+    values = motion(TIMES[:200])
+    values[100, 0] = 1e307
+    recording = read_recording(write_bag(tmp_path / "run", states(TIMES[:200], values)), Source())
+    assert recording.faults == {"outliers dropped": 1} and position_error(recording) < 1e-5
+
+
 def test_a_bag_past_the_limit_is_refused_before_it_is_decoded(tmp_path, monkeypatch):
     monkeypatch.setattr("lgp_ros.recordings.bags._bag.MAX_MESSAGES", 700)
     with pytest.raises(LgpError, match="750 messages on the chosen topics, and the limit is 700"):

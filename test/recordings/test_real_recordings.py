@@ -35,6 +35,13 @@ def test_real_tables_come_through_whole(folder):
         assert (recording.faults, recording.warnings) == ({}, ())
 
 
+def test_a_gain_that_is_switched_off_is_not_taken_for_an_unsigned_byte():
+    recording = read_recording(
+        shared("servo_xl330", "train_kp200_lift_and_drop.csv"), Source(inputs=("u1", "u2"))
+    )
+    assert not recording.warnings
+
+
 @pytest.mark.parametrize("name", ["train.csv", "test.csv"])
 def test_the_trunk_loses_only_its_tracking_glitches(name):
     recording = read_recording(shared("soft_trunk", name), Source(positions=("x3", "z3")))

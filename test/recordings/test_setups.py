@@ -92,6 +92,21 @@ def test_the_names_of_a_multi_dof_command_decide_its_order(read):
     assert_inputs_are_the_motion(read(messages + states(SHORT), Source(NAMES, NAMES)))
 
 
+def test_an_older_model_gets_commands_in_the_order_that_it_was_trained_on(read):
+    messages = [
+        ("commands", make("control_msgs/MultiDOFCommand", ["b", "a"], q, np.empty(0)), t) for t, q in SAMPLES
+    ]
+    source = Source(NAMES, NAMES, input_field="values", legacy_reading=True)
+    assert_inputs_are_the_motion(read(messages + states(SHORT), source))
+
+
+def test_an_older_model_gets_poses_as_it_was_trained_on_them(read):
+    messages = [("base", pose_stamped(t, [1.0, 2.0, 0.0], frame="world"), t) for t, _ in SAMPLES]
+    messages += [("tip", pose_stamped(t, [q[0] + 1, q[1] + 2, 0.0], frame="base"), t) for t, q in SAMPLES]
+    source = Source(position_topic="tip", base="base", axes=("x", "y"), legacy_reading=True)
+    assert_is_the_motion(read(messages, source))
+
+
 def test_a_dynamic_joint_state_is_read_by_joint_and_interface(read):
     def state(time, q):
         a = make("control_msgs/InterfaceValue", ["position", "current"], np.array([q[0], q[0]]))

@@ -172,6 +172,10 @@ EXPORTS = {
         text("time,signal,value", T.repeat(3), [*NAMES, "u"] * 200, np.hstack([Q, U]).ravel()),
         SOURCE,
     ),
+    "a joint column that names phases": (
+        text("time,joint,angle,b", T, [1] * 100 + [2] * 100, A, B),
+        Source(("angle", "b")),
+    ),
     "a duplicate that is not used": (timed("time,x,x", T, 1, 2), SOURCE),
     "pandas' numbered columns": (text("time,0,1", T, A, B), Source()),
     "no header": (text("", T, A, B), Source(("column2", "column3"), time_column="column1")),
@@ -288,6 +292,14 @@ def test_blocks_that_need_care_join_up_with_plain_ones(write, monkeypatch):
         read_recording(write("\n".join(lines)), SOURCE)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cell", ["1e999", "Total"])
+def test_a_time_that_is_none_loses_only_its_row(write, cell):
+    content = CLOCKS["secs and nsecs"][0] + f"{cell},0,1,1,1\n"
+    assert_true(recording := read_recording(write(content), SOURCE))
+    assert recording.faults == {"rows without a time dropped": 1}
+
+
 def test_a_query_is_decoded_as_the_training_data_was(write):
     path = write(text("time,a,u", T, np.where(T < 1, A, np.nan), 65534))
     assert (read_query(path, ("a",), ("u",), Source(signed_bits=16)).past.inputs == -2).all()
@@ -309,6 +321,12 @@ def test_inspect_goes_by_what_the_names_say(write, capsys, header, positions, in
     about = json.loads(capsys.readouterr().out)
     assert (about["positions"], about["inputs"]) == (positions, inputs)
     assert ({"inputs": ["valve"]} in about["alternatives"]) == ("valve" in header)
+
+
+def test_inspect_joins_the_command_topics_of_single_joints(write):
+    header = "__time,/s/b/position,/s/a/position,/a_controller/command/data,/b_controller/command/data"
+    about = survey_recording(write(text(header, T, B, A, A, B)), Source())
+    assert about["settings"]["input_topic"] == "/b_controller/command,/a_controller/command"
 
 
 def test_inspect_does_not_choose_between_two_sets_of_positions(write):

@@ -1,4 +1,4 @@
-"""A clean recording, put through any mix of untidy shapes, gives its true values or a refusal."""
+"""A clean recording, put through any mix of untidy shapes, gives its true values or names the cause."""
 
 import contextlib
 import re
@@ -21,6 +21,8 @@ def assert_true_or_refused(path, source, times, in_order=False):
         recording = read_recording(path, source)
     except LgpError as error:
         assert re.search(CAUSES, str(error))
+        return False
+    if any("Else set 'time_unit'" in warning for warning in recording.warnings):
         return False
     assert recording.duration > 0.9 * np.ptp(times)
     for segment in recording.segments:

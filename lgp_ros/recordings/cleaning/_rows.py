@@ -159,9 +159,10 @@ def _restarts(time: Floats) -> Indices:
 
 def _undo_rounding(time: Floats, positions: Floats, log: Log, *, shuffled: bool) -> None:
     """Change `time` in place. The inputs in a row move with its positions."""
-    for _, present in _groups(np.isfinite(positions)):
+    for columns, present in _groups(np.isfinite(positions)):
         if present.sum() > 2:
-            time[present] = undo_rounding(time[present], positions[present], log, shuffled=shuffled)
+            values = positions[:, columns][present]
+            time[present] = undo_rounding(time[present], values, log, shuffled=shuffled)
 
 
 def _warn_of_pauses(time: Floats, commanded: NDArray[np.bool_], log: Log) -> None:

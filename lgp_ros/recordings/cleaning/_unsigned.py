@@ -18,10 +18,11 @@ def warn_of_unsigned(inputs: Floats, names: Sequence[str], log: Log) -> None:
         if not bits or values.min() < 0 or (values % 1).any():
             continue
         leaps = np.abs(np.diff(values)) > 2.0 ** (bits - 1)
-        # A byte may well be switched between off and full. Wider integers are not used to their ends.
+        # A byte may well be switched between off and any level, a wider integer only between off and full.
         levels = np.unique(values[values > 2.0 ** (bits - 1)])
         through_zero = np.abs(np.diff(signed(values, bits)))[leaps] < 2.0 ** (bits - 2)
-        if leaps.any() and through_zero.mean() > 0.9 and (len(levels) > 2 or levels[0] < 2.0**bits - 1):
+        is_switched = len(levels) <= 2 and (bits == 8 or levels[0] >= 2.0**bits - 1)
+        if leaps.any() and through_zero.mean() > 0.9 and not is_switched:
             log.warn(
                 f"The input '{name}' leaps between about 0 and {2**bits - 1}, as negative values do that "
                 f"were logged as unsigned. If so, set 'signed_bits' to {bits}."

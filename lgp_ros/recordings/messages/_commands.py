@@ -19,7 +19,9 @@ _POINT_FIELDS = ("effort", "positions", "velocities")
 
 class CommandReader(JointReader):
     def __init__(self, source: Source, log: Log) -> None:
-        super().__init__("input", source.inputs, input_topics(source), source.input_field, log)
+        super().__init__(
+            "input", source.inputs, input_topics(source), source.input_field, log, source.legacy_reading
+        )
         self._source, self._log = source, log
         self._measured = position_topics(source)
         self._may_be_padding = True

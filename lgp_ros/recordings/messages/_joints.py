@@ -17,11 +17,17 @@ class JointReader:
     """Reads `kind`, which is 'position' or 'input', from its topics, and remembers the names it has seen."""
 
     def __init__(
-        self, kind: str, wanted: tuple[str, ...], topics: Sequence[str], path: str, log: Log
+        self,
+        kind: str,
+        wanted: tuple[str, ...],
+        topics: Sequence[str],
+        path: str,
+        log: Log,
+        legacy: bool = False,
     ) -> None:
         self.paths = dict.fromkeys(topics, path)  # empty until a topic's first message has shown its type
         self.seen: dict[str, None] = {}
-        self._kind, self._wanted, self._topics = kind, wanted, topics
+        self._kind, self._wanted, self._topics, self._legacy = kind, wanted, topics, legacy
         self._fields = {topic: Fields(log) for topic in topics}
         self._sizes = dict.fromkeys(topics, 1) if len(topics) == len(wanted) > 1 else {}
         self._all = tuple(range(len(wanted)))
@@ -40,6 +46,8 @@ class JointReader:
             values, names = self.values(topic, message, usual)
         except Absent:
             return (), []
+        if self._legacy and hasattr(message, "dof_names"):
+            names = ()
         if names and hasattr(message, "dof_names") and set(names).isdisjoint(self._wanted):
             # Called something else, such as u1 and u2, they count in the order of the first message.
             first = self._first_names.setdefault(topic, list(names))

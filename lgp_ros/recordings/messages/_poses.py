@@ -102,7 +102,7 @@ class PoseReader:
                 "it holds no pose. Motion capture needs PoseStamped, TransformStamped, PointStamped or "
                 "TFMessage, or 'position_field' set to the path of a pose"
             )
-        frame = _frame_of(item) or _frame_of(message)
+        frame = "" if self._source.legacy_reading else _frame_of(item) or _frame_of(message)
         sighting = Sighting(
             getattr(item, "child_frame_id", "").lstrip("/"), frame, pose, stamp_of(message), arrival
         )

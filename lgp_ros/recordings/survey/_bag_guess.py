@@ -19,6 +19,7 @@ from lgp_ros.recordings._source import Source, expects_poses, position_topics
 from lgp_ros.recordings._vocabulary import in_natural_order, is_named, role
 from lgp_ros.recordings.bags import Bag
 from lgp_ros.recordings.messages import COARSE, seconds
+from lgp_ros.recordings.survey._siblings import siblings
 
 Topics = dict[str, dict[str, Any]]
 Settings = dict[str, Any]
@@ -83,7 +84,7 @@ def _position_choices(bag: Bag, topics: Topics, source: Source) -> tuple[list[Se
             fields = (field for field in _FEEDBACK if field in topics[topic].get("fields", ()))
             kinds.append([{"position_topic": topic, "position_field": field} for field in fields][:1])
         numbers = [topic for topic in measuring(ARRAY_TYPES) if role(topic) == "position"]
-        kinds.append([{"position_topic": ",".join(group)} for group in _siblings(numbers, topics, ())])
+        kinds.append([{"position_topic": ",".join(group)} for group in siblings(_sizes(numbers, topics), ())])
     poses = [] if source.frames else measuring(POSE_TYPES)
     # A tracker is no slower than the rest, and may give one body as both a pose and an odometry.
     quick = [topic for topic in poses if bag.counts[topic] > 0.2 * max(map(bag.counts.__getitem__, poses))]
@@ -118,15 +119,8 @@ def _joint_choices(found: list[str], topics: Topics) -> list[list[Settings]]:
     return [[{"position_topic": t} for t in found if (t in usual) == is_usual] for is_usual in (True, False)]
 
 
-def _siblings(found: list[str], topics: Topics, joints: tuple[str, ...]) -> list[list[str]]:
-    """Single values whose topics differ only in a joint's name or a number belong together, in that order."""
-    groups: dict[str, list[tuple[int, str]]] = {}
-    for topic in in_natural_order(found):
-        joint = max((joint for joint in joints if joint in topic), key=len, default="")
-        shape = re.sub(r"\d+|(?<=/)[^/]+(?=_controller/)", "", topic.replace(joint, ""))
-        place = joints.index(joint) if joint else len(joints)
-        groups.setdefault(shape if topics[topic].get("values") == 1 else topic, []).append((place, topic))
-    return [[topic for _, topic in sorted(group, key=lambda item: item[0])] for group in groups.values()]
+def _sizes(found: list[str], topics: Topics) -> dict[str, int]:
+    return {topic: topics[topic].get("values", 0) for topic in found}
 
 
 def _input_choices(
@@ -139,7 +133,7 @@ def _input_choices(
         return {"command": COMMANDED, "wish": COMMANDED, "force": FORCE}.get(role(topic), NO_REASON)
 
     arrays = [t for t in topics_of_type(bag, ARRAY_TYPES) if t not in measured and role(t) != "status"]
-    for group in _siblings(arrays, topics, joints):
+    for group in siblings(_sizes(arrays, topics), joints):
         count = sum(topics[topic].get("values", 0) for topic in group)
         yield reason(group[0]), {"input_topic": ",".join(group), "inputs": numbered(count)}
     for topic, about in topics.items():

@@ -1,6 +1,7 @@
 """The columns of a table whose names give reason to take them for the positions and the inputs."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_INPUTS, MAX_POSITIONS
 from lgp_ros.recordings._source import Source, expects_poses
 from lgp_ros.recordings._vocabulary import is_named, role, roles
+from lgp_ros.recordings.survey._siblings import siblings
 from lgp_ros.recordings.tables import ARRAY, JointRows, joint_columns, without_unit
 
 Settings = dict[str, Any]
@@ -74,9 +76,9 @@ def _by_topic(
         ]
         for is_first in (True, False)
     ]
-    arrays: dict[str, list[str]] = {}
-    for match in filter(None, map(ARRAY.fullmatch, columns.values())):
-        arrays.setdefault(match[1], []).append(f"u{len(arrays.get(match[1], ())) + 1}")
+    sizes = Counter(match[1] for match in map(ARRAY.fullmatch, columns.values()) if match)
+    groups = siblings(sizes, source.positions or [joint for own in states.values() for joint in own])
+    arrays = {",".join(own): [f"u{k + 1}" for k in range(sum(map(sizes.__getitem__, own)))] for own in groups}
     commanded, measured = [], []
     for field in ("effort", "position", "velocity"):
         for topic, joints in joint_columns(columns, field).items():

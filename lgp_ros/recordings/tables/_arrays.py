@@ -1,6 +1,5 @@
 """Files of arrays as tables: NumPy's, MATLAB's and Parquet."""
 
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -132,10 +131,10 @@ def _flattened(name: str, item: Any) -> Named:
 
 
 def _numpy(path: Path) -> Named:
-    if not zipfile.is_zipfile(path):
-        yield from _flattened("", np.load(path, allow_pickle=False))
-        return
-    with np.load(path, allow_pickle=False) as archive:
+    with path.open("rb") as file:
+        if isinstance(archive := np.load(file, allow_pickle=False), np.ndarray):
+            yield from _flattened("", archive)
+            return
         if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_TABLE_BYTES:
             raise too_large(path, MAX_TABLE_BYTES)
         for name in archive:

@@ -90,7 +90,7 @@ class Delimited(Table):
         for line, text in self._blocks():
             values = self._plain(text, cells) if may_be_plain else None
             if values is None:
-                values = self._cell_by_cell(self._rows(line, text), wanted, times[:1], dates)
+                values = self._cell_by_cell(self._rows(line, text), wanted, times, dates)
             for own, more in zip(found, values, strict=True):
                 own.frombytes(more.tobytes())
         return [np.frombuffer(own) for own in found]
@@ -203,17 +203,19 @@ class Delimited(Table):
                 rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
         return lines, rows
 
-    def _cell_by_cell(self, block: Rows, columns: list[int], time: Sequence[int], dates: list[int]) -> Floats:
+    def _cell_by_cell(
+        self, block: Rows, columns: list[int], times: Sequence[int], dates: list[int]
+    ) -> Floats:
         """Rows of words alone are units or a remark, and totals have a word for their time: they give NaN."""
         lines, rows = block
-        if time:
-            timed = [cell[:1].isdigit() or is_value(cell) for cell in self._cells(rows, time[0])]
+        if times:
+            timed = [cell[:1].isdigit() or is_value(cell) for cell in self._cells(rows, times[0])]
         else:
             timed = [bool(count_values(row)) for row in rows]
         found = np.full((len(columns), len(rows)), np.nan)
         for index in np.flatnonzero(np.logical_not(timed)).tolist():
             self._check_words(lines[index], rows[index])
-            found[len(time) :, index] = np.inf if count_values(rows[index]) else np.nan  # to be counted
+            found[len(times) :, index] = np.inf if count_values(rows[index]) else np.nan  # to be counted
         lines, rows = (list(itertools.compress(part, timed)) for part in block)  # type: ignore[assignment]
         for own, column in zip(found, columns, strict=True):
             own[timed] = self._parse(self._cells(rows, column), column, lines, may_be_dates=column in dates)

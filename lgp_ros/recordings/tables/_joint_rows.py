@@ -108,7 +108,7 @@ def _name_lists(table: Table) -> list[Key]:
 
 
 def _key_column(table: Table) -> list[Key]:
-    """A column of names that take turns, or that stand over a column which is just called position."""
+    """A column of names that take turns, or that stand in blocks beside a column just called position."""
     generic = any(plain(name) in ("position", "pos", "angle", "value") for name in table.columns)
     for column, name in enumerate(table.columns):
         is_key = bool(_KEY.fullmatch(plain(name)))
@@ -120,7 +120,7 @@ def _key_column(table: Table) -> list[Key]:
             continue
         takes_turns = np.mean(labels[1:] != labels[:-1]) > 0.3
         in_step = takes_turns and np.mean(labels[count:] == labels[:-count]) > 0.9 and not is_value(labels[0])
-        if in_step or (is_key and (takes_turns or generic)):
+        if in_step or (is_key and (takes_turns or (generic and _stand_in_blocks(table, column)))):
             others = (c for c, own in enumerate(table.columns) if c != column and kind_of(own) is None)
             fields = {
                 table.columns[c]: c
@@ -129,3 +129,13 @@ def _key_column(table: Table) -> list[Key]:
             }
             return [Key(column, "", {field.removeprefix("field."): c for field, c in fields.items()})]
     return []
+
+
+def _stand_in_blocks(table: Table, column: int) -> bool:
+    """Whether time starts again with each name. If it runs on, they name the phases of one run."""
+    codes = table.labels([column])[0].codes
+    clocks = [own for own, name in enumerate(table.columns) if kind_of(name) is not None]
+    if not clocks or not len(changes := np.flatnonzero(np.diff(codes))):
+        return False
+    (time,) = table.numbers([], clocks[:1])
+    return not (time[changes + 1] >= time[changes]).any()

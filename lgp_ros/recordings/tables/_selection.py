@@ -18,6 +18,7 @@ from lgp_ros.recordings.tables._time import (
     TimeColumn,
     choose_time,
     episode_columns,
+    finite,
     in_seconds,
     label,
     time_columns,
@@ -63,7 +64,7 @@ def select(table: JointRows, source: Source, log: Log) -> Selection:
     # Rows without the first of the times are none, so that is the receipt, which every row has.
     times = [*reversed(clocks), *stamps]
     read = table.numbers(chosen, [column for time in times for column in time.columns])
-    counts = [[read.pop(0) for _ in time.columns] for time in times]
+    counts = [[finite(read.pop(0)) for _ in time.columns] for time in times]
     for name, own in zip((*positions, *inputs), read, strict=True):
         if not np.isfinite(own).any():
             raise LgpError(

@@ -16,7 +16,7 @@ def restamp(receipt: Floats, stamps: list[Floats], positions: Floats) -> Floats 
     """
     lead, *others = stamps
     present = np.isfinite(positions[:, 0])
-    stamped = _fresh(lead) & np.isfinite(receipt) & present
+    stamped = _fresh(lead) & np.isfinite(receipt)
     moved = present & np.append(True, positions[1:, 0] != positions[:-1, 0])
     if np.count_nonzero(stamped) < max(0.5 * np.count_nonzero(moved), 2):
         return None
@@ -25,7 +25,7 @@ def restamp(receipt: Floats, stamps: list[Floats], positions: Floats) -> Floats 
     time = receipt - _lag(receipt, receipt[stamped], lead[stamped])
     for own in others:
         np.copyto(time, own, where=_fresh(own) & (np.abs(own - time) < OTHER_CLOCK))
-    np.copyto(time, lead, where=(lead > 0) & np.isfinite(positions[:, 0]))
+    np.copyto(time, lead, where=(lead > 0) & ~copies)
     return time
 
 

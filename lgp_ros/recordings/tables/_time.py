@@ -70,7 +70,7 @@ def choose_time(table: Table, source: Source, log: Log) -> list[TimeColumn]:
     if table.frame_rate:
         return [TimeColumn((0, 1), Kind.PLAIN)]
     named = [time for time in time_columns(table) if not topic_of_stamp(table, time)]
-    heads = {time: _joined(table, time, [table.head(column) for column in time.columns]) for time in named}
+    heads = {time: _joined(table, time, [finite(table.head(c)) for c in time.columns]) for time in named}
     running = [time for time in named if _runs_on(heads[time])]
     finest = max((len(np.unique(heads[time])) for time in running), default=0)
     running = [
@@ -112,6 +112,11 @@ def topic_of_stamp(table: Table, time: TimeColumn) -> str:
         if match and any(kind_of(name) is not None and name[:1] != "/" for name in table.columns)
         else ""
     )
+
+
+def finite(times: Floats) -> Floats:
+    times[np.isinf(times)] = np.nan
+    return times
 
 
 def label(table: Table, time: TimeColumn) -> str:
@@ -165,7 +170,7 @@ def in_seconds(
 def _check_rate(table: Table, rate: float, log: Log) -> None:
     """A model keeps the rate that it was trained with, and may meet a table that has its own times."""
     for time in time_columns(table)[:1]:
-        head = _joined(table, time, [table.head(column) for column in time.columns])
+        head = _joined(table, time, [finite(table.head(column)) for column in time.columns])
         steps = np.diff(head) / UNITS[_unit(table, time.columns[0]) or _epoch_unit(head) or "s"]
         if (
             np.sum(steps > 0) > 0.9 * len(steps)
@@ -223,7 +228,7 @@ def _joined(table: Table, time: TimeColumn, values: list[Floats]) -> Floats:
 
 
 def _is_fraction(table: Table, seconds: int, fraction: int) -> bool:
-    whole, part = table.head(seconds), table.head(fraction)
+    whole, part = finite(table.head(seconds)), table.head(fraction)
     return (
         seconds != fraction
         and not np.nan_to_num(whole % 1).any()
@@ -240,9 +245,13 @@ def _difference(first: Floats, second: Floats) -> str:
     """In what two clocks differ, other than by an offset and a unit: 'rate', 'jitter' or nothing."""
     known = np.isfinite(first + second) & (first != 0) & (second != 0)
     ours, theirs = np.diff(first[known]), np.diff(second[known])
-    onwards = (ours >= 0) & (theirs >= 0)  # one may start again with each episode
-    ours, theirs = ours[onwards], theirs[onwards]
     if min(np.count_nonzero(ours), np.count_nonzero(theirs)) < 10:
+        return ""
+    # One may start again with each episode, and the table may begin with its newest row.
+    ours, theirs = (steps * np.sign(np.sum(np.sign(steps))) for steps in (ours, theirs))
+    onwards = (ours > -5 * np.abs(ours).mean()) & (theirs > -5 * np.abs(theirs).mean())
+    ours, theirs = ours[onwards], theirs[onwards]
+    if not ours.sum() > 0:
         return ""
     ratio = theirs.sum() / ours.sum()
     if all(abs(ratio / unit - 1) > 0.1 for unit in (*(1e3**k for k in range(-3, 4)), 60, 1 / 60)):
