@@ -5,7 +5,7 @@ import json
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
-from lgp_ros.cli._reading import read_recordings
+from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import load
 from lgp_ros.recordings import Source
@@ -32,8 +32,9 @@ def run(arguments: argparse.Namespace) -> None:
     source = Source.pick({**trained, **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
-    recordings = read_recordings(arguments.recordings, source)
+    recordings = [read_with_progress(path, source) for path in arguments.recordings]
     evaluation = evaluate(model, recordings, arguments.horizon)
+    tell_what_was_read(recordings)
     if arguments.report:
         from lgp_ros.report import write_report  # Matplotlib is slow to load
 

@@ -5,7 +5,7 @@ import time
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
-from lgp_ros.cli._reading import read_recordings
+from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.recordings import Source
 from lgp_ros.training import Settings, summary, train
@@ -30,7 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
     def progress(message: str) -> None:
         remark(f"[{time.monotonic() - began:5.1f} s] {message}")
 
-    recordings = read_recordings(arguments.recordings, source)
+    recordings = [read_with_progress(path, source) for path in arguments.recordings]
+    tell_what_was_read(recordings)  # now, so that a wrong choice shows before the long work
     model = train(recordings, settings, source=source, progress=progress)
     model.save(arguments.output)
     say(f"wrote {arguments.output}\n{summary(model)}")
