@@ -20,7 +20,8 @@ ROS_PACKAGES = [
     "visualization-msgs",
 ]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
-TEST = ["casadi", "hypothesis", "mcap", "psutil", "pyarrow", "pytest", "pytest-xdist", "scikit-learn"]
+ARROW = "pyarrow<26"  # 26 needs NumPy 2 and does not declare it, while Humble and Jazzy need NumPy 1
+TEST = ["casadi", "hypothesis", "mcap", "psutil", ARROW, "pytest", "pytest-xdist", "scikit-learn"]
 
 
 def files(folder, pattern):
@@ -55,7 +56,7 @@ setup(
     extras_require={
         "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_PACKAGES],
         "casadi": ["casadi"],
-        "parquet": ["pyarrow"],
+        "parquet": [ARROW],
         "test": TEST,
         "dev": [*TEST, "import-linter", "mypy", "ruff", "types-PyYAML"],
         "benchmarks": ["mujoco", "psutil", "pysindy", "scikit-learn"],

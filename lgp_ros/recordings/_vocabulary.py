@@ -42,7 +42,9 @@ def roles(name: str) -> list[str]:
         words.append("effort")
     if re.fullmatch(r"p_?\d+", name.casefold()):
         words.append("pressure")
-    return [role for role, known in _ROLES.items() if not set(words).isdisjoint(known.split("|"))]
+    found = [role for role, known in _ROLES.items() if not set(words).isdisjoint(known.split("|"))]
+    is_measured = found == ["force", "position"] and words[-1] in ("angle", "pos", "position")  # servo_angle
+    return found[is_measured:]
 
 
 def role(name: str) -> str:

@@ -176,6 +176,8 @@ EXPORTS = {
         text("time,joint,angle,b", T, [1] * 100 + [2] * 100, A, B),
         Source(("angle", "b")),
     ),
+    "a trajectory that is no episode": (timed("time,traj", T, A), SOURCE),
+    "servos' angles": (text("time,servo1_angle,servo2_angle", T, A, B), Source()),
     "a duplicate that is not used": (timed("time,x,x", T, 1, 2), SOURCE),
     "pandas' numbered columns": (text("time,0,1", T, A, B), Source()),
     "no header": (text("", T, A, B), Source(("column2", "column3"), time_column="column1")),
@@ -241,7 +243,7 @@ def test_an_array_of_another_length_is_explained(tmp_path):
 def test_parquet_without_its_library_says_what_to_install(tmp_path, monkeypatch):
     (tmp_path / "run.parquet").write_bytes(b"PAR1")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(LgpError, match="pip install pyarrow"):
+    with pytest.raises(LgpError, match="pip install 'pyarrow"):
         read_recording(tmp_path / "run.parquet", SOURCE)
 
 

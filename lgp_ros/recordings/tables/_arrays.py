@@ -164,7 +164,9 @@ def _parquet(path: Path) -> Named:
         import pyarrow as pa
         import pyarrow.parquet as pq
     except ImportError as error:
-        raise LgpError(f"{path} is a Parquet file. Run 'pip install pyarrow', or save it as CSV.") from error
+        raise LgpError(
+            f"{path} is a Parquet file, but: {error}. Run \"pip install 'pyarrow<26'\", or save it as CSV."
+        ) from error
     with pq.ParquetFile(path) as file:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         if 8 * sum(g.column(k).num_values for g in groups for k in range(g.num_columns)) > MAX_TABLE_BYTES:

@@ -57,7 +57,8 @@ def time_columns(table: Table) -> list[TimeColumn]:
 
 
 def episode_columns(table: Table) -> list[int]:
-    return [column for column, name in enumerate(table.columns) if _EPISODE.fullmatch(plain(name))]
+    named = (column for column, name in enumerate(table.columns) if _EPISODE.fullmatch(plain(name)))
+    return [column for column in named if not np.nan_to_num(finite(table.head(column)) % 1).any()]
 
 
 def choose_time(table: Table, source: Source, log: Log) -> list[TimeColumn]:
@@ -84,9 +85,9 @@ def choose_time(table: Table, source: Source, log: Log) -> list[TimeColumn]:
             f"{table.remark}".strip()
         )
     best, *others = usable
-    for stuck in (time for time in named if time.kind < best.kind and time.kind <= Kind.MEASURED):
+    for stuck in (time for time in named if time.kind < best.kind and time.kind <= Kind.PLAIN):
         log.warn(
-            f"The stamps in '{label(table, stuck)}' hardly advance, so '{label(table, best)}' is the time."
+            f"The times in '{label(table, stuck)}' do not advance, so '{label(table, best)}' is the time."
         )
     differences = {other: _difference(heads[best], heads[other]) for other in others}
     if same := [other for other in others if not differences[other] and other.kind == Kind.PLAIN > best.kind]:
