@@ -5,9 +5,10 @@ import json
 
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
+from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import load
-from lgp_ros.recordings import Source, read_recording
+from lgp_ros.recordings import Source
 from lgp_ros.training import evaluate
 
 
@@ -27,15 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
-    source = Source.pick({**model.info["source"], **given_values(arguments, Source)})
+    trained = {"legacy_reading": True, **model.info["source"]}  # only older models lack that setting
+    source = Source.pick({**trained, **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
-    recordings = [read_recording(path, source) for path in arguments.recordings]
+    recordings = [read_with_progress(path, source) for path in arguments.recordings]
     evaluation = evaluate(model, recordings, arguments.horizon)
-    for recording in recordings:
-        faults = (f"dropped or repaired: {cause}: {count}" for cause, count in recording.faults.items())
-        for note in (*recording.warnings, *faults):
-            remark(f"{recording.name}: {note}")
+    tell_what_was_read(recordings)
     if arguments.report:
         from lgp_ros.report import write_report  # Matplotlib is slow to load
 

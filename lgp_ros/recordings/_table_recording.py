@@ -1,25 +1,17 @@
 """Tables as recordings and as queries."""
 
-import math
+import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lgp_ros._errors import LgpError
-from lgp_ros._types import Floats
-from lgp_ros.recordings._columns import choose_columns
-from lgp_ros.recordings._commands import Commands
-from lgp_ros.recordings._log import Log
+from lgp_ros.recordings._log import Log, Progress, silent
 from lgp_ros.recordings._segment import Recording, Segment
 from lgp_ros.recordings._source import Source
-from lgp_ros.recordings._spacing import LATEST
-from lgp_ros.recordings._stream import Columns, Command, Stream
-from lgp_ros.recordings._table import Table
-from lgp_ros.recordings._turns import settle_turns
-
-TIMELESS = "rows without a time dropped"
+from lgp_ros.recordings.cleaning import Commands, Rows, clean_rows, put_in_order, settle_turns, signed
+from lgp_ros.recordings.tables import JointRows, open_table, select
 
 
 @dataclass(frozen=True)
@@ -28,82 +20,44 @@ class Query:
     end: float  # the time of the last row
 
 
-class _Rows:
-    """The wanted columns of a table, in the order of time."""
-
-    def __init__(self, table: Table, source: Source) -> None:
-        positions, inputs = choose_columns(table, source)
-        self.names, self.log = tuple(positions), Log()
-        self._source, self._path = source, table.path
-        time = table.time()
-        values = np.column_stack(
-            [table.numbers(column) for column in (*positions.values(), *inputs.values())]
-        )
-        for name, column in zip((*positions, *inputs), values.T, strict=True):
-            if not np.isfinite(column).any():
-                raise LgpError(
-                    f"The column '{name}' of {table.path} holds no numbers. Fill it, or choose another."
-                )
-        self.log.count(TIMELESS, table.timeless_rows)
-        if table.cut_short:
-            self.log.warn(f"{table.path} ends in the middle of a row, which was left out.")
-        order = self._order(time)
-        self.time = time[order]
-        self.positions, self.inputs = np.split(values[order], [len(positions)], axis=1)
-
-    def _order(self, time: Floats) -> NDArray[np.intp]:
-        rows = np.flatnonzero(np.isfinite(time))
-        self.log.count(TIMELESS, len(time) - len(rows))
-        steps = np.diff(time[rows])
-        # A few large steps back are new runs, pasted below each other. Many are a table sorted otherwise.
-        resets = np.flatnonzero(steps < -LATEST) + 1
-        runs = np.split(rows, resets if len(resets) < 0.02 * len(rows) else [])
-        self.log.count("rows put in order", int(np.sum(steps < 0)) - len(runs) + 1)
-        return np.concatenate([run[np.argsort(time[run], kind="stable")] for run in runs])
-
-    def cleaned(self, stop: int, *, is_query: bool) -> Recording:
-        source = self._source
-        names = () if is_query else source.inputs
-        stream = Stream(self.names, names, source.input_timeout, self.log, patience=math.inf)
-        positions = _groups(self.positions[:stop], keep_empty=True)
-        inputs = _groups(self.inputs[:stop], keep_empty=False) if names else []
-        previous = -math.inf
-        for row, time in enumerate(self.time[:stop].tolist()):
-            if time < previous:
-                stream.restart()
-            previous = time
-            for columns, present, values in inputs:
-                if present[row]:
-                    stream.command(Command(columns, [(0.0, values[row].tolist())]), time, time)
-            for columns, present, values in positions:
-                if present[row]:
-                    stream.positions(columns, values[row].tolist(), time, time)
-        stream.close(trust_stops=is_query)
-        return stream.take(str(self._path))
+def read_table(table: JointRows, source: Source, progress: Progress = silent) -> Recording:
+    log = Log()
+    rows, source, origin = _rows(table, source, log)
+    stream = clean_rows(rows, source, log, functools.partial(progress, "cleaning"))
+    del rows  # before the segments are joined, which copies them
+    stream.close()
+    return replace(stream.take(str(table.path)), origin=origin)
 
 
-def _groups(values: Floats, *, keep_empty: bool) -> list[tuple[Columns, list[bool], Floats]]:
-    """Columns that are filled together, as one topic's are in a sparse export, and in which rows."""
-    filled = ~np.isnan(values)
-    if keep_empty and filled.all(1).mean() > 0.8:
-        # A dense table: its empty cells are faults.
-        return [(tuple(range(values.shape[1])), [True] * len(values), values)]
-    groups: dict[bytes, list[int]] = {}
-    for column in range(values.shape[1]):
-        groups.setdefault(filled[:, column].tobytes(), []).append(column)
-    return [(tuple(group), filled[:, group[0]].tolist(), values[:, group]) for group in groups.values()]
+def _rows(table: JointRows, source: Source, log: Log) -> tuple[Rows, Source, tuple[str, ...]]:
+    """The rows in order, the source with the names that its inputs stand for, and what was read."""
+    found = select(table, source, log)
+    rows = Rows(
+        found.position_names, found.time, found.positions, found.inputs, found.episodes, found.is_sparse
+    )
+    source, origin = replace(source, inputs=found.input_names), found.origin
+    del found
+    try:
+        return put_in_order(rows, source, log), source, origin
+    except LgpError as error:
+        raise LgpError(f"{table.path}: {error}") from error
 
 
-def read_table(table: Table, source: Source) -> Recording:
-    rows = _Rows(table, source)
-    return rows.cleaned(len(rows.time), is_query=False)
+def read_query(
+    path: str | Path,
+    position_names: tuple[str, ...],
+    input_names: tuple[str, ...],
+    source: Source | None = None,
+) -> Query:
+    """A table whose position cells are empty from some row on: the measured past, then planned inputs.
 
-
-def read_query(path: str | Path, position_names: tuple[str, ...], input_names: tuple[str, ...]) -> Query:
-    """A table whose position cells are empty from some row on: the measured past, then planned inputs."""
-    rows = _Rows(Table(Path(path).expanduser()), Source(positions=position_names, inputs=input_names))
+    Of the `source` that the model was trained with, only the encoding of the values counts.
+    """
+    log, given = Log(), source or Source()
+    source = Source(position_names, input_names, wrap_period=given.wrap_period, signed_bits=given.signed_bits)
+    rows = _rows(open_table(Path(path).expanduser()), source, log)[0]
     time = rows.time
-    if (np.diff(time) < 0).any():
+    if len(rows.starts) > 1 or (np.diff(time) < 0).any():
         raise LgpError(f"In {path}, time jumps back. A query must be a single run.")
     measured = int(np.flatnonzero(np.isfinite(rows.positions).any(1))[-1]) + 1
     if time[measured - 1] == time[-1]:
@@ -111,9 +65,11 @@ def read_query(path: str | Path, position_names: tuple[str, ...], input_names: t
             f"{path} has positions up to its last row, so there is nothing to predict. Add rows with later "
             "times, the planned inputs and empty position cells."
         )
-    segments = settle_turns(rows.cleaned(measured, is_query=True)).segments
+    stream = clean_rows(rows.pick(slice(measured)), replace(source, inputs=()), log, lambda share: None)
+    stream.close(trust_stops=True)
+    segments = settle_turns(stream.take(str(path))).segments
     if not segments or segments[-1].time[-1] < time[max(measured - 4, 0)] - 0.1:
-        faults = "".join(f"; {cause}: {count}" for cause, count in rows.log.faults.items())
+        faults = "".join(f"; {cause}: {count}" for cause, count in log.faults.items())
         raise LgpError(
             f"{path} has no clean stretch of positions just before {time[measured - 1]:g} s{faults}. "
             "A prediction starts from at least one model step of measured rows."
@@ -123,8 +79,8 @@ def read_query(path: str | Path, position_names: tuple[str, ...], input_names: t
         raise LgpError(
             f"{path} has an infinite input. Correct that cell, or empty it to hold the last value."
         )
-    for moment, values in zip(time.tolist(), rows.inputs, strict=True):
+    for moment, values in zip(time.tolist(), signed(rows.inputs, source.signed_bits), strict=True):
         if len(columns := np.flatnonzero(~np.isnan(values))):
-            commands.set(moment, columns.tolist(), values[columns].tolist())
+            commands.set(moment, tuple(columns.tolist()), values[columns].tolist())
     input_time, inputs = commands.during(past.time[0], time[-1])
     return Query(replace(past, input_time=input_time, inputs=inputs), float(time[-1]))

@@ -1,0 +1,49 @@
+"""What every kind of table offers: named columns, read only when they are asked for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lgp_ros._types import Floats
+
+HEAD = 2000  # rows that show what a column holds
+
+
+class Labels(NamedTuple):
+    """A column of words, or of numbers that name something."""
+
+    names: list[str]
+    codes: NDArray[np.int32]  # each row's place in `names`
+
+
+class Table:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.columns: list[str] = []
+        self.units: dict[int, str] = {}  # by column, where the file gives them apart from the names
+        self.frame_rate = 0.0  # of a file that counts frames in its first two columns, as Vicon's do
+        self.warnings: list[str] = []
+        self.remark = ""  # what may explain that a column is not found
+
+    def head(self, column: int) -> Floats:
+        """The first rows as numbers, with dates in seconds, and NaN for anything else."""
+        raise NotImplementedError
+
+    def head_labels(self, column: int) -> list[str]:
+        raise NotImplementedError
+
+    def holds_numbers(self, column: int) -> bool:
+        raise NotImplementedError
+
+    def holds_dates(self, column: int) -> bool:
+        raise NotImplementedError
+
+    def numbers(self, columns: Sequence[int], times: Sequence[int] = ()) -> list[Floats]:
+        """Each of `times`, then each of `columns`, with NaN for empty cells. Other text is refused."""
+        raise NotImplementedError
+
+    def labels(self, columns: Sequence[int]) -> list[Labels]:
+        raise NotImplementedError
