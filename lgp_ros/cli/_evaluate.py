@@ -8,6 +8,7 @@ from lgp_ros.cli._outputs import check_output
 from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import load
+from lgp_ros.model._model import trained_source
 from lgp_ros.recordings import Source
 from lgp_ros.training import evaluate
 
@@ -28,8 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
-    trained = {"legacy_reading": True, **model.info["source"]}  # only older models lack that setting
-    source = Source.pick({**trained, **given_values(arguments, Source)})
+    source = Source.pick({**trained_source(model), **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
     recordings = [read_with_progress(path, source) for path in arguments.recordings]
@@ -46,4 +46,8 @@ def run(arguments: argparse.Namespace) -> None:
         "training mean {baseline_score:.4g}, linear model {linear_score:.4g}\n"
         "the 90% band holds {coverage_90:.0%} of the measured positions"
     )
-    say(json.dumps(result, indent=2) if arguments.json else text.format(**result))
+    lines = [text.format(**result)]
+    if evaluation.input_errors:
+        shares = ", ".join(f"{name} {share:.1%}" for name, share in evaluation.input_errors.items())
+        lines.append(f"inverse dynamics misses each input by this share of its spread: {shares}")
+    say(json.dumps(result, indent=2) if arguments.json else "\n".join(lines))

@@ -13,8 +13,9 @@ from lgp_ros._files import write_atomically
 from lgp_ros.cli._outputs import check_output
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import Model, load
+from lgp_ros.model._model import trained_source
 from lgp_ros.planning import forecast, start_from
-from lgp_ros.recordings import read_query
+from lgp_ros.recordings import Source, read_query
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _answer(model: Model, path: str, dt: float | None) -> str:
-    query = read_query(path, model.frame.position_names, model.frame.input_names)
+    source = Source.pick(trained_source(model))
+    query = read_query(path, model.frame.position_names, model.frame.input_names, source)
     try:
         start = start_from(model, query.past, dt)
         out = forecast(model, start, query.past.input_time, query.past.inputs, query.end, dt)

@@ -258,6 +258,11 @@ def _commands(past: Any, inputs: Any, history: int, xp: Any) -> Any:
     return commands[:, np.maximum(np.arange(history + inputs.shape[1]) - missing, 0)] if missing else commands
 
 
+def trained_source(model: Model) -> dict[str, Any]:
+    """The fields of `Source` that read a robot as its training data was read."""
+    return {"legacy_reading": "source" in model.info, **model.info.get("source", {})}  # older ones lack it
+
+
 def loads(content: bytes) -> Model:
     """A model from the bytes of a model file, such as an `lgp/model` message."""
     return Model(**unpack(bytes(content), "The received model"))

@@ -22,6 +22,7 @@ from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
 from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
 from lgp_ros.planning._mppi import Simulates
 from lgp_ros.recordings import Source
+from lgp_ros.recordings._source import input_topics
 from lgp_ros.training import Settings
 
 
@@ -97,11 +98,11 @@ class Controller(LgpNode):
 
     def _prepare(self, model: Model) -> None:
         """Runs beside the callbacks, and refuses a model that does not fit the parameters."""
-        topic = self.resolve_topic_name(self._observer.source_for(model).input_topic)
-        if topic != self._commander.topic and not self._options.command_topic:
+        topics = [*map(self.resolve_topic_name, input_topics(self._observer.source_for(model)))]
+        if topics != [self._commander.topic] and not self._options.command_topic:
             raise LgpError(
-                f"It was trained on the inputs of {topic}, but commands would go to {self._commander.topic}. "
-                "Set 'input_topic'."
+                f"It was trained on the inputs of {', '.join(topics)}, but commands would go to "
+                f"{self._commander.topic}. Set 'input_topic'."
             )
         simulator = self.simulator(model, model.timing(self._options.plan_dt or None).dt)
         reordered = Reordered(simulator, self._source.positions, self._source.inputs)

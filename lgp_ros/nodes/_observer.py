@@ -8,6 +8,7 @@ from rclpy.node import Node
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model
+from lgp_ros.model._model import trained_source
 from lgp_ros.nodes._parameters import declare, given
 from lgp_ros.nodes._streams import Streams, check_source
 from lgp_ros.planning import Start, Tracker, forecast
@@ -34,7 +35,7 @@ class Observer:
 
     def source_for(self, model: Model) -> Source:
         """Where `model` gets its positions and inputs. Raises if it does not fit the parameters."""
-        trained = model.info.get("source", {}) | {
+        trained = trained_source(model) | {
             "positions": model.position_names,
             "inputs": model.input_names,
         }
