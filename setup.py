@@ -21,7 +21,7 @@ ROS_PACKAGES = [
 ]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
 ARROW = "pyarrow<26"  # 26 needs NumPy 2 and does not declare it, while Humble and Jazzy need NumPy 1
-TEST = ["casadi", "hypothesis", "mcap", "psutil", ARROW, "pytest", "pytest-xdist", "scikit-learn"]
+TEST = ["casadi", "hypothesis", "mcap", "mujoco", "psutil", ARROW, "pytest", "pytest-xdist", "scikit-learn"]
 
 
 def files(folder, pattern):

@@ -50,7 +50,8 @@ def main():
             arx = min(errors.mean() for errors in peers.arx(model, calm, lively, 5.0).values())
             outside = model.novelty(result.measured, np.gradient(result.measured, model.dt, axis=1)) > 1
             print(
-                f"{name} {seed}, {reach(lively) / reach(calm):.2f} times as far, {outside.mean():.0%} outside: "
+                f"{name} {seed}, {reach(lively) / reach(calm):.2f} times as far, "
+                f"{outside.mean():.0%} outside: "
                 f"error {result.score:.3g} (worst {result.errors.max():.3g}, {result.failed.sum()} failed), "
                 f"ARX {arx:.3g}; the band holds {result.coverage:.0%}, and is "
                 f"{np.nanmean(result.std) / np.nanmean(seen.std):.1f} times as wide; {model.info['chosen']}",

@@ -18,6 +18,7 @@ from lgp_ros.report._model_plots import plot_friction, plot_inputs, plot_potenti
 from lgp_ros.report._rollout_plots import examples, plot_calibration, plot_energy, plot_error, plot_motion
 from lgp_ros.report._verdict import Verdict, judge
 from lgp_ros.training import Evaluation
+from lgp_ros.training.sparse import describe_chain, findings
 
 _ENERGY_UNITS = {
     "J": "Energy is in joules.",
@@ -42,6 +43,7 @@ def write_report(
             _opening(verdict),
             _scores(model, evaluation, verdict),
             *_rollout_sections(model, recordings, evaluation),
+            *_structure_sections(model, evaluation),
             *_model_sections(model, evaluation),
             _data_section(model, recordings),
         )
@@ -120,6 +122,23 @@ def _rollout_sections(model: Model, recordings: Sequence[Recording], evaluation:
             plot_energy(model, evaluation),
         ),
     ]
+
+
+def _structure_sections(model: Model, evaluation: Evaluation) -> list[Markup]:
+    found = (
+        bullets("Geometry, as far as the motion shows it", describe_chain(model)),
+        bullets("Memory, friction and drives", findings(model) or ["none was needed, or asked for"]),
+        bullets("Notes", model.info.get("notes", ())),
+    )
+    sections = [_section("What training found", "Units are those of the recording.", *found)]
+    if evaluation.input_errors:
+        text = (
+            "The inputs that the model finds for the measured motion, against those that were sent. For a "
+            "robot that was recorded under feedback, this says more than a long rollout does."
+        )
+        rows = ((name, f"{share:.1%}") for name, share in evaluation.input_errors.items())
+        sections.append(_section("Inverse dynamics", text, table(("Input", "RMS error over spread"), rows)))
+    return sections
 
 
 def _model_sections(model: Model, evaluation: Evaluation) -> list[Markup]:

@@ -14,7 +14,7 @@ def calibrate(model: Model, trials: Trials, blocks: int) -> Noise:
     """The noise with the least Gaussian log loss on those trials, from `blocks` blocks, that hold."""
     scale, n_q = model.frame.position_scale, len(model.position_names)
     # Neighbouring trials overlap almost wholly, so every second one says as much.
-    trials = Trials(*(rows[:: 1 + (len(trials.time) >= 8 * blocks)] for rows in trials))
+    trials = Trials._make(rows[:: 1 + (len(trials.time) >= 8 * blocks)] for rows in trials)
     out = trials.rollout(model)
     carried = out.track.variances([_noise(unit, n_q) for unit in np.eye(2 + n_q, 2 + 2 * n_q)])[:, 1:]
     parts = np.concatenate([carried, np.broadcast_to(np.eye(n_q), (*carried.shape[:3], n_q))], axis=-1)

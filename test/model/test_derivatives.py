@@ -16,10 +16,11 @@ RANDOM = np.random.default_rng(0)
 Q, INPUTS = np.array([0.3, 1.0]), RANDOM.normal(size=(100, 2))
 
 
-@pytest.fixture(scope="module", params=[(), PARTS], ids=["plain", "with memory"])
+@pytest.fixture(scope="module", params=[(), PARTS], ids=["plain", "a chain with memory"])
 def model(request):
     """With dry friction, a periodic joint, and a delay that is no whole number of steps."""
-    return random_model(2, 2, ("q1",), linked=True, delay=0.05, parts=request.param)
+    parts = request.param
+    return random_model(2, 2, ("q1",), linked=True, delay=0.05, parts=parts, chain=bool(parts))
 
 
 def test_steps_make_a_rollout(model):

@@ -135,3 +135,17 @@ def test_a_tracker_agrees_with_the_whole_past_and_starts_afresh(model, run):
     assert difference(segment, 3.001) < 0.1
     mirrored = dataclasses.replace(segment, positions=-segment.positions).between(2.5, 3.101)
     np.testing.assert_array_equal(tracker.start(mirrored).hidden, Tracker(model).start(mirrored).hidden)
+
+
+def test_a_short_past_shows_how_far_creep_has_come():
+    model = random_model(2, 2, parts=("creep",), spread=0.2)
+    q, inputs = model.frame.position_centre, commands(model, 100)
+    x = model.state(q, q, inputs[:1])
+    x[-4:] += 0.5
+    path, time = model.rollout_from(x, inputs).positions, model.dt * np.arange(26)
+    observed = model.observe(Segment(time, path[:26], time[:-1], inputs[1:26]))
+    settled = model.state(path[24], path[25], inputs[:26])
+    errors = [
+        np.abs(model.rollout_from(x, inputs[26:]).positions - path[26:]).max() for x in (observed, settled)
+    ]
+    assert errors[0] < 0.5 * errors[1]

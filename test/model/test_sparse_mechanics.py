@@ -6,6 +6,7 @@ import pytest
 from random_sparse import random_model, with_weights
 
 from lgp_ros.model._precision import float64
+from lgp_ros.model.sparse._fields import local_values
 
 CASES = [(1, 0, (), False), (2, 2, ("q1",), True), (3, 1, ("q0",), False), (3, 2, (), True)]
 
@@ -58,9 +59,17 @@ def test_a_whole_turn_changes_nothing():
     np.testing.assert_allclose(model.rollout(q - 0.02 - turn, q, inputs).positions, plain, atol=1e-9)
 
 
+def test_friction_and_gains_fade_to_their_means_beyond_the_data():
+    dynamics = on_numpy(random_model(2, 2))
+    fields = local_values(np, dynamics.layout, dynamics.folded, np.array([[0.0, 9.0], [0.0, 0.0]]))
+    for name in ("input", "friction"):
+        near, far = np.abs(fields[name] - dynamics.layout.split(dynamics.weights)[name][:, :1]).max(axis=0)
+        assert far < 0.01 * near
+
+
 @pytest.mark.parametrize("parts", [(), ("lag", "backlash", "creep", "offset", "curve", "drive")])
 def test_the_posterior_of_a_rollout_is_its_response_to_the_weights(parts):
-    model = random_model(*CASES[1], parts=parts)
+    model = random_model(*CASES[1], parts=parts, chain=bool(parts))
     arguments = np.array([0.3, 1.0]), np.array([0.33, 0.97]), np.random.default_rng(0).normal(size=(15, 2))
     weights, responses = model.dynamics.weights, []
     for direction in 1e-3 * model.dynamics.factor.T:

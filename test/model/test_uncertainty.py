@@ -28,3 +28,13 @@ def test_samples_have_the_stated_spread():
     measurement = model.noise.measurement * model.frame.position_scale**2
     np.testing.assert_allclose(np.sqrt(samples.var(axis=0) + measurement), out.std, rtol=0.06)
     np.testing.assert_array_equal(out.sample(3, seed=2), out.sample(3, seed=2))
+
+
+def test_a_state_beyond_the_data_is_called_so():
+    model, segment = quick_model(), record(Pendulum(links=2), 20, amplitude=0.4, seed=11).segments[0]
+    q, v = segment.positions, np.gradient(segment.positions, segment.time, axis=0)
+    assert (model.novelty(q, v) <= 1).mean() > 0.97
+    extent = {kind: np.array(values["high"]) for kind, values in model.info["data"]["extent"].items()}
+    assert model.novelty(1.3 * extent["positions"] * [1, 0], [0, 0]) > 1
+    # Each coordinate has been there, but never all at once.
+    assert model.novelty(extent["positions"], extent["velocities"]) > 1

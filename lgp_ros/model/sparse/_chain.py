@@ -31,6 +31,7 @@ from lgp_ros.model.sparse._screws import (
     wrench_rate,
 )
 
+GEOMETRY = ("axes", "offsets", "sliding", "travel")
 UP = np.array([0.0, 0.0, 9.81])[:, None]
 
 
@@ -45,7 +46,8 @@ class Chain:
     """At a position `q` and a velocity `v`, both `(n_q, B)`."""
 
     def __init__(self, xp: Any, weights: Mapping[str, Any], q: Any, v: Any) -> None:
-        at = pose(xp, *(weights[name][..., None] for name in ("axes", "offsets", "sliding", "travel")), q)
+        axes, offsets, sliding, travel = (weights[name][..., None] for name in GEOMETRY)
+        at = pose(xp, axes, offsets, sliding, travel, q)
         own = link_inertias(
             xp, *(weights[name][..., None] for name in ("log_link_mass", "centres", "spreads"))
         )

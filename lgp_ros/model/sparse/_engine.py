@@ -187,8 +187,9 @@ class SparseDynamics(Dynamics):
             description["n_u"],
             tuple(description["periodic"]),
             tuple(description["features"]),
-            tuple(description.get("parts", ())),  # version 1 has neither
+            tuple(description.get("parts", ())),  # version 1 has none of these
             bool(description.get("chain")),
+            bool(description.get("fades")),
         )
         if not set(layout.parts) <= set(PARTS):
             raise ValueError("it names unknown parts of memory")

@@ -8,20 +8,22 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model.sparse._basis import Basis, kernels, waves
-from lgp_ros.model.sparse._layout import FIELDS, Layout
+from lgp_ros.model.sparse._layout import FIELDS, MINOR_FIELDS, Layout
 
 
 def fold(layout: Layout, basis: Basis, weights: Floats) -> dict[str, Floats]:
     """Everything that `local_values` needs, multiplied out once so that a step does not repeat it."""
     parts, (a, b, constant) = layout.split(weights), basis.exponents()
-    tables = {name: parts.pop(name) @ basis.whitening[: layout.shapes[name][1]] for name in FIELDS}
+    # Columns: the constant beside the kernels, the kernels, and the field's mean over the data.
+    mixing = np.column_stack([basis.whitening, np.eye(len(basis.whitening), 1)])
+    tables = {name: parts.pop(name) @ mixing[: layout.shapes[name][1]] for name in FIELDS}
     for name in layout.factored:
         tables[name] = _unpacking(layout.n_q) @ tables[name]
-        tables[name][layout.n_q :, 0] += np.eye(layout.n_q).ravel()
+        tables[name][layout.n_q :, [0, -1]] += np.eye(layout.n_q).reshape(-1, 1)
     by = {"a": a, "b": b}
     blocks = []
     for name, moments in _blocks(layout):
-        block = tables[name][:, 1:]
+        block = tables[name][:, 1:-1]
         for moment in reversed(moments):
             block = (by[moment][:, None] * block).reshape(-1, len(constant))
         blocks.append(block)
@@ -33,6 +35,7 @@ def fold(layout: Layout, basis: Basis, weights: Floats) -> dict[str, Floats]:
         "radians": basis.radians,
         "table": np.concatenate(blocks),
         "means": np.concatenate([tables[name][:, 0] for name in FIELDS]),
+        "levels": np.concatenate([tables[name][:, -1] for name in FIELDS]),
     }
 
 
@@ -54,13 +57,17 @@ def local_values(xp: Any, layout: Layout, folded: dict[str, Any], q: Any) -> dic
         return rest[..., None, :, :] * folded["b"][:, :1, None]
 
     values = {name: folded[name] for name in layout.shapes if name not in FIELDS}
-    start = 0
+    start, trust = 0, _trust(layout, folded, q)
     for name in FIELDS:
-        values[name] = moments[name, ""] + folded["means"][start : start + _rows(layout, name), None]
-        start += _rows(layout, name)
+        rows = slice(start, start := start + _rows(layout, name))
+        values[name] = moments[name, ""] + folded["means"][rows, None]
+        if layout.fades and name in MINOR_FIELDS:
+            values[name] = trust * values[name] + (1 - trust) * folded["levels"][rows, None]
     for name in layout.sloped:
         by_a, by_b = moment(name, "a"), moment(name, "b")
         values[f"{name}_slopes"] = slope[0][:, None] * by_a + slope[1][:, None] * by_b
+    if layout.fades and "input" in layout.sloped:
+        values["input_slopes"] = trust * values["input_slopes"]  # nearly: only Newton's matrix uses them
     by_a, by_b, aa, ab, bb = (moment("potential", kinds)[..., 0, :] for kinds in ("a", "b", "aa", "ab", "bb"))
     mixed = slope[0][:, None] * slope[1] * ab
     pure = slope[0][:, None] * slope[0] * aa + slope[1][:, None] * slope[1] * bb
@@ -76,16 +83,24 @@ def by_weights(
     kernel = kernels(jnp, folded["a"], folded["b"], folded["constant"], wave)[:, 0]
     features = whitening[:, 0] + whitening[:, 1:] @ kernel
     gradients = ((slope[0] * folded["a"] + slope[1] * folded["b"]) * kernel) @ whitening[:, 1:].T
-    columns = []
+    columns, faded = [], features.at[1:].multiply(_trust(layout, folded, q))
     for name, shape in layout.shapes.items():
         column = by_local[name]
         if name in FIELDS:
             stored = _unpacking(layout.n_q).argmax(axis=0) if name in layout.factored else slice(None)
-            column = column[:, stored] * features[: shape[1]]
+            column = column[:, stored] * (faded if name in MINOR_FIELDS else features)[: shape[1]]
             for axis in range(layout.n_q if name in layout.sloped else 0):
                 column = column + by_local[f"{name}_slopes"][:, axis, stored] * gradients[axis, : shape[1]]
         columns.append(column.reshape(len(column), int(np.prod(shape))))
     return jnp.concatenate(columns, axis=1)
+
+
+def _trust(layout: Layout, folded: dict[str, Any], q: Any) -> Any:
+    """Nearly one within the data, and soon zero beyond it."""
+    if not layout.fades:
+        return 1.0
+    middle, inverse = folded["reach"][:, :, None]
+    return 1 / (1 + (((q - middle) * inverse) ** 8).sum(axis=0))
 
 
 def _blocks(layout: Layout) -> list[tuple[str, str]]:

@@ -11,6 +11,7 @@ from lgp_ros.model._memory import ELEMENTS
 
 # Each of these is a Gaussian process over the position: a table of outputs by features.
 FIELDS = ("mass", "potential", "input", "damping", "friction")
+MINOR_FIELDS = FIELDS[2:]
 GAINS = ("shared_gain", "own_gain")
 _RIDGES = 16  # S-shaped functions, each of one learned sum of the inputs
 CURVES = ("ridges", "products", "bends", "dead_bands")
@@ -27,6 +28,7 @@ class Layout:
     features: tuple[int, ...]  # how many of the leading features each field uses, the constant included
     parts: tuple[str, ...] = ()  # of the setting `memory`
     chain: bool = False
+    fades: bool = False  # whether the minor fields fall back to their constants beyond the data
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -68,6 +70,7 @@ class Layout:
             "slip_axes": (n_q, n_q),
             "log_slip_speed": (n_q,),
             "log_drag": (n_q,),
+            **({"reach": (2, n_q)} if self.fades else {}),
             **(of_chain if self.chain else {}),
             **{name: shape for part in self.parts for name, shape in of_parts.get(part, {}).items()},
         }

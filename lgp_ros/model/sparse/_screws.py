@@ -1,6 +1,7 @@
 """Screw algebra for the links of a chain, all in the base's frame and about its origin.
 
-Links are on the first axis and the batch on the last. A twist is `(angular, linear)`, a wrench `(torque, force)`.
+Links are on the first axis and the batch on the last. A twist is `(angular, linear)`, and a wrench is
+`(torque, force)`.
 """
 
 from itertools import accumulate

@@ -10,8 +10,9 @@ from lgp_ros._types import Floats
 from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import FIELDS
 from lgp_ros.training._problem import Problem
+from lgp_ros.training.sparse._anchor import force_anchor
 from lgp_ros.training.sparse._features import make_basis, make_layout
-from lgp_ros.training.sparse._optimizer import Posterior, optimize
+from lgp_ros.training.sparse._optimizer import Posterior, Quadratic, optimize
 from lgp_ros.training.sparse._prior import Prior, make_prior
 from lgp_ros.training.sparse._windows import Paths
 from lgp_ros.training.sparse.chain import ChainStart
@@ -83,7 +84,7 @@ class Fitter:
         quick: bool,
         chain: ChainStart | None,
     ) -> None:
-        self.chain, self._parts = chain, parts
+        self.chain, self._parts, self.runs_away = chain, parts, False
         self.problem, self._forces, self._choose_horizon = problem, forces, choose_horizon
         self._effort = _QUICK if quick else _THOROUGH
         self._width = int(np.clip(len(problem.frame.position_names), 2, 5))
@@ -91,6 +92,10 @@ class Fitter:
         split, frame = problem.split, problem.frame
         self._fitting = functools.cache(lambda dt: Paths(split.fitting, frame, dt, split.origins))
         self._everything = functools.cache(lambda dt: Paths(split.everything, frame, dt, {}))
+
+    def shorten(self, horizon: float) -> None:
+        """For a robot that runs away in open loop."""
+        self.problem, self.runs_away = self.problem.shortened(horizon), True
 
     def fit(self, choice: Choice, warm: Candidate | None = None, give_up: float = np.inf) -> Candidate:
         """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point.
@@ -116,6 +121,7 @@ class Fitter:
             self.problem.pace,
             choice.static,
             chain,
+            positions,
         )
         if warm:
             fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
@@ -129,11 +135,14 @@ class Fitter:
                 fit = optimize(fit, cut(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
+        anchor = self._anchor(choice, prior)
         if not choice.horizons:
-            fit = optimize(fit, triplets, count, 8)
+            fit = optimize(fit, triplets, count, 8, anchor)
             return Candidate(choice, self.scores(fit, choice.dt), fit, fit)
 
-        short = fit = optimize(fit, cut(choice.horizons[0], self._most_steps), count, self._effort.short)
+        short = fit = optimize(
+            fit, cut(choice.horizons[0], self._most_steps), count, self._effort.short, anchor
+        )
         best = None
         for stage, horizon in enumerate(choice.horizons):
             if stage:
@@ -165,6 +174,7 @@ class Fitter:
             cut(horizons[0]),
             count,
             self._effort.short_refit + extra + (len(horizons) == 1),
+            self._anchor(choice, candidate.fit.prior),
         )
         if len(horizons) == 1:
             return short
@@ -179,6 +189,11 @@ class Fitter:
         model = self.problem.model(candidate.fit.dynamics(), candidate.choice.dt, candidate.fit.delay)
         trials = self.problem.split.seen_trials(model.timing())
         return float(trials.scores(trials.rollout(model).positions, model.frame.position_scale).mean())
+
+    def _anchor(self, choice: Choice, prior: Prior) -> Quadratic | None:
+        if self.chain and choice.shape == "chain" and self.runs_away:
+            return force_anchor(prior, self.chain, choice.dt, _OBSERVATIONS * prior.layout.n_q)
+        return None
 
     def _count(self, choice: Choice) -> float:
         return _OBSERVATIONS * len(self.problem.frame.position_names) / choice.regularization

@@ -23,7 +23,7 @@ def make_layout(frame: Frame, forces: bool, parts: tuple[str, ...] = (), chain: 
         for name in FIELDS
     ]
     periodic = tuple(name in frame.periodic for name in frame.position_names)
-    return Layout(n_q, n_u, periodic, tuple(features), parts, chain)
+    return Layout(n_q, n_u, periodic, tuple(features), parts, chain, fades=True)
 
 
 def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:

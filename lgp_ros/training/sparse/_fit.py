@@ -19,12 +19,12 @@ _KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "par
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
     forces = _force_matrix(problem.frame, settings.inputs_are_forces)
-    parts, whole = _possible_parts(problem.frame, settings), problem.split.horizon
+    parts = _possible_parts(problem.frame, settings)
     chain, notes = _chain(problem, forces, kept["shape"] if kept else settings.shape, progress)
-    if kept:
-        problem = problem.shortened(kept.get("held_out_horizon", np.inf))
     fitter = Fitter(problem, forces, parts, settings.refine_horizon < 0 and not kept, bool(kept), chain)
     if kept:
+        if "held_out_horizon" in kept:
+            fitter.shorten(kept["held_out_horizon"])
         progress("fitting with the settings of the present model")
         same = {name: kept[name] for name in _KEPT if name in kept}  # older models have no parts
         choice = Choice(dt=problem.dt, delay=problem.delay, fit_delay=False, **same)
@@ -39,8 +39,8 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     chosen, delay = {name: getattr(choice, name) for name in _KEPT}, round(best.fit.delay, 4)
     if chain and choice.shape != "chain":
         notes.append(f"no chain in space: held-out rollouts were better with the shape {choice.shape}")
-    if (horizon := fitter.problem.split.horizon) < whole:
-        chosen["held_out_horizon"] = horizon
+    if fitter.runs_away:
+        chosen["held_out_horizon"] = horizon = fitter.problem.split.horizon
         notes.append(
             f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
         )

@@ -14,6 +14,7 @@ from lgp_ros.training.sparse._windows import Windows
 from lgp_ros.training.sparse.chain import ChainStart
 
 _STATIC_RATE = 2.0  # radians of the natural frequency in a step
+_FADING = 1.4  # times the range of the positions, at which the minor fields have faded by half
 _OFF = -60.0  # the logarithm of a strength that is switched off
 _STUCK = 2e-4  # the share of the typical speed below which a joint that sticks has no full friction
 
@@ -62,12 +63,13 @@ def make_prior(
     pace: float,
     static: bool,
     chain: ChainStart | None,
+    positions: Floats,
 ) -> Prior:
     """`forces` is the input matrix in joules, where the user knows it.
 
-    `shape` is the mean function: `springs`, or a chain of links whose coordinates are the angles of its
-    `joints` or of the `links` themselves, or `chain`. Unless `flexible`, the actuators are linear, and neither they
-    nor friction depend on the position. Of the layout's parts, only `parts` are switched on.
+    `shape` is the mean function: `springs`; links in a plane, whose coordinates are the angles of their
+    `joints` or of the `links` themselves; or `chain`. Unless `flexible`, the actuators are linear, and
+    neither they nor friction depend on the position. Of the layout's parts, only `parts` are switched on.
     """
     n_q, straight, length = layout.n_q, layout.straight, float(basis.lengths.mean())
     linear = _fit_linear(triplets, delay, basis.radians)
@@ -98,6 +100,8 @@ def make_prior(
         scale, pattern = frame.position_scale, np.tri(n_q) if shape == "joints" else np.eye(n_q)
         means["spring"][:] = pattern * scale / scale[:, None]
         means["log_softening"][:], means["linked"][:] = np.log(scale), 1
+    middle, half = (positions.max(axis=0) + positions.min(axis=0)) / 2, np.ptp(positions, axis=0) / 2
+    means["reach"][:] = middle, straight / (_FADING * half)
     stds["load"][:] = force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())
 
     amplitudes = {"mass": 0.1 * length, "potential": 0.3 * force * length}

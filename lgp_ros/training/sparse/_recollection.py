@@ -81,7 +81,7 @@ class Recollection:
         felt[..., _DELAY, :] = self._windows.felt(steps, self._delay + _NUDGE)
         return felt
 
-    def _chained(self, by_acting: Floats, nudged: Floats, free: np.ndarray) -> tuple[Floats, Floats]:
+    def _chained(self, by_acting: Any, nudged: Floats, free: np.ndarray) -> tuple[Floats, Floats]:
         """Slopes by the filters' constants and the delay, with zeros for the weights; and each copy's."""
         by_copy, size = (nudged - nudged[:, :, :1]) / _NUDGE, self._prior.layout.size
         slopes = np.zeros((*by_acting.shape[:3], len(free)))

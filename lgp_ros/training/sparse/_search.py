@@ -20,6 +20,7 @@ _LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect
 _FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
 _RUNAWAY, _REACH, _DECISIVE, _NEAR_PERFECT = 1.5, 0.5, 0.05, 0.015  # errors in standard deviations
 _LONGEST_CHAIN_STEP = 0.04
+_PROVEN = 0.6  # see `ChainStart.gain`
 _MOST_MOVES = 3
 _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
@@ -31,9 +32,8 @@ class Search:
         self, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
     ) -> None:
         self._settings, self._fitter, self._progress, self._parts = settings, fitter, progress, parts
-        self._problem = fitter.problem
-        self._scarce = len(self._problem.split.held_out) <= _FEW_BLOCKS
-        self._horizons = _horizons(self._problem, settings.refine_horizon)
+        self._scarce = len(self._fitter.problem.split.held_out) <= _FEW_BLOCKS
+        self._horizons = _horizons(self._fitter.problem, settings.refine_horizon)
 
     def run(self) -> Candidate:
         settings = self._settings
@@ -42,9 +42,7 @@ class Search:
             return self._finish(best, postponed_step)  # a chain's fits are dear, and little is left to gain
         best = self._try_flexible(best)
         if settings.memory == "auto":
-            best = self._try_servo(self._try_soft_parts(best))
-            best = self._try_part(self._try_part(best, "sticking", _PART_GAIN), "offset", 2 * _PART_GAIN)
-            best = self._prune(best)
+            best = self._choose_parts(best)
         if not settings.regularization:
             best = self._walk(best, "regularization", (1 / 3, 3.0))
         if not settings.length_scale:
@@ -60,11 +58,13 @@ class Search:
         return best
 
     def _can_halve(self, best: Candidate) -> bool:
-        return not self._settings.dt and best.choice.dt >= 1.8 * sample_period(self._problem.split.fitting)
+        return not self._settings.dt and best.choice.dt >= 1.8 * sample_period(
+            self._fitter.problem.split.fitting
+        )
 
     def _choose_shape(self) -> Candidate:
         """On short rollouts alone; the winner then gets the longer ones."""
-        problem, settings = self._problem, self._settings
+        problem, settings = self._fitter.problem, self._settings
         # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
         longest = min(2 * problem.dt, problem.split.horizon / 10)
         step = max([problem.dt, *(step for step in STEPS if step <= longest)])
@@ -81,34 +81,47 @@ class Search:
             fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
             parts=() if settings.memory == "auto" else self._parts,
         )
-        if settings.shape not in ("auto", "springs"):
-            return self._vary(*self._within_reach([self._attempt(first)]))
-        fits = [self._attempt(first._replace(shape="chain"))] if self._fitter.chain else []
-        # Other shapes need a compilation of their own, and come nowhere near a chain that is right.
-        if not (fits and fits[0].score < _DECISIVE):
-            several = len(problem.frame.position_names) > 1
-            planar = ["joints", *["links"] * several] if settings.shape == "auto" else []
-            fits = self._within_reach(
-                [*fits, *(self._attempt(first._replace(shape=shape)) for shape in (*planar, "springs"))]
-            )
-            if problem.frame.input_names and not self._fitter.chain:
-                fits.append(self._attempt(first._replace(shape="springs", static=True)))
+        fits = self._try_chain(first._replace(shape="chain")) if self._fitter.chain else []
+        if settings.shape == "chain" or (fits and self._is_decisive(fits[0])):
+            return self._vary(fits[0])
+        shapes = [settings.shape]
+        if settings.shape == "auto":
+            shapes = ["joints", *["links"] * (len(problem.frame.position_names) > 1), "springs"]
+        fits += [self._attempt(first._replace(shape=shape)) for shape in shapes]
+        if self._shorten(min(fits, key=lambda found: found.score), _RUNAWAY):
+            fits = [one._replace(scores=self._fitter.scores(one.fit, one.choice.dt)) for one in fits]
+        if "springs" in shapes and problem.frame.input_names and not self._fitter.runs_away:
+            fits.append(self._attempt(first._replace(shape="springs", static=True)))
         return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))
 
-    def _within_reach(self, fits: list[Candidate]) -> list[Candidate]:
-        """Where even the best runs away, long rollouts judge nothing. Then all are scored on short ones."""
-        best = min(fits, key=lambda found: found.score)
-        if best.score < _RUNAWAY:
-            return fits
-        model = self._problem.model(best.fit.dynamics(), best.choice.dt, best.fit.delay)
-        trials = self._problem.split.trials(model.timing())
+    def _try_chain(self, choice: Choice) -> list[Candidate]:
+        found = self._attempt(choice)
+        # A chain that explains the forces and still goes astray is unstable, not wrong.
+        return [
+            self._attempt(choice) if self._shorten(found, _REACH if self._is_proven else _RUNAWAY) else found
+        ]
+
+    @property
+    def _is_proven(self) -> bool:
+        return bool(self._fitter.chain and self._fitter.chain.gain < _PROVEN)
+
+    def _is_decisive(self, chain: Candidate) -> bool:
+        """Other shapes cost a compilation. Under feedback they could also win by learning the controller."""
+        return chain.score < (_REACH if self._is_proven and self._fitter.runs_away else _DECISIVE)
+
+    def _shorten(self, best: Candidate, worst: float) -> bool:
+        """Where even the best fit runs away, long rollouts judge nothing. Then short ones do."""
+        if best.score < worst or self._fitter.runs_away:
+            return False
+        model = self._fitter.problem.model(best.fit.dynamics(), best.choice.dt, best.fit.delay)
+        trials = self._fitter.problem.split.trials(model.timing())
         misses = (trials.rollout(model).positions - trials.measured) / model.frame.position_scale
         errors = np.median(np.fmin(np.sqrt(np.mean(misses**2, axis=2)), _RUNAWAY), axis=0)
         horizon = round(max(int(np.argmax(errors > _REACH)), 10) * model.dt, 6)
-        self._problem = self._fitter.problem = self._problem.shortened(horizon)
+        self._fitter.shorten(horizon)
         if self._settings.refine_horizon < 0:
             self._horizons = (self._horizons[0], *(one for one in self._horizons[1:] if one <= 1.5 * horizon))
-        return [one._replace(scores=self._fitter.scores(one.fit, one.choice.dt)) for one in fits]
+        return True
 
     def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
         """The fit to go on from, and a shorter step that is worth trying again at the end."""
@@ -127,6 +140,12 @@ class Search:
             return best
         return _clearly_better(self._vary(best, flexible=True), best)
 
+    def _choose_parts(self, best: Candidate) -> Candidate:
+        if self._fitter.runs_away:  # hidden states would learn the controller that held the robot
+            return self._try_part(best, "sticking", _PART_GAIN)
+        best = self._try_part(self._try_servo(self._try_soft_parts(best)), "sticking", _PART_GAIN)
+        return self._prune(self._try_part(best, "offset", 2 * _PART_GAIN))
+
     def _try_soft_parts(self, start: Candidate) -> Candidate:
         """All at once, since each may pay only beside the others; and afresh, with fields not yet bent."""
         choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS))
@@ -144,8 +163,8 @@ class Search:
     def _try_servo(self, start: Candidate) -> Candidate:
         if "drive" not in self._parts:
             return start
-        plain = {"flexible": self._settings.force_model == "flexible", "parts": self._among(_SERVO_PARTS)}
-        choice = start.choice._replace(horizons=self._horizons, **plain)
+        flexible, parts = self._settings.force_model == "flexible", self._among(_SERVO_PARTS)
+        choice = start.choice._replace(horizons=self._horizons, flexible=flexible, parts=parts)
         found = [self._attempt(choice, give_up=0.95 * self._hopeless(start))]
         if not found[0].clearly_beats(start, _SERVO_GAIN, _LEAST_GAIN):
             return start
@@ -178,7 +197,7 @@ class Search:
         return tuple(part for part in parts if part in self._parts)
 
     def _pays(self, richer: Candidate, plainer: Candidate, share: float) -> bool:
-        """Held-out blocks are a noisy judge, so a large gain on the fitted data settles what they leave open."""
+        """Held-out blocks are a noisy judge, so a large gain on the fitted data settles their doubts."""
         if richer.clearly_beats(plainer, share, _LEAST_GAIN):
             return True
         if richer.score > plainer.score and not self._scarce:

@@ -49,7 +49,8 @@ class Paths:
     ) -> None:
         self.dt, lead = dt, int(MAX_DELAY / dt) + 2
         self.positions: list[Floats] = []
-        rows, commands, self._firsts, self._known_from = [], [], [], []
+        rows: list[Floats] = []
+        commands, self._firsts, self._known_from = [], [], []
         for segment in (segment for segment in segments if segment.duration >= 2 * dt):
             whole, begin = origins.get(segment, segment), segment.time[0]
             before = int(min(begin - whole.time[0], PAST) / dt + 1e-6)

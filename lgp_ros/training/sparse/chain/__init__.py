@@ -1,4 +1,4 @@
-"""Finding a serial chain in the data: samples, then the geometry, then bodies that are physically possible."""
+"""Finding a serial chain in the data: samples, then the geometry, then bodies that can exist."""
 
 from lgp_ros.training.sparse.chain._bodies import ChainStart
 from lgp_ros.training.sparse.chain._description import describe_chain

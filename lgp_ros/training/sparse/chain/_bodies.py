@@ -22,10 +22,17 @@ class ChainStart(NamedTuple):
     projection: Projection
     links: Floats  # (n_q, 10): the logarithm of the mass, the centre, and the spreads' upper triangle
     joints: Floats  # (n_q, OWN): logarithms, but for the bias
-    drive: Floats  # (n_q, n_u): the input matrix
-    forces: Floats  # (n_q,): typical ones
-    speeds: Floats
-    travel: Floats
+    samples: Samples
+    gain: float = 1.0  # its error on held-out forces, over that of a constant mass
+
+    @property
+    def forces(self) -> Floats:
+        """Typical ones."""
+        return _typical_forces(self.projection, self.samples)
+
+    @property
+    def speeds(self) -> Floats:
+        return self.samples.v.std(axis=1)
 
     def set_prior(self, layout: Layout, mean: Floats, std: Floats, free_inputs: bool) -> None:
         """Centre the prior on this chain. Each joint has its own scale, since a wrist is no shoulder."""
@@ -37,7 +44,7 @@ class ChainStart(NamedTuple):
             "axes": (geometry.axes, 0.05),
             "offsets": (geometry.offsets, 0.05),
             "sliding": (geometry.sliding, 0),
-            "travel": (self.travel, 0),
+            "travel": (self.samples.travel[:, 0], 0),
             "log_link_mass": (self.links[:, 0], 0.5),
             "centres": (self.links[:, 1:4], 0.05),
             "spreads": (_spreads(self.links[..., None])[..., 0], 0.05 * np.triu(np.ones((3, 3))).ravel()),
@@ -53,19 +60,16 @@ class ChainStart(NamedTuple):
         }.items():
             means[name][:], stds[name][:] = level, spread
         # Gears may couple the joints. The first gain stays, as the unit of energy.
-        doubt = self.forces[:, None] * np.where(self.drive, 0.1, 0.01) * free_inputs
-        doubt.flat[np.flatnonzero(self.drive)[:1]] = 0
-        means["input"][:, 0], stds["input"][:, 0] = self.drive.ravel(), doubt.ravel()
+        drive = np.exp(geometry.log_sizes)[:, None] * self.samples.wiring
+        doubt = self.forces[:, None] * np.where(drive, 0.1, 0.01) * free_inputs
+        doubt.flat[np.flatnonzero(drive)[:1]] = 0
+        means["input"][:, 0], stds["input"][:, 0] = drive.ravel(), doubt.ravel()
 
 
 def make_start(found: Projection, samples: Samples) -> ChainStart:
     """Least squares on the same forces, under a weak prior for all that they leave open."""
-    sizes, paces, n_q = np.exp(found.geometry.log_sizes), samples.a.std(axis=1), len(samples.q)
-    forces, speeds, travel = (
-        sizes * np.where(samples.driven, 1, paces),
-        samples.v.std(axis=1),
-        samples.travel[:, 0],
-    )
+    forces, paces, n_q = _typical_forces(found, samples), samples.a.std(axis=1), len(samples.q)
+    speeds, travel = samples.v.std(axis=1), samples.travel[:, 0]
     masses = forces / paces / (travel * np.where(found.geometry.sliding, 1, _SIZE)) ** 2
     links = np.column_stack([np.log(masses / 3), np.zeros((n_q, 3)), *[np.full(n_q, _SIZE / 3)] * 6])
     links[:, 4:] *= np.eye(3).ravel()[_UPPER]
@@ -74,7 +78,8 @@ def make_start(found: Projection, samples: Samples) -> ChainStart:
     guess = np.append(links, joints)
     doubt = np.append(np.tile([2.0, *[_SIZE] * 9], n_q), np.column_stack([np.full((n_q, 4), 3.0), forces]))
     # The triangle of a QR decomposition holds all that the samples say.
-    root = np.linalg.qr(np.column_stack([found.design, found.target]), mode="r") / (3 * found.error + 1e-4)
+    rows = np.column_stack([found.design, found.target]) / (3 * found.error + 1e-4)
+    root = np.asarray(np.linalg.qr(rows, mode="r"))
 
     def split(whitened: Floats) -> tuple[Floats, Floats]:
         unknowns = guess + doubt * whitened
@@ -98,7 +103,11 @@ def make_start(found: Projection, samples: Samples) -> ChainStart:
     with np.errstate(over="ignore", invalid="ignore"):
         fitted = least_squares(misses, 0 * guess, slopes, ftol=1e-4, max_nfev=300).x
     found = found._replace(weights=weights(fitted))
-    return ChainStart(found, *split(fitted), sizes[:, None] * samples.wiring, forces, speeds, travel)
+    return ChainStart(found, *split(fitted), samples)
+
+
+def _typical_forces(found: Projection, samples: Samples) -> Floats:
+    return np.exp(found.geometry.log_sizes) * np.where(samples.driven, 1, samples.a.std(axis=1))
 
 
 def _spreads(links: Floats) -> Floats:

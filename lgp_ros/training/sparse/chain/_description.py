@@ -19,9 +19,8 @@ def describe_chain(model: Model) -> list[str]:
         normal = np.cross(before, axis)
         sine, other = np.linalg.norm(normal), f"that of {names[joint - 1]}" if joint else "the vertical"
         verb = "slides along" if named["sliding"][joint] else "turns about"
-        text = (
-            f"{names[joint]} {verb} an axis at {np.degrees(np.arcsin(min(sine, 1))):.0f} degrees to {other}"
-        )
+        angle = np.degrees(np.arcsin(np.minimum(sine, 1)))
+        text = f"{names[joint]} {verb} an axis at {angle:.0f} degrees to {other}"
         if joint and not named["sliding"][joint - 1 : joint + 1].any():
             offset = named["offsets"][joint]
             distance = (

@@ -32,7 +32,8 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
     if frame.position_scale.max() > _WIDEST_TURN:
         raise NoChain("the positions are too large to be radians or metres")
     samples = draw_samples(problem, problem.split.fitting, _FINAL_SAMPLES)
-    if samples.q.shape[1] < _SAMPLES_PER_JOINT * n_q:
+    held_out = draw_samples(problem, problem.split.held_out, _FINAL_SAMPLES)
+    if samples.q.shape[1] < _SAMPLES_PER_JOINT * n_q or held_out.q.shape[1] < 10:
         raise NoChain(f"there is too little motion to fix the geometry of {n_q} joints")
 
     random = np.random.default_rng(0)
@@ -43,27 +44,34 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
     found = [_from_random_starts(one.first(_SEARCH_SAMPLES), sizes, random) for one in wired]
     best, samples = min(zip(found, wired, strict=True), key=lambda pair: pair[0].error)
     few = samples.first(_SEARCH_SAMPLES)
-    if not insist and best.error > _plain_error(few, few):
+    plain = np.sqrt(np.mean(_plain_errors(few, few) ** 2))
+    if not insist and best.error > plain:
         raise NoChain("no geometry explains the inputs better than a constant mass does")
     best = _joint_by_joint(best, few, random)
     for _ in range(n_q // 2 - 1):
-        if _FOUND < best.error < _CLEAR * _plain_error(few, few):
+        if _FOUND < best.error < _CLEAR * plain:
             again = _joint_by_joint(_from_random_starts(few, sizes, random), few, random)
             best = min(best, again, key=lambda one: one.error)
     best = refine(best.geometry, samples, _ITERATIONS)
     start = make_start(best, samples)
-    if not insist:
-        held_out = draw_samples(problem, problem.split.held_out, _FINAL_SAMPLES)
-        held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized)
-        _require_gain(start.projection, samples, held_out, sizes, random)
-    return start
+    if insist:
+        return start
+    held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized)
+    errors = _held_out_errors(start.projection, held_out)
+    gain = _ratio(errors, _plain_errors(samples, held_out))
+    if not gain < _CLEAR:
+        raise NoChain("no geometry explains held-out forces clearly better than a constant mass does")
+    # With more joints, even a planar chain is easier to find this way.
+    if n_q == 2 and _ratio(errors, _held_out_errors(_planar(samples, sizes, random), held_out)) > _CLEAR:
+        raise NoChain("links in a plane explain the forces as well")
+    return start._replace(gain=gain)
 
 
 def _from_random_starts(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:
     """Until three end in the same best valley."""
     found: list[Projection] = []
     for _ in range(_STARTS_PER_JOINT * len(samples.q)):
-        sliding = 1.0 * (samples.travel[:, 0] < _USUAL_SLIDE * random.uniform(size=len(samples.q)))
+        sliding = (samples.travel[:, 0] < _USUAL_SLIDE * random.uniform(size=len(samples.q))).astype(float)
         found.append(
             refine(_random_geometry(samples, sizes, random)._replace(sliding=sliding), samples, _ITERATIONS)
         )
@@ -91,29 +99,26 @@ def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Genera
     return best
 
 
-def _require_gain(
-    best: Projection, samples: Samples, held_out: Samples, sizes: Floats, random: np.random.Generator
-) -> None:
-    def error_of(fitted: Projection) -> float:
-        return project(fitted.geometry, held_out)._replace(weights=fitted.weights).error
-
-    error, plain = error_of(best), _plain_error(samples, held_out)
-    if error > _CLEAR * plain:
-        raise NoChain(
-            f"the best geometry misses held-out forces by {error:.0%}, and a constant mass by {plain:.0%}"
-        )
-    if len(samples.q) > 2:  # with more joints, even a planar chain is easier to find this way
-        return
+def _planar(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:
     level = np.tile([0.0, 1.0, 0.0], (len(samples.q), 1))
     starts = [_random_geometry(samples, sizes, random)._replace(axes=level) for _ in range(3)]
-    planar = [refine(start, samples.first(_SEARCH_SAMPLES), _ITERATIONS, planar=True) for start in starts]
-    flat = refine(min(planar, key=lambda one: one.error).geometry, samples, 3, planar=True)
-    if error > _CLEAR * error_of(flat):
-        raise NoChain("a chain in a plane, as the shape joints is, explains the forces as well")
+    found = [refine(start, samples.first(_SEARCH_SAMPLES), _ITERATIONS, planar=True) for start in starts]
+    return refine(min(found, key=lambda one: one.error).geometry, samples, 3, planar=True)
 
 
-def _plain_error(fitting: Samples, tested: Samples) -> float:
-    """As `Projection.error`, for a constant mass."""
+def _held_out_errors(fitted: Projection, held_out: Samples) -> Floats:
+    again = project(fitted.geometry, held_out)
+    misses = (again.design @ fitted.weights - again.target).reshape(len(held_out.q), -1)[:, :-1]
+    return np.sqrt(np.mean(misses**2, axis=1))
+
+
+def _ratio(errors: Floats, others: Floats) -> float:
+    """A geometric mean, since no model does well on a wrist that friction rules."""
+    return float(np.exp(np.mean(np.log(errors / others))))
+
+
+def _plain_errors(fitting: Samples, tested: Samples) -> Floats:
+    """For each joint, as `Projection.error` for a constant mass."""
     misses = []
     for joint, driven in enumerate(fitting.driven):
         rows = []
@@ -122,7 +127,7 @@ def _plain_error(fitting: Samples, tested: Samples) -> float:
             target = samples.u[joint] if driven else samples.a[joint] / samples.a[joint].std()
             rows.append((terms if driven else np.delete(terms, joint, axis=1), target))
         misses.append(rows[1][0] @ np.linalg.lstsq(*rows[0], rcond=1e-6)[0] - rows[1][1])
-    return float(np.sqrt(np.mean(np.square(misses))))
+    return np.sqrt(np.mean(np.square(misses), axis=1))
 
 
 def _random_geometry(samples: Samples, sizes: Floats, random: np.random.Generator) -> Geometry:

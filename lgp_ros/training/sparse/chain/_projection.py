@@ -74,7 +74,7 @@ def project(geometry: Geometry, samples: Samples) -> Projection:
         forces = each_power(at.screws, _wrenches(links, twists, changes)) * np.tri(n_q).T[:, :, None]
         design[:, :-1, moment : 10 * n_q : 10] = forces.swapaxes(1, 2)
         # A last row holds an idle joint's mean inertia at its size, or else no mass at all would fit it.
-        for joint in idle:
+        for joint in idle.tolist():
             screw = at.screws[0][joint], at.screws[1][joint]
             inertia = power(screw, links.times(np, screw)).mean(axis=-1)
             design[joint, -1, 10 * joint + moment : 10 * n_q : 10] = inertia[joint:]

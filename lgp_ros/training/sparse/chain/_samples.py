@@ -35,7 +35,7 @@ class Samples(NamedTuple):
 
     @property
     def driven(self) -> np.ndarray:
-        return self.wiring.any(axis=1)
+        return np.asarray(self.wiring.any(axis=1))
 
     @property
     def own_terms(self) -> Floats:
@@ -75,7 +75,7 @@ def wirings(frame: Frame, samples: Samples, forces: Floats | None) -> list[Float
     if set(frame.input_names) <= set(frame.position_names):
         choices = [tuple(map(frame.position_names.index, frame.input_names))]
     else:
-        in_order = combinations(range(n_q), n_u)
+        in_order: list[tuple[int, ...]] = list(combinations(range(n_q), n_u))
         choices = sorted(in_order, key=lambda joints: -np.abs(pushes[joints, range(n_u)]).sum())[
             :_MOST_WIRINGS
         ]

@@ -1,0 +1,91 @@
+"""Finding the geometry of MuJoCo's mechanisms from positions and inputs alone."""
+
+import dataclasses
+
+import mujoco
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+from benchmarks import mechanisms
+from lgp_ros import LgpError, Settings, evaluate, train
+from lgp_ros.report import write_report
+from lgp_ros.simulation import Pendulum, SoftSegment, record
+from lgp_ros.training import summary
+from lgp_ros.training._problem import Problem
+from lgp_ros.training._scaling import make_frame
+from lgp_ros.training._split import split_segments
+from lgp_ros.training.sparse.chain import NoChain, find_chain
+
+GAINS = np.array([2.0, -0.5, 7.0])
+
+
+@threadpool_limits.wrap(limits=1)
+def search(recording):
+    frame = make_frame(recording, recording.segments, (), False)
+    split = split_segments(recording.segments, 0.02, frame.position_scale)
+    return find_chain(Problem(frame, split, 0.02, 0.0, 0.02), None, insist=False)
+
+
+def cosines(axes):
+    return np.abs(np.sum(axes[1:] * axes[:-1], axis=1))
+
+
+def test_default_training_learns_an_arm_from_currents_of_unknown_gain(tmp_path):
+    robot = mechanisms.mechanism(3, 0)
+    model = train([mechanisms.record(robot, 60, 0, gains=GAINS)[0]])
+    test, truth = mechanisms.record(robot, 12, 1, gains=GAINS)
+    result, inputs = evaluate(model, [test]), test.segments[0].inputs
+    assert model.info["chosen"]["shape"] == "chain"
+    assert result.score < 0.01 and not result.failed.any()
+    assert ((model.inputs_for(*truth) - inputs).std(axis=0) < 0.05 * inputs.std(axis=0)).all()
+    assert list(result.as_dict()["input_errors"]) == ["u1", "u2", "u3"]
+    assert max(result.input_errors.values()) < 0.1
+    write_report(model, [test], result, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "q3 slides along an axis" in summary(model) and "q3 slides" in page and "Inverse dynamics" in page
+
+
+@pytest.mark.parametrize(("joints", "seed", "passive"), [(7, 0, ()), (3, 1, (2,))])
+def test_the_axes_are_found(joints, seed, passive):
+    robot = mechanisms.mechanism(joints, seed, passive=passive)
+    geometry = search(mechanisms.record(robot, 60, 0)[0]).projection.geometry
+    np.testing.assert_array_equal(geometry.sliding, robot.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE)
+    np.testing.assert_allclose(cosines(geometry.axes), cosines(robot.jnt_axis), atol=0.05)
+
+
+def test_the_same_data_gives_the_same_chain():
+    recording = mechanisms.record(mechanisms.mechanism(3, 4), 30, 0)[0]
+    np.testing.assert_array_equal(search(recording).links, search(recording).links)
+
+
+def test_what_is_no_chain_in_space_says_why():
+    arm = mechanisms.record(mechanisms.mechanism(3, 4), 30, 0)[0]
+    (segment,) = arm.segments
+    for recording, reason in (
+        (record(Pendulum(links=2), 30, amplitude=1.2, noise=1e-3), "in a plane"),
+        (dataclasses.replace(arm, segments=(segment.between(3, 4.6),)), "too little motion"),
+        (
+            dataclasses.replace(arm, segments=(dataclasses.replace(segment, inputs=segment.inputs[::-1]),)),
+            "constant mass",
+        ),
+        (
+            dataclasses.replace(
+                arm, segments=(dataclasses.replace(segment, positions=57 * segment.positions),)
+            ),
+            "radians",
+        ),
+    ):
+        with pytest.raises(NoChain, match=reason):
+            search(recording)
+
+
+def test_a_chain_that_was_asked_for_and_cannot_be_is_refused():
+    recording = record(SoftSegment(), 10)
+    (segment,) = recording.segments
+    bends = dataclasses.replace(segment, positions=segment.positions[:, :2])
+    with pytest.raises(LgpError, match="more inputs than joints"):
+        train(
+            [dataclasses.replace(recording, position_names=("dx", "dy"), segments=(bends,))],
+            Settings(shape="chain"),
+        )
