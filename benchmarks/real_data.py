@@ -12,12 +12,13 @@ SETS = {
     "free_swing": ("free_swing", ("q1", "q2"), ()),
     "soft_trunk": ("soft_trunk", ("x3", "z3"), SERVOS),
     "furuta": ("furuta", ("q1", "q2"), ("u1",)),
+    "tx40": ("tx40", tuple(f"q{index}" for index in range(1, 7)), SERVOS),
     "servo_xl330": ("servo_xl330", ("q1",), ("u1", "u2")),
     "soft_trunk_dc": ("soft_trunk_dc", ("x3", "z3"), SERVOS),
     "soft_pneumatic": ("soft_pneumatic", ("kx", "ky"), ("p1", "p2", "p3")),
     "soft_trunk_six": ("soft_trunk", ("x1", "z1", "x2", "z2", "x3", "z3"), SERVOS),
 }
-HORIZONS = {"furuta": 0.3}  # seconds, where they are not 5
+HORIZONS = {"furuta": 0.3, "tx40": 0.5}  # seconds, where they are not 5
 
 
 def paths(name, pattern):

@@ -7,6 +7,7 @@ import numpy as np
 from lgp_ros.training._problem import Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import STEPS, sample_period
+from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
@@ -18,7 +19,13 @@ _SERVO_PARTS = ("drive", "curve", "sticking")
 _PART_GAIN, _SERVO_GAIN = 0.015, 0.1  # shares of the error
 _LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
 _FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
-_RUNAWAY, _REACH, _DECISIVE, _NEAR_PERFECT = 1.5, 0.5, 0.05, 0.015  # errors in standard deviations
+_RUNAWAY, _REACH, _ASTRAY, _DECISIVE, _NEAR_PERFECT = (
+    1.5,
+    1.0,
+    0.5,
+    0.05,
+    0.015,
+)  # errors in standard deviations
 _LONGEST_CHAIN_STEP = 0.04
 _PROVEN = 0.6  # see `ChainStart.gain`
 _MOST_MOVES = 3
@@ -98,7 +105,7 @@ class Search:
         found = self._attempt(choice)
         # A chain that explains the forces and still goes astray is unstable, not wrong.
         return [
-            self._attempt(choice) if self._shorten(found, _REACH if self._is_proven else _RUNAWAY) else found
+            self._attempt(choice) if self._shorten(found, _ASTRAY if self._is_proven else _RUNAWAY) else found
         ]
 
     @property
@@ -116,11 +123,11 @@ class Search:
         model = self._fitter.problem.model(best.fit.dynamics(), best.choice.dt, best.fit.delay)
         trials = self._fitter.problem.split.trials(model.timing())
         misses = (trials.rollout(model).positions - trials.measured) / model.frame.position_scale
-        errors = np.median(np.fmin(np.sqrt(np.mean(misses**2, axis=2)), _RUNAWAY), axis=0)
-        horizon = round(max(int(np.argmax(errors > _REACH)), 10) * model.dt, 6)
+        errors = np.median(np.fmin(np.sqrt(np.mean(misses**2, axis=2)), DIVERGED), axis=0)
+        horizon = round(max(int(np.argmax(np.append(errors, np.inf) > 2 * worst)), 10) * model.dt, 6)
         self._fitter.shorten(horizon)
-        if self._settings.refine_horizon < 0:
-            self._horizons = (self._horizons[0], *(one for one in self._horizons[1:] if one <= 1.5 * horizon))
+        if self._settings.refine_horizon < 0 and self._horizons[-1] > 2 * horizon:
+            self._horizons = (*(rung for rung in self._horizons if rung < horizon), 2 * horizon)
         return True
 
     def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
@@ -141,7 +148,8 @@ class Search:
         return _clearly_better(self._vary(best, flexible=True), best)
 
     def _choose_parts(self, best: Candidate) -> Candidate:
-        if self._fitter.runs_away:  # hidden states would learn the controller that held the robot
+        if self._fitter.runs_away and best.choice.shape == "chain":
+            # Hidden states would learn the controller that held the arm, and spoil its inverse dynamics.
             return self._try_part(best, "sticking", _PART_GAIN)
         best = self._try_part(self._try_servo(self._try_soft_parts(best)), "sticking", _PART_GAIN)
         return self._prune(self._try_part(best, "offset", 2 * _PART_GAIN))
