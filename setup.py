@@ -21,7 +21,7 @@ ROS_PACKAGES = [
 ]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
 ARROW = "pyarrow<26"  # 26 needs NumPy 2 and does not declare it, while Humble and Jazzy need NumPy 1
-TEST = ["casadi", "hypothesis", "mcap", "mujoco", "psutil", ARROW, "pytest", "pytest-xdist", "scikit-learn"]
+TEST = ["do-mpc", "hypothesis", "mcap", "mujoco", "psutil", ARROW, "pytest", "pytest-xdist", "scikit-learn"]
 
 
 def files(folder, pattern):
@@ -35,7 +35,7 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=find_packages(include=["lgp_ros", "lgp_ros.*"]),
-    package_data={"": ["*.css", "*.html", "py.typed"]},
+    package_data={"": ["*.c", "*.css", "*.h", "*.html", "py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/lgp_ros"]),
         ("share/lgp_ros", ["package.xml"]),
@@ -45,6 +45,7 @@ setup(
     ],
     install_requires=[
         "backports.zstd; python_version < '3.14'",
+        "casadi>=3.7",
         "jax>=0.6.2",
         "lz4",
         "matplotlib",
@@ -56,7 +57,7 @@ setup(
     ],
     extras_require={
         "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_PACKAGES],
-        "casadi": ["casadi"],
+        "casadi": [],  # it is always installed
         "parquet": [ARROW],
         "test": TEST,
         "dev": [*TEST, "import-linter", "mypy", "ruff", "types-PyYAML"],

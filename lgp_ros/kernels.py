@@ -14,7 +14,7 @@ Pass a `Design`, or the name of one in `DESIGNS`, as `Settings(kernel=...)`.
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from lgp_ros.model.exact import Constant, Design, Kernel, Linear, SquaredExponential
+from lgp_ros.model.design import Constant, Design, Kernel, Linear, SquaredExponential
 
 __all__ = ["DESIGNS", "Constant", "Design", "Kernel", "Linear", "SquaredExponential"]
 

@@ -13,6 +13,11 @@ ROS_IS_REQUIRED = bool(os.environ.get("CI")) and platform.machine() == "x86_64"
 collect_ignore = ["nodes"] if why_no_ros() and not ROS_IS_REQUIRED else []
 
 
+def pytest_configure(config):
+    # The tests compile many forms of model, which would crowd the user's own out of the cache.
+    os.environ["XDG_CACHE_HOME"] = str(config.rootpath / ".pytest_cache" / "compiled")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     # The nodes run in real time and mostly wait, so `make test` runs all the rest beside them.
@@ -33,9 +38,6 @@ def _probe(tmp_path_factory):
     logs = tmp_path_factory.mktemp("nodes")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.getbasetemp() / "ros_log"))
-        # Node processes then compile each function once for the whole test run.
-        patch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "jax_cache"))
-        patch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
         with Probe(logs, f"/test_{uuid.uuid4().hex[:8]}") as probe:
             yield probe
     for process in probe.processes:

@@ -15,7 +15,7 @@ _COMMANDS = {
     "predict": "roll a model out under planned inputs",
     "evaluate": "score a model on recordings",
     "inspect": "describe a recording or a model",
-    "export": "write a model's step as a CasADi function",
+    "export": "write a model's step as C, or as a CasADi function",
 }
 
 

@@ -1,4 +1,4 @@
-"""Learned dynamics: engines, rollouts, uncertainty and the model file. JAX and NumPy only."""
+"""Learned dynamics: engines, rollouts, uncertainty and the model file."""
 
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame

@@ -1,18 +1,25 @@
 """Checks on the arrays that users pass to a model."""
 
+import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros.model._precision import is_traced
+
+
+def is_traced(*values: Any) -> bool:
+    """Whether the caller is inside `jax.jit`, `vmap` or `grad`. One who has not imported JAX is not."""
+    # Another thread may be in the middle of importing it.
+    tracer = getattr(sys.modules.get("jax.core"), "Tracer", None)
+    return tracer is not None and any(isinstance(value, tracer) for value in values)
 
 
 def array_module(*values: Any) -> Any:
     """NumPy, unless the caller is inside a JAX transformation."""
-    return jax.numpy if is_traced(*values) else np
+    return sys.modules["jax.numpy"] if is_traced(*values) else np
 
 
 def checked(label: str, value: Any, names: Sequence[str], per_step: bool = False) -> Any:
@@ -44,4 +51,4 @@ def flat(value: Any, batch: tuple[int, ...], trailing: int, xp: Any) -> Any:
     rest = value.shape[value.ndim - trailing :]
     if value.shape != batch + rest:
         value = xp.broadcast_to(value, batch + rest)
-    return value.reshape(int(np.prod(batch)) if batch else 1, *rest)
+    return value.reshape(math.prod(batch), *rest)

@@ -2,60 +2,53 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
-
-import jax
-import jax.numpy as jnp
-from jax import Array
+from typing import Any, Literal
 
 from lgp_ros._types import Floats
-from lgp_ros.model._memory import NO_MEMORY, Memory
-from lgp_ros.model._sensitivity import Sensitivity, linearize_paths
+from lgp_ros.model._sensitivity import Sensitivity
+from lgp_ros.model.equations import NO_MEMORY, Memory
 
 Quantity = Literal["lagrangian", "force", "momentum", "energy"]
 
-# Newton has converged once it moves the next position by less than this many standard deviations.
-TOLERANCE = 1e-8
-MAX_ITERATIONS = 30
-
 
 class Dynamics(abc.ABC):
-    """A posterior over a Lagrangian and a force. Subclasses are immutable JAX pytrees.
+    """An immutable posterior over a Lagrangian and a force, on NumPy arrays.
 
-    Methods that take `Array`s are traced, for one point unless they say otherwise. Their `u` and
-    `inputs` are what `memory` makes of the inputs: see `Memory.acting`.
+    `paths` are `(B, T + 2, n_q)`, and `acting` `(B, T + 1, ...)` is what `memory` makes of their inputs.
     """
 
-    batch_width: ClassVar[int] = 16  # rollouts that one compiled call advances together
-    elementary: ClassVar[bool] = False  # whether `solve` does without linear-algebra libraries
     memory: Memory = NO_MEMORY
 
     @abc.abstractmethod
-    def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
-        """The discrete momenta at both ends of one step of length `h`, by the posterior mean.
+    def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
+        """The paths that continue `start` `(B, 2, n_q)` under `inputs` `(B, T + 1, n_u)`.
 
-        With the discrete Lagrangian `L` and forces `F` they are `-D1 L - F-` and `D2 L + F+`. The
-        discrete Euler-Lagrange residual is one step's end momentum less the next step's start momentum.
+        `hidden` `(B, size)` is the hidden state in the first step. A path is NaN from the first step at
+        which Newton's method did not converge.
         """
 
     @abc.abstractmethod
-    def lagrangian(self, q: Array, v: Array) -> Array:
-        """The posterior mean of `L(q, v)`."""
+    def estimate(self, quantity: Quantity, q: Floats, v: Floats, acting: Floats) -> tuple[Floats, Floats]:
+        """Posterior means and variances at N points, each `(N,)` or `(N, n_q)`.
 
-    @abc.abstractmethod
-    def force(self, q: Array, v: Array, u: Array) -> Array:
-        """The posterior mean of `F(q, v, u)`."""
-
-    @abc.abstractmethod
-    def variance(self, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Floats:
-        """Posterior variances of `mean(quantity, ...)` at N points: `(N,)` or `(N, n_q)`."""
-
-    @abc.abstractmethod
-    def residual_factor(self, paths: Floats, inputs: Floats, h: float) -> Floats:
-        """A square root `(B, T, n_q, R)` of the posterior covariance of the T residuals along each path.
-
-        `paths` is `(B, T + 2, n_q)` and `inputs` is `(B, T + 1, n_u)`.
+        The energy is `v . dL/dv - L`, counted from rest at the origin: the training data's centre.
         """
+
+    @abc.abstractmethod
+    def energy(self, q: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
+        """Its mean at N points, and the slopes of that by `q` and by `v`."""
+
+    @abc.abstractmethod
+    def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
+        """How each step responds."""
+
+    @abc.abstractmethod
+    def sensitivity(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:
+        """That, and a square root `(B, T, n_q, R)` of the posterior covariance of each path's residuals."""
+
+    @abc.abstractmethod
+    def traceable(self) -> Any:
+        """The posterior mean for JAX, as a `Traceable`."""
 
     @abc.abstractmethod
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:
@@ -65,6 +58,10 @@ class Dynamics(abc.ABC):
     @abc.abstractmethod
     def from_file(cls, description: Mapping[str, Any], arrays: Mapping[str, Floats]) -> "Dynamics":
         """The inverse of `to_file`."""
+
+    @abc.abstractmethod
+    def check(self, n_q: int, n_u: int) -> None:
+        """Raise unless it can be evaluated for this many positions and inputs."""
 
     @property
     def fixed_step(self) -> bool:
@@ -76,15 +73,6 @@ class Dynamics(abc.ABC):
         """`J`, `arbitrary` (right up to a positive factor) or `unidentified` (not even that)."""
         return "arbitrary"
 
-    def mean(self, quantity: Quantity, q: Array, v: Array, u: Array) -> Array:
-        """The energy is `v . dL/dv - L`, counted from rest at the origin: the training data's centre."""
-        if quantity == "force":
-            return self.force(q, v, u)
-        value, momentum = jax.value_and_grad(self.lagrangian, 1)(q, v)
-        if quantity == "energy":
-            return v @ momentum - value + self.lagrangian(jnp.zeros_like(q), jnp.zeros_like(v))
-        return momentum if quantity == "momentum" else value
-
     def stored_energy(self, q: Any, acting: Any) -> Any:
         """The energy `(...)` in the hidden state, for `q` and `acting` with any leading axes."""
         return 0.0
@@ -92,39 +80,3 @@ class Dynamics(abc.ABC):
     def unexplained(self, paths: Floats, acting: Floats, h: float) -> Floats:
         """The force `(B, T, n_q)` that the model lacks along measured paths. Only an offset needs it."""
         raise NotImplementedError
-
-    def sensitivity(self, paths: Floats, inputs: Floats, h: float) -> tuple[Sensitivity, Floats]:
-        """All that uncertainty needs: how each step responds, and `residual_factor`."""
-        return linearize_paths(self, paths, inputs, h), self.residual_factor(paths, inputs, h)
-
-    def end_momentum(self, q_start: Array, q_end: Array, u: Array, h: Array) -> Array:
-        """The second of `momenta`, with a batch on the last axis."""
-        return jax.vmap(self.momenta, (-1, -1, -1, None), -1)(q_start, q_end, u, h)[1]
-
-    def solve(self, q: Array, p: Array, guess: Array, u: Array, h: Array) -> tuple[Array, Array, Array]:
-        """One implicit step from position `q` and momentum `p`, with a batch on the last axis.
-
-        Returns the next position, the next momentum, and whether Newton's method converged.
-        """
-
-        def one(q: Array, p: Array, guess: Array, u: Array) -> tuple[Array, Array, Array]:
-            def both(q_next: Array) -> tuple[Any, Any]:
-                return (self.momenta(q, q_next, u, h),) * 2
-
-            def iterate(state: Any) -> Any:
-                q_next, _, _, count = state
-                (start_slope, end_slope), (start, end) = jax.jacfwd(both, has_aux=True)(q_next)
-                change = jnp.linalg.solve(start_slope, p - start)
-                return q_next + change, end + end_slope @ change, jnp.abs(change).max(), count + 1
-
-            # Exact Newton squares the error with its last update, so it can stop earlier. It also
-            # must: rounding in an ill-conditioned kernel sum can exceed the tolerance itself.
-            enough = 100 * TOLERANCE
-            q_next, p_next, change, _ = jax.lax.while_loop(
-                lambda state: (state[2] > enough) & (state[3] < MAX_ITERATIONS),
-                iterate,
-                (guess, p, jnp.full((), jnp.inf, q.dtype), jnp.int32(0)),
-            )
-            return q_next, p_next, change <= enough
-
-        return jax.vmap(one, -1, -1)(q, p, guess, u)

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from lgp_ros._errors import LgpError
@@ -16,14 +15,11 @@ from lgp_ros._limits import MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
-from lgp_ros.model._precision import float64
 from lgp_ros.model._uncertainty import Noise
-from lgp_ros.model.exact import ExactDynamics
 from lgp_ros.model.sparse import SparseDynamics
 
 FORMAT, VERSION = "lgp_ros model", 2
 _HEADER = "model.json"
-_ENGINES: dict[str, type[Dynamics]] = {"sparse": SparseDynamics, "exact": ExactDynamics}
 _NAMES = ("position_names", "input_names", "periodic")
 _NUMBERS = ("dt", "delay", "smoothing")
 _TOO_LARGE = f"is larger than the limit of {MAX_MODEL_BYTES >> 20} MiB for a model. Is it the right file?"
@@ -38,7 +34,7 @@ def pack(fields: Mapping[str, Any]) -> bytes:
         "version": VERSION,
         **{key: frame[key] for key in _NAMES},
         **{key: fields[key] for key in _NUMBERS},
-        "engine": next(name for name, engine in _ENGINES.items() if isinstance(dynamics, engine)),
+        "engine": "sparse" if isinstance(dynamics, SparseDynamics) else "exact",
         "dynamics": description,
         "info": fields["info"],
     }
@@ -107,6 +103,14 @@ def _arrays(archive: zipfile.ZipFile, group: str) -> dict[str, Floats]:
     return arrays
 
 
+def _engine(name: str) -> type[Dynamics]:
+    if name == "sparse":
+        return SparseDynamics
+    from lgp_ros.model.exact import ExactDynamics  # only this one needs JAX
+
+    return {"exact": ExactDynamics}[name]
+
+
 def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> dict[str, Any]:
     frame = Frame(**(frame_arrays | {key: tuple(map(str, header[key])) for key in _NAMES}))
     noise, numbers = Noise(**noise_arrays), {key: float(header[key]) for key in _NUMBERS}
@@ -118,11 +122,9 @@ def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> 
     dt, delay, smoothing = numbers.values()
     if not (1e-6 <= dt < np.inf and 0 <= delay <= 1e4 * dt and 0 <= smoothing <= 1e4):
         raise ValueError("its step or delay is out of range")
-    dynamics = _ENGINES[header["engine"]].from_file(header["dynamics"], weights)
-    with float64():
-        q, u, memory = np.zeros(n_q), np.zeros(n_u), dynamics.memory
-        momentum, _ = jax.eval_shape(dynamics.momenta, q, q, memory.at_rest(q, u), dt)
-    per_position = (momentum, frame.position_centre, frame.position_scale, noise.process, noise.measurement)
+    dynamics = _engine(header["engine"]).from_file(header["dynamics"], weights)
+    dynamics.check(n_q, n_u)
+    per_position = (frame.position_centre, frame.position_scale, noise.process, noise.measurement)
     per_input = (frame.input_centre, frame.input_scale)
     if any(part.shape != (n_q,) for part in per_position) or any(part.shape != (n_u,) for part in per_input):
         raise ValueError("its arrays do not match its names")

@@ -14,19 +14,18 @@ from lgp_ros._files import write_atomically
 from lgp_ros._limits import MAX_STEPS
 from lgp_ros._types import Floats
 from lgp_ros.model import _state_space
-from lgp_ros.model._arguments import array_module, checked, common_batch, flat
+from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_traced
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._file import pack, read_file, unpack
 from lgp_ros.model._frame import Frame
-from lgp_ros.model._inverse import inputs_for
 from lgp_ros.model._novelty import Seen
 from lgp_ros.model._past import recall, usable_past
-from lgp_ros.model._precision import is_traced
 from lgp_ros.model._quantities import Estimate, estimate
 from lgp_ros.model._rollout import Rollout, Track
 from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
+from lgp_ros.model.sparse._inverse import inputs_for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -208,7 +207,7 @@ class Model:
             raise LgpError(f"inputs_for needs a sparse model, and this one is {self.method}.")
         batch, (q, v, a) = self._rows(q=q, v=v, a=a)
         frame, scale = self.frame, self.frame.position_scale
-        inputs = inputs_for(self.dynamics, frame.standard_positions(q), v / scale, a / scale)
+        inputs = inputs_for(self.dynamics.equations, frame.standard_positions(q), v / scale, a / scale)
         return (frame.input_centre + frame.input_scale * inputs).reshape(*batch, len(frame.input_names))
 
     def novelty(self, q: ArrayLike, v: ArrayLike) -> Floats:

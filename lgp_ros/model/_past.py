@@ -9,8 +9,8 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
-from lgp_ros.model._memory import Memory
 from lgp_ros.model._timing import Measured, Timing, resample
+from lgp_ros.model.equations._memory import Memory
 
 PAST = 10.0  # seconds that set the hidden state
 _GAP = 5  # usual intervals between samples, and at least two steps

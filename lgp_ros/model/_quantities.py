@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._frame import Frame
-from lgp_ros.model._pointwise import map_points
 
 
 class Estimate(NamedTuple):
@@ -25,12 +23,8 @@ def estimate(
         for part in (frame.standard_positions(q), v / frame.position_scale, frame.standard_inputs(u))
     ]
     rows[2] = dynamics.memory.at_rest(rows[0], rows[2])
-    mean = map_points(_mean, dynamics, *rows, static=(quantity,))
-    std = np.sqrt(np.maximum(dynamics.variance(quantity, *rows), 0))
+    mean, variance = dynamics.estimate(quantity, *rows)
+    std = np.sqrt(np.maximum(variance, 0))
     # Forces and momenta are energy per unit of position or velocity, so they scale inversely.
     scale = frame.position_scale if quantity in ("force", "momentum") else 1.0
     return Estimate(*((part / scale).reshape((*batch, *part.shape[1:])) for part in (mean, std)))
-
-
-def _mean(quantity: Quantity, dynamics: Dynamics, q: Array, v: Array, u: Array) -> Array:
-    return dynamics.mean(quantity, q, v, u)

@@ -4,20 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS_WITH_STD
 from lgp_ros._types import Floats
+from lgp_ros.model._arguments import array_module
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
-from lgp_ros.model._pointwise import map_points
-from lgp_ros.model._precision import is_traced
 from lgp_ros.model._sensitivity import intervals
-from lgp_ros.model._simulate import simulate
-from lgp_ros.model._traced import energy_traced, simulate_traced, step_energy
 from lgp_ros.model._uncertainty import Noise, Spread, position_variance
 
 _STEPS_AT_ONCE = 2048  # of all rollouts whose spread is in memory together, for two coordinates
@@ -30,16 +25,18 @@ class Track:
         self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, hidden: Any, inputs: Any, h: float
     ) -> None:
         self._dynamics, self._frame, self._noise, self._h = dynamics, frame, noise, h
-        self._traced = is_traced(start, hidden, inputs)
-        self._xp: Any = jax.numpy if self._traced else np
+        self._xp = array_module(start, hidden, inputs)
+        self._traced = self._xp is not np
         # Velocity and energy at the last step need one step more, with the last input held.
         self._inputs = self._xp.concatenate([inputs, inputs[:, -1:]], axis=1)
         self._first_hidden = hidden
         self._paths: Any
         if self._traced:
-            self._paths, self.hidden = simulate_traced(dynamics, start, hidden, self._inputs, h)
+            from lgp_ros.model.backends.jax._traced import simulate_traced
+
+            self._paths, self.hidden = simulate_traced(dynamics.traceable(), start, hidden, self._inputs, h)
         else:
-            self._paths = simulate(dynamics, start, hidden, self._inputs, h)
+            self._paths = dynamics.simulate(start, hidden, self._inputs, h)
         self.positions = frame.own_positions(self._paths[:, 1:-1])
 
     @cached_property
@@ -58,7 +55,12 @@ class Track:
     @cached_property
     def energy(self) -> Any:
         # The midpoint rule conserves the energy at the middle of each step; at the ends it would ripple.
-        body = energy_traced(self._dynamics, self._paths, self._h) if self._traced else self._energy[0]
+        if self._traced:
+            from lgp_ros.model.backends.jax._traced import energy_traced
+
+            body: Any = energy_traced(self._dynamics.traceable(), self._paths, self._h)
+        else:
+            body = self._energy[0]
         return _between(body + self._dynamics.stored_energy(_between(self._paths), self._acting))
 
     @cached_property
@@ -70,7 +72,7 @@ class Track:
     def energy_std(self) -> Floats:
         covariance, slope = self._covariance, self._energy[1]
         start, end, u = intervals(self._paths, self._acting)
-        own = self._dynamics.variance("energy", (start + end) / 2, (end - start) / self._h, u)
+        own = self._dynamics.estimate("energy", (start + end) / 2, (end - start) / self._h, u)[1]
         from_state = np.einsum("bti,btij,btj->bt", slope, covariance, slope)
         return _between(np.sqrt(np.maximum(own.reshape(from_state.shape) + from_state, 0)))
 
@@ -94,7 +96,8 @@ class Track:
     @cached_property
     def _energy(self) -> tuple[Floats, Floats]:
         start, end, _ = intervals(self._paths, self._inputs)
-        value, slope = map_points(_energy_and_slope, (self._dynamics, self._h), np.hstack([start, end]))
+        value, by_q, by_v = self._dynamics.energy((start + end) / 2, (end - start) / self._h)
+        slope = np.hstack([by_q / 2 - by_v / self._h, by_q / 2 + by_v / self._h])
         return value.reshape(self._inputs.shape[:2]), slope.reshape(*self._inputs.shape[:2], -1)
 
     @cached_property
@@ -167,7 +170,3 @@ class Rollout:
 
 def _between(per_step: Any) -> Any:
     return (per_step[:, :-1] + per_step[:, 1:]) / 2
-
-
-def _energy_and_slope(shared: tuple[Dynamics, Array], ends: Array) -> tuple[Array, Array]:
-    return jax.value_and_grad(step_energy, 2)(*shared, ends)

@@ -1,14 +1,10 @@
 """How a path responds to small changes, by the implicit function theorem on each step's residual."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from lgp_ros._types import Floats
-from lgp_ros.model._pointwise import map_points
 
 
 class Sensitivity(NamedTuple):
@@ -24,11 +20,6 @@ def intervals(paths: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
     rows = inputs.shape[0] * inputs.shape[1]
     start, end, u = (part.reshape(rows, part.shape[-1]) for part in (paths[:, :-1], paths[:, 1:], inputs))
     return start, end, u
-
-
-def linearize_paths(dynamics: Any, paths: Floats, inputs: Floats, h: float) -> Sensitivity:
-    slopes = map_points(_momentum_slopes, (dynamics, h), *intervals(paths, inputs))
-    return solve_slopes(slopes.reshape(*inputs.shape[:2], *slopes.shape[1:]))
 
 
 def solve_slopes(slopes: Floats) -> Sensitivity:
@@ -81,9 +72,3 @@ def _invert(matrices: Floats) -> Floats:
     with np.errstate(all="ignore"):
         usable = (np.abs(np.linalg.det(matrices)) > 0)[..., None, None]
     return np.where(usable, np.linalg.inv(np.where(usable, matrices, np.eye(matrices.shape[-1]))), np.nan)
-
-
-def _momentum_slopes(shared: tuple[Any, Array], q_start: Array, q_end: Array, u: Array) -> Array:
-    dynamics, h = shared
-    slopes = jax.jacfwd(lambda *point: jnp.stack(dynamics.momenta(*point, h)), (0, 1, 2))(q_start, q_end, u)
-    return jnp.concatenate(slopes, axis=-1)

@@ -5,18 +5,11 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.model._arguments import array_module, checked, common_batch, flat
-from lgp_ros.model._memory import Memory
-from lgp_ros.model._pointwise import map_points
-from lgp_ros.model._precision import is_traced
-from lgp_ros.model._sensitivity import linearize_paths
+from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_traced
 
 if TYPE_CHECKING:
     from lgp_ros.model._model import Model
@@ -87,31 +80,19 @@ def linearize(model: "Model", x: Any, u: Any) -> tuple[Floats, Floats, Floats]:
     acting_by = felt_by.reshape(2 * n_u, len(unit)) / np.tile(frame.input_scale, 2)[:, None]
     hidden_by = np.zeros((len(path), 0, len(unit)))
     if memory.size:
+        from lgp_ros.model.backends.jax._derivatives import hidden_slopes
+
         known = (now.hidden - centre) / scale, path[:, 1], acting.reshape(len(path), 2 * n_u)
-        acting, by_known = map_points(_hidden_step, (memory, h), *known)
+        acting, by_known = hidden_slopes(memory, h, *known)
         both_by = by_known @ np.vstack([unit[end:size] / scale[:, None], positions_by[n_q:], acting_by])
         acting_by, hidden_by = both_by[:, : -memory.size], both_by[:, -memory.size :] * scale[:, None]
-    slopes = linearize_paths(model.dynamics, path, acting, h)
+    slopes = model.dynamics.linearize(path, acting, h)
     standard_by = slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ acting_by
     next_by = standard_by * frame.position_scale[:, None]
     shift = np.broadcast_to(commands[n_u:], (len(path), end - 2 * n_q, len(unit)))
     jacobian = np.concatenate([next_by, (next_by - position) / h, shift, hidden_by], axis=1)
     jacobian = jacobian.reshape(*batch, size, -1)
     return x_next, jacobian[..., :size], jacobian[..., size:]
-
-
-def _hidden_step(shared: tuple[Memory, Array], hidden: Array, q: Array, inputs: Array) -> tuple[Array, Array]:
-    """What acts in the last step and in this one; and the slopes of those and of the next hidden state."""
-    memory, h = shared
-
-    def outputs(hidden: Array, q: Array, inputs: Array) -> tuple[Array, Array]:
-        before, now = jnp.split(inputs, 2)
-        following = memory.advance(jnp, hidden, q, now, h)
-        acting = jnp.stack([memory.acting(jnp, hidden, before), memory.acting(jnp, following, now)])
-        return jnp.concatenate([acting.ravel(), following]), acting
-
-    slopes, acting = jax.jacfwd(outputs, (0, 1, 2), has_aux=True)(hidden, q, inputs)
-    return acting, jnp.concatenate(slopes, axis=1)
 
 
 def _joined(xp: Any, *parts: Any) -> Any:

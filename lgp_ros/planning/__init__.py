@@ -1,6 +1,6 @@
 """What planners build on a model."""
 
-from lgp_ros.planning._casadi import export_casadi
+from lgp_ros.planning._export import export_c, export_casadi
 from lgp_ros.planning._forecast import Forecast, Start, forecast, start_from
 from lgp_ros.planning._mppi import Mppi, Plan
 from lgp_ros.planning._mppi_settings import MppiSettings
@@ -15,6 +15,7 @@ __all__ = [
     "Reference",
     "Start",
     "Tracker",
+    "export_c",
     "export_casadi",
     "forecast",
     "start_from",

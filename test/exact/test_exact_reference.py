@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from lgp_ros.kernels import DESIGNS, Design, Linear, SquaredExponential
-from lgp_ros.model._precision import float64
+from lgp_ros.model.backends.jax._precision import float64
 from lgp_ros.recordings import Triplets
 from lgp_ros.training.exact._conditioning import Conditioning, Hyperparameters, Method
 from lgp_ros.training.exact._likelihood import uniform

@@ -1,6 +1,5 @@
 """The chain's equations against MuJoCo, on random mechanisms whose true numbers are put in as weights."""
 
-import jax
 import mujoco
 import numpy as np
 import pytest
@@ -49,7 +48,7 @@ def true_model(robot, dt=0.002):
     named["input"][:, 0] = (
         np.outer(scale, frame.input_scale) * np.eye(robot.nv)[:, robot.actuator_trnid[:, 0]]
     ).ravel()
-    return Model(SparseDynamics.build(layout, True, model.dynamics.basis, weights, None), frame, dt)
+    return Model(SparseDynamics(layout, True, model.dynamics.basis, weights, None), frame, dt)
 
 
 def inverse(robot, q, v, a):
@@ -63,8 +62,8 @@ def inverse(robot, q, v, a):
 def test_mass_gravity_and_inverse_dynamics_are_mujocos(case):
     robot = mechanisms.mechanism(*case, sliding=0.3)
     model, (q, v, a) = true_model(robot), np.random.default_rng(0).normal(size=(3, 5, robot.nv))
-    scale, dynamics = model.frame.position_scale, jax.tree.map(np.asarray, model.dynamics)
-    mass, _, curvature = dynamics.mechanics((q / scale).T, (v / scale).T, np).matrices()
+    scale, equations = model.frame.position_scale, model.dynamics.equations
+    mass, _, curvature = equations.mechanics((q / scale).T, (v / scale).T).matrices()
     np.testing.assert_allclose(
         mass.T / np.outer(scale, scale), [mechanisms.mass_matrix(robot, x) for x in q], atol=1e-9
     )
@@ -102,9 +101,7 @@ def test_inverse_dynamics_undoes_curves_and_drives():
     weights = model.dynamics.weights.copy()
     model.dynamics.layout.split(weights)["input"][:, 0] = np.eye(2).ravel()
     old, q, u = model.dynamics, model.frame.position_centre, model.frame.input_centre + np.array([0.7, -1.1])
-    model = Model(
-        SparseDynamics.build(old.layout, False, old.basis, weights, None, old.memory), model.frame, 1e-4
-    )
+    model = Model(SparseDynamics(old.layout, False, old.basis, weights, None, old.memory), model.frame, 1e-4)
     following = model.rollout(q - 1e-4, q, [u]).positions[0]
     motion = q, (following - q + 1e-4) / 2e-4, (following - q - 1e-4) / 1e-8
     np.testing.assert_allclose(model.inputs_for(*motion), u, atol=0.02)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from quick_model import quick_model
 
+import lgp_ros
 from lgp_ros import LgpError
 from lgp_ros.simulation import Pendulum
 
@@ -100,8 +101,10 @@ def test_the_state_estimate_beats_the_raw_samples():
         model.estimate_state(time[:3], truth[:3])
 
 
-def test_horizons_batch_sizes_and_new_weights_compile_nothing():
-    model, lowered = quick_model(), []
+def test_in_jax_too_horizons_batch_sizes_and_new_weights_compile_nothing(monkeypatch):
+    content, lowered = quick_model().to_bytes(), []
+    monkeypatch.setenv("LGP_BACKEND", "jax")
+    model = lgp_ros.loads(content)
     model.compile(), model.compile(batch=100)
 
     def count(event, *_, **__):
@@ -109,8 +112,7 @@ def test_horizons_batch_sizes_and_new_weights_compile_nothing():
             lowered.append(event)
 
     jax.monitoring.register_event_duration_secs_listener(count)
-    old = model.dynamics
-    retrained = type(old).build(old.layout, old.in_joules, old.basis, old.weights * 1.001, old.factor)
+    retrained = dataclasses.replace(model.dynamics, weights=model.dynamics.weights * 1.001)
     for other in (model, dataclasses.replace(model, dynamics=retrained, dt=0.03, delay=0.04)):
         for batch, steps in [((), 1), ((), 77), ((2,), 5), ((9,), 33), ((5, 30), 12)]:
             out = other.rollout(Q, Q, np.zeros((*batch, steps, 2)))

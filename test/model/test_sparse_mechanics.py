@@ -1,51 +1,44 @@
 """The closed forms against autodiff and finite differences, and the physics that holds by construction."""
 
-import jax
 import numpy as np
 import pytest
 from random_sparse import random_model, with_weights
 
-from lgp_ros.model._precision import float64
-from lgp_ros.model.sparse._fields import local_values
+from lgp_ros.model.equations._fields import local_values
 
 CASES = [(1, 0, (), False), (2, 2, ("q1",), True), (3, 1, ("q0",), False), (3, 2, (), True)]
 
 
-def on_numpy(model):
-    return jax.tree.map(np.asarray, model.dynamics)
-
-
 @pytest.mark.parametrize("case", CASES)
 def test_momenta_are_the_derivatives_of_the_discrete_lagrangian(case):
-    dynamics, h = on_numpy(random_model(*case)), 0.05
+    equations, h = random_model(*case).dynamics.equations, 0.05
     random = np.random.default_rng(1)
     start, u = random.normal(size=(case[0], 1)), random.normal(size=(case[1], 1))
     end = start + 0.1 * random.normal(size=start.shape)
 
     def action(a, b):
-        return h * dynamics.mechanics((a + b) / 2, (b - a) / h, np).lagrangian()
+        return h * equations.mechanics((a + b) / 2, (b - a) / h).lagrangian()
 
     nudge = 1e-5 * np.eye(case[0])
     first = (action(start + nudge, end) - action(start - nudge, end)) / 2e-5
     second = (action(start, end + nudge) - action(start, end - nudge)) / 2e-5
-    with float64():
-        impulse = (
-            h / 2 * np.asarray(dynamics.force((start + end)[:, 0] / 2, (end - start)[:, 0] / h, u[:, 0]))
-        )
-    momenta = np.array(dynamics.both_momenta(start, end, u, h, np))[..., 0]
+    impulse = (
+        h / 2 * equations.mechanics((start + end) / 2, (end - start) / h).force(equations.drive(u))[:, 0]
+    )
+    momenta = np.array(equations.momenta(start, end, u, h))[..., 0]
     np.testing.assert_allclose(momenta, [-first - impulse, second + impulse], atol=1e-6)
 
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("seed", range(3))
 def test_mass_is_positive_and_friction_dissipates_far_from_any_data(case, seed):
-    dynamics, n_q = on_numpy(random_model(*case, spread=1.0, seed=seed)), case[0]
+    equations, n_q = random_model(*case, spread=1.0, seed=seed).dynamics.equations, case[0]
     random = np.random.default_rng(seed)
     q, v = random.normal(size=(2, n_q, 2000)) * 10 ** random.uniform(-2, 2, size=(2, 1, 2000))
-    columns = [dynamics.mechanics(q, 0 * v + unit[:, None], np).momentum for unit in np.eye(n_q)]
+    columns = [equations.mechanics(q, 0 * v + unit[:, None]).momentum for unit in np.eye(n_q)]
     assert np.linalg.eigvalsh(np.array(columns).T).min() > 0
-    idle = dynamics.drive(np.zeros((case[1], 2000)), np)
-    friction = dynamics.mechanics(q, v, np).force(idle) - dynamics.mechanics(q, 0 * v, np).force(idle)
+    idle = equations.drive(np.zeros((case[1], 2000)))
+    friction = equations.mechanics(q, v).force(idle) - equations.mechanics(q, 0 * v).force(idle)
     assert ((friction * v).sum(axis=0) < 0).all()
 
 
@@ -60,8 +53,8 @@ def test_a_whole_turn_changes_nothing():
 
 
 def test_friction_and_gains_fade_to_their_means_beyond_the_data():
-    dynamics = on_numpy(random_model(2, 2))
-    fields = local_values(np, dynamics.layout, dynamics.folded, np.array([[0.0, 9.0], [0.0, 0.0]]))
+    dynamics = random_model(2, 2).dynamics
+    fields = local_values(np, dynamics.layout, dynamics.equations.folded, np.array([[0.0, 9.0], [0.0, 0.0]]))
     for name in ("input", "friction"):
         near, far = np.abs(fields[name] - dynamics.layout.split(dynamics.weights)[name][:, :1]).max(axis=0)
         assert far < 0.01 * near

@@ -11,12 +11,16 @@ from jax import Array
 
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics, Quantity
-from lgp_ros.model._precision import float64
+from lgp_ros.model._sensitivity import Sensitivity, intervals, solve_slopes
+from lgp_ros.model.backends.jax._derivatives import energy_slopes, means, momentum_slopes
+from lgp_ros.model.backends.jax._precision import float64
+from lgp_ros.model.backends.jax._simulate import simulate
+from lgp_ros.model.backends.jax._traceable import Traceable
+from lgp_ros.model.design._kernel import Design, identifies_energy, uses_input_rate
+from lgp_ros.model.design._variables import lead
 from lgp_ros.model.exact import _mean, _storage
 from lgp_ros.model.exact._functionals import Functionals
-from lgp_ros.model.exact._kernel import Design, identifies_energy, uses_input_rate
 from lgp_ros.model.exact._posterior import Posterior
-from lgp_ros.model.exact._variables import lead
 
 _BLOCK = 128  # points or triplets whose covariances are held at once
 _RANK = 400  # the most columns of a residual factor
@@ -24,7 +28,7 @@ _RANK = 400  # the most columns of a residual factor
 
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, eq=False)
-class ExactDynamics(Dynamics):
+class ExactDynamics(Dynamics, Traceable):
     """Only the mean passes into traced code; variances are computed in NumPy, from `posterior`."""
 
     design: Design
@@ -76,6 +80,25 @@ class ExactDynamics(Dynamics):
             late = self.force(q, v, u, lead(1, h, self.speed))
         return momentum - h / 2 * (by_position + early), momentum + h / 2 * (by_position + late)
 
+    def traceable(self) -> Traceable:
+        return self
+
+    def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
+        return simulate(self, start, hidden, inputs, h)
+
+    def estimate(self, quantity: Quantity, q: Floats, v: Floats, acting: Floats) -> tuple[Floats, Floats]:
+        return means(self, quantity, q, v, acting), self.variance(quantity, q, v, acting)
+
+    def energy(self, q: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
+        return energy_slopes(self, q, v)
+
+    def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
+        slopes = momentum_slopes(self, h, *intervals(paths, acting))
+        return solve_slopes(slopes.reshape(*acting.shape[:2], *slopes.shape[1:]))
+
+    def sensitivity(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:
+        return self.linearize(paths, acting, h), self.residual_factor(paths, acting, h)
+
     def variance(self, quantity: Quantity, q: Floats, v: Floats, u: Floats) -> Floats:
         blocks = [np.zeros(0)]
         for start in range(0, len(q), _BLOCK):
@@ -120,3 +143,9 @@ class ExactDynamics(Dynamics):
     @classmethod
     def from_file(cls, description: Mapping[str, Any], arrays: Mapping[str, Floats]) -> "ExactDynamics":
         return cls.of(_storage.unpack(description, arrays), bool(description["discrete"]))
+
+    def check(self, n_q: int, n_u: int) -> None:
+        with float64():
+            momentum, _ = jax.eval_shape(self.momenta, np.zeros(n_q), np.zeros(n_q), np.zeros(n_u), 1.0)
+        if momentum.shape != (n_q,):
+            raise ValueError("its arrays do not match its names")

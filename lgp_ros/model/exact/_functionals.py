@@ -11,9 +11,9 @@ from jax import Array
 from scipy import sparse
 
 from lgp_ros._types import Floats
-from lgp_ros.model._pointwise import map_points
+from lgp_ros.model.backends.jax._pointwise import map_points
+from lgp_ros.model.design._kernel import Kernel
 from lgp_ros.model.exact._covariance import Jet
-from lgp_ros.model.exact._kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from lgp_ros._types import Floats
+from lgp_ros.model.design._kernel import Kernel
 from lgp_ros.model.exact._functionals import Part
-from lgp_ros.model.exact._kernel import Kernel
 from lgp_ros.model.exact._prior import Scales
 
 _PADDING = 512  # point counts are rounded up, so that models of similar size share compiled code

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Quantity
+from lgp_ros.model.design._variables import lead
 from lgp_ros.model.exact._functionals import Functionals, Part, Probes, stack
-from lgp_ros.model.exact._variables import lead
 
 
 @dataclass(frozen=True, eq=False)

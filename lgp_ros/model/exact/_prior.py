@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model._precision import float64
+from lgp_ros.model.backends.jax._precision import float64
+from lgp_ros.model.design._kernel import Design, Kernel
 from lgp_ros.model.exact._covariance import Jet, add_covariance, log_gradient
 from lgp_ros.model.exact._functionals import Functionals, Part
-from lgp_ros.model.exact._kernel import Design, Kernel
 
 Scales = list[tuple[float, Floats]]  # the variance and the length scales of each term
 

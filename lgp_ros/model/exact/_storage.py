@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from lgp_ros._types import Floats
+from lgp_ros.model.design._kernel import design_from_json, design_to_json
 from lgp_ros.model.exact._functionals import Functionals, Part, Probes
-from lgp_ros.model.exact._kernel import design_from_json, design_to_json
 from lgp_ros.model.exact._operators import Operators
 from lgp_ros.model.exact._posterior import Posterior
 from lgp_ros.model.exact._prior import Prior

@@ -7,7 +7,6 @@ import numpy as np
 
 from lgp_ros._parts import HIDDEN_PARTS
 from lgp_ros._types import Floats
-from lgp_ros.model._threads import workers
 from lgp_ros.model.sparse import FIELDS
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse._anchor import force_anchor
@@ -127,10 +126,7 @@ class Fitter:
             fit = _carried_over(warm.short, prior, triplets.paths[:, 1])
         else:
             fit = Posterior(prior, np.append(prior.start, choice.delay), np.append(prior.std, 0))
-            # Compiles the derivatives while the first rollouts compile.
-            dynamics, path = fit.dynamics(), triplets.paths[:1]
-            acting = dynamics.memory.at_rest(path[:, 1:], triplets.inputs(0)[:1])
-            workers().submit(dynamics.slopes, path, acting, choice.dt)
+            fit.dynamics().backend.prepare()
             if not choice.static and not chain:
                 fit = optimize(fit, cut(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model._memory import Memory
+from lgp_ros.model.equations._memory import Memory
 from lgp_ros.model.sparse import Layout
 
 ROWS = 6  # the most constants of one channel: those of an input

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.model.equations import Equations
+from lgp_ros.model.equations._drive import creep_stiffness
 from lgp_ros.model.sparse import SparseDynamics
-from lgp_ros.model.sparse._drive import creep_stiffness
 
 
 def findings(model: Model) -> list[str]:
@@ -28,7 +28,7 @@ def play_widths(model: Model) -> Floats:
 
 def creep_sizes(model: Model) -> tuple[Floats, Floats]:
     """For each position, the stiffness that relaxes over that which stays, and its time constant."""
-    dynamics, n_q = _plain(model), len(model.position_names)
+    dynamics, n_q = _equations(model), len(model.position_names)
     relaxing = creep_stiffness(np, dynamics.layout, dynamics.folded) + 1e-300
     nudges = 0.1 * np.eye(n_q)
     stays = np.diagonal(_static_force(model, -nudges) - _static_force(model, nudges)) / 0.2
@@ -63,13 +63,13 @@ def _curve(model: Model) -> Iterator[str]:
 
 def _drive(model: Model) -> Iterator[str]:
     for name, inverse in zip(
-        model.position_names, np.exp(_plain(model).folded["log_inverse_limit"]), strict=True
+        model.position_names, np.exp(_equations(model).folded["log_inverse_limit"]), strict=True
     ):
         yield f"the drive of {name} saturates at {_force(model, name, 1 / inverse)}"
 
 
 def _sticking(model: Model) -> Iterator[str]:
-    folded = _plain(model).folded
+    folded = _equations(model).folded
     dry = np.exp(model.dynamics.layout.split(model.dynamics.weights)["friction"][:, 0])  # type: ignore[attr-defined]
     for name, size, share in zip(
         model.position_names, dry, np.exp(folded["log_load_friction"]).sum(0), strict=True
@@ -84,18 +84,19 @@ def _force(model: Model, name: str, size: float) -> str:
     if model.energy_unit == "J":
         return f"{_rounded(size / scale)} N or N m"
     nudge = 0.1 * np.eye(len(model.position_names))[index : index + 1]
-    slopes = [_plain(model).mechanics(q.T, 0 * q.T, np).potential_slope()[index, 0] for q in (nudge, -nudge)]
+    slopes = [_equations(model).mechanics(q.T, 0 * q.T).potential_slope()[index, 0] for q in (nudge, -nudge)]
     return f"the force that deflects it by {_rounded(size * 0.2 / abs(slopes[0] - slopes[1]) * scale)} units"
 
 
 def _static_force(model: Model, q: Floats) -> Floats:
-    dynamics = _plain(model)
+    dynamics = _equations(model)
     acting = dynamics.memory.at_rest(q, np.zeros((len(q), len(model.input_names))))
-    return dynamics.mechanics(q.T, 0 * q.T, np).push(dynamics.drive(acting.T, np))
+    return dynamics.mechanics(q.T, 0 * q.T).push(dynamics.drive(acting.T))
 
 
-def _plain(model: Model) -> SparseDynamics:
-    return jax.tree.map(np.asarray, model.dynamics)
+def _equations(model: Model) -> Equations:
+    assert isinstance(model.dynamics, SparseDynamics)
+    return model.dynamics.equations
 
 
 def _rounded(value: float) -> str:

@@ -9,7 +9,6 @@ which is the likelihood of `count` independent observations with the noise level
 RMSEs, unlike sums of squares, are not ruled by one outlier or one chaotic window.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +16,8 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
-from lgp_ros.model._pointwise import BLOCK
 from lgp_ros.model._sensitivity import respond, with_creep
-from lgp_ros.model._simulate import simulate
-from lgp_ros.model._threads import workers
+from lgp_ros.model.backends._threads import workers
 from lgp_ros.model.sparse import CURVES, SparseDynamics
 from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._prior import Prior
@@ -137,7 +134,7 @@ def _solve_free(fit: Posterior, precision: Floats, targets: Floats) -> Floats:
 def _evaluate(fit: Posterior, windows: Windows) -> _Point:
     dynamics = fit.dynamics()
     past = Recollection(fit.prior, fit.unknowns, dynamics, windows)
-    paths = simulate(dynamics, windows.paths[:, :2], past.hidden, past.inputs, windows.dt)
+    paths = dynamics.simulate(windows.paths[:, :2], past.hidden, past.inputs, windows.dt)
     errors = np.sqrt(np.mean((paths - windows.paths)[:, 2:] ** 2, axis=(1, 2)))
     return _Point(fit, dynamics, past, paths, np.fmin(errors, DIVERGED))
 
@@ -199,7 +196,7 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
 def _windows_at_once(steps: int, n_q: int, size: int) -> int:
     # With fewer rows than unknowns, adding up the matrices would take longer than making them.
     rows = max(_NUMBERS_AT_ONCE // size, size)
-    return max(math.ceil(rows / n_q / BLOCK) * BLOCK // steps, 4)
+    return max(rows // n_q // steps, 4)
 
 
 def _reweigh(fit: Posterior, hessian: Floats) -> Posterior:

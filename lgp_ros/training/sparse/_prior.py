@@ -36,7 +36,7 @@ class Prior:
     def dynamics(self, unknowns: Floats, factor: Floats | None) -> SparseDynamics:
         weights, constants = np.split(unknowns, [self.layout.size])
         memory = self.filters.memory(constants)
-        return SparseDynamics.build(self.layout, self.in_joules, self.basis, weights, factor, memory)
+        return SparseDynamics(self.layout, self.in_joules, self.basis, weights, factor, memory)
 
 
 class _Linear(NamedTuple):

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model._compile import quick_jit
-from lgp_ros.model._memory import Memory
-from lgp_ros.model._pointwise import pad_rows
-from lgp_ros.model._precision import float64
-from lgp_ros.model._threads import workers
+from lgp_ros.model.backends._threads import workers
+from lgp_ros.model.backends.jax._compile import quick_jit
+from lgp_ros.model.backends.jax._pointwise import pad_rows
+from lgp_ros.model.backends.jax._precision import float64
+from lgp_ros.model.equations._memory import Memory
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training.sparse._filters import ROWS
 from lgp_ros.training.sparse._prior import Prior

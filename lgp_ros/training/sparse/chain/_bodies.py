@@ -7,8 +7,8 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from lgp_ros._types import Floats
+from lgp_ros.model.equations._chain import link_inertias
 from lgp_ros.model.sparse import Layout
-from lgp_ros.model.sparse._chain import link_inertias
 from lgp_ros.training.sparse.chain._projection import Projection, moment_rows
 from lgp_ros.training.sparse.chain._samples import OWN, SLIP, Samples
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from lgp_ros._types import Floats
-from lgp_ros.model.sparse._chain import UP
-from lgp_ros.model.sparse._screws import (
+from lgp_ros.model.equations._chain import UP
+from lgp_ros.model.equations._screws import (
     Inertia,
     Pose,
     Screw,

@@ -1,0 +1,60 @@
+"""Derivatives at many points, for what has no closed form of its own."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from lgp_ros._types import Floats
+from lgp_ros.model.backends.jax._pointwise import map_points
+from lgp_ros.model.backends.jax._traceable import Traceable
+from lgp_ros.model.equations import Memory
+
+
+def means(traced: Traceable, quantity: str, q: Floats, v: Floats, u: Floats) -> Floats:
+    return map_points(_mean, traced, q, v, u, static=(quantity,))
+
+
+def energy_slopes(traced: Traceable, q: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
+    return map_points(_energy_slopes, traced, q, v)
+
+
+def momentum_slopes(traced: Traceable, h: float, q_start: Floats, q_end: Floats, u: Floats) -> Floats:
+    """`(N, 2, n_q, ...)`: of each step's two momenta, by its ends and its input."""
+    return map_points(_momentum_slopes, (traced, h), q_start, q_end, u)
+
+
+def _mean(quantity: str, traced: Traceable, q: Array, v: Array, u: Array) -> Array:
+    return traced.mean(quantity, q, v, u)
+
+
+def _energy_slopes(traced: Traceable, q: Array, v: Array) -> tuple[Array, ...]:
+    value, slopes = jax.value_and_grad(traced.mean, (1, 2))("energy", q, v, jnp.zeros(0))
+    return value, *slopes
+
+
+def _momentum_slopes(shared: tuple[Traceable, Array], q_start: Array, q_end: Array, u: Array) -> Array:
+    traced, h = shared
+    slopes = jax.jacfwd(lambda *point: jnp.stack(traced.momenta(*point, h)), (0, 1, 2))(q_start, q_end, u)
+    return jnp.concatenate(slopes, axis=-1)
+
+
+def hidden_slopes(
+    memory: Memory, h: float, hidden: Floats, q: Floats, inputs: Floats
+) -> tuple[Floats, Floats]:
+    """What acts in the last step and in this one; and the slopes of those and of the next hidden state."""
+    return map_points(_hidden_slopes, (memory, h), hidden, q, inputs)
+
+
+def _hidden_slopes(
+    shared: tuple[Memory, Array], hidden: Array, q: Array, inputs: Array
+) -> tuple[Array, Array]:
+    memory, h = shared
+
+    def outputs(hidden: Array, q: Array, inputs: Array) -> tuple[Array, Array]:
+        before, now = jnp.split(inputs, 2)
+        following = memory.advance(jnp, hidden, q, now, h)
+        acting = jnp.stack([memory.acting(jnp, hidden, before), memory.acting(jnp, following, now)])
+        return jnp.concatenate([acting.ravel(), following]), acting
+
+    slopes, acting = jax.jacfwd(outputs, (0, 1, 2), has_aux=True)(hidden, q, inputs)
+    return acting, jnp.concatenate(slopes, axis=1)

@@ -1,0 +1,29 @@
+/* The rollouts from `first` up to `last`. `paths` (B, steps + 2, NQ) holds the first two positions of each,
+   `hidden` is (B, N_HIDDEN), and `inputs` (B, steps + 1, NU) begins with the step between those two. */
+void lgp_simulate(const Weights *weights, double step, long first, long last, long steps, const double *hidden,
+                  const double *inputs, double *paths) {
+  const long path_size = (steps + 2) * NQ, inputs_size = (steps + 1) * NU;
+  const real h = SPLAT(step);
+  real sums[N_SUMS + 1], q[NQ], before[NQ], p[NQ], velocity[NQ], u[NU + 1], acting[N_ACTING + 1];
+  real states[2][N_HIDDEN + 1];
+  fill(sums, N_SUMS, 0.0);
+  for (long row = first; row < last; row += LANES) {
+    const int lanes = last - row < LANES ? (int)(last - row) : LANES;
+    double *path = paths + row * path_size;
+    gather(path, path_size, lanes, NQ, before);
+    gather(path + NQ, path_size, lanes, NQ, q);
+    gather(hidden + row * N_HIDDEN, N_HIDDEN, lanes, N_HIDDEN, states[0]);
+    gather(inputs + row * inputs_size, inputs_size, lanes, NU, u);
+    for (int i = 0; i < NQ; i++) velocity[i] = (q[i] - before[i]) / h;
+    act(weights->w, states[0], u, acting);
+    end_momentum(weights, before, velocity, acting, h, sums, p);
+    for (long k = 1; k <= steps; k++) {
+      gather(inputs + row * inputs_size + k * NU, inputs_size, lanes, NU, u);
+      advance(weights->w, states[~k & 1], q, u, &h, states[k & 1]);
+      act(weights->w, states[k & 1], u, acting);
+      solve(weights, q, p, velocity, acting, h, sums);
+      for (int i = 0; i < NQ; i++) q[i] += h * velocity[i];
+      scatter(q, NQ, lanes, path_size, path + (k + 1) * NQ);
+    }
+  }
+}

@@ -1,0 +1,193 @@
+"""The sparse model's equations and their derivatives, in closed form.
+
+    L = v' M v / 2 - V
+    M = T' (A * C) T                             A = U' diag(exp m) U, with U unit triangular
+    V = V_gp + sum s (1 - cos a) / k^2 - b' q    a = k (S q - z0)
+    F = B g(u) - D v - G' (c y / r + d r y)      D built like A;  y = G v,  r = sqrt(y^2 + e^2)
+
+with S = spring, z0 = spring_rest, s = exp(log_stiffness), k = exp(log_softening), b = load, G = slip_axes,
+c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V is the potential's mean
+function: springs, linear for small k. With `linked` at one, T = S and C_ij = cos(a_i - a_j), so that the
+mean is a chain of links at the angles a; at zero, T is the identity and C is all ones.
+
+The layout's parts add to `F`, coordinate by coordinate:
+
+    curve     B g(u) gains products of the inputs, a bend and a dead band for each, and ridges across them
+    drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v
+    sticking  c gains |l0 drive + l1 dV/dq|, the load that the gears carry; training also makes e tiny
+    creep     - sum w (q - dashpot), the springs of Maxwell elements
+    offset    the hidden offset
+
+with m0 = drive_rest, and n, K0, l and w the exponentials of log_brake, log_brake_onset, log_load_friction
+and log_creep. K = servo u + servo_rest is a position servo's gain, which an input may set or switch off.
+
+Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
+product theorem so is its elementwise product with a correlation matrix.
+
+A layout with a chain adds the Lagrangian of `Chain`. Then M is a diagonal: the rotors' inertia.
+
+The batch is on the last axis. With `xp` as NumPy, the same lines run on arrays of CasADi symbols.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lgp_ros.model.equations._algebra import apply, transposed, weighted_gram
+from lgp_ros.model.equations._basis import sine_and_cosine
+from lgp_ros.model.equations._chain import Chain
+from lgp_ros.model.equations._drive import Drive, bounded, creep_stiffness, saturated
+from lgp_ros.model.equations._layout import Layout
+
+
+class Mechanics:
+    """The equations at a position `q` and velocity `v`, both `(n_q, B)`, given the fields' `local` values."""
+
+    def __init__(self, xp: Any, layout: Layout, local: Mapping[str, Any], q: Any, v: Any) -> None:
+        self._xp, self._layout, self._local, self._q, self._v = xp, layout, local, q, v
+        self._springs = local["spring"][:, :, None]
+        self._softening, self._stiffness = (
+            xp.exp(local[name])[:, None] for name in ("log_softening", "log_stiffness")
+        )
+        angles = self._softening * (apply(self._springs, q) - local["spring_rest"][:, None])
+        sine, cosine = sine_and_cosine(xp, angles)
+        self._tension, self._firmness = self._stiffness * sine / self._softening, self._stiffness * cosine
+        self._chain = Chain(xp, local, q, v) if layout.chain else None
+        if self._chain:
+            self._set_rotors(xp, self._chain)
+        else:
+            linked, unit = local["linked"][:, None], np.eye(layout.n_q)[:, :, None]
+            self._links = unit + linked * (self._springs - unit)
+            self._set_inertia(xp, linked * sine, 1 + linked * (cosine - 1))
+
+        self._weight = (local["load"] * layout.straight)[:, None]
+        log_damping, damping_rows = self._factors(local["damping"])
+        self._damping = weighted_gram(damping_rows, xp.exp(log_damping))
+
+        self.slip_axes = local["slip_axes"][:, :, None]
+        self.slip = apply(self.slip_axes, v)
+        self.slip_floor = xp.exp(2 * local["log_slip_speed"])[:, None]
+        self.slip_size = xp.sqrt(self.slip**2 + self.slip_floor)
+        self._dry, self._drag = xp.exp(local["friction"]), xp.exp(local["log_drag"])[:, None]
+
+    def _set_inertia(self, xp: Any, sine: Any, cosine: Any) -> None:
+        """`A * C`, the momentum `M v`, and as row l its slope along coordinate l, for the Coriolis force."""
+        log_masses, rows = self._factors(self._local["mass"])
+        log_slopes, row_slopes = self._factors(self._local["mass_slopes"])
+        masses, rates = xp.exp(log_masses), apply(self._links, self._v)
+        plain = weighted_gram(rows, masses)
+        self._inertia = plain * (cosine[:, None] * cosine + sine[:, None] * sine)
+        self.momentum = apply(transposed(self._links), apply(self._inertia, rates))
+
+        twist = plain * (sine[:, None] * cosine - cosine[:, None] * sine)
+        turning = transposed(self._springs) * self._softening
+        slopes = apply(twist, turning * rates) - turning * apply(twist, rates)
+        for part in (cosine, sine):
+            pulses = masses * apply(rows, part * rates)
+            pulse_slopes = pulses * log_slopes + masses * apply(row_slopes, part * rates)
+            slopes = slopes + part * (
+                apply(transposed(row_slopes), pulses) + apply(transposed(rows), pulse_slopes)
+            )
+        self._momentum_slopes = apply(transposed(self._links), slopes)
+
+    def _set_rotors(self, xp: Any, chain: Chain) -> None:
+        masses = xp.exp(self._local["mass"])
+        self._inertia = np.eye(len(masses))[:, :, None] * masses
+        self._momentum_slopes = self._local["mass_slopes"] * (masses * self._v)
+        self.momentum = masses * self._v + chain.momentum
+
+    def lagrangian(self) -> Any:
+        elastic = (self._stiffness - self._firmness) / self._softening**2
+        terms = self.momentum * self._v / 2 + self._weight * self._q - elastic
+        return terms.sum(axis=0) - self._local["potential"][0] - (self._chain.potential if self._chain else 0)
+
+    def dry(self, drive: Drive) -> Any:
+        """The strength of the dry friction along each slip axis."""
+        if "sticking" not in self._layout.parts:
+            return self._dry
+        shares = self._xp.exp(self._local["log_load_friction"])[:, :, None]
+        load, corner = shares[0] * self.motor(drive)[0] + shares[1] * self.potential_slope(), self._dry / 10
+        return self._dry + self._xp.sqrt(load**2 + corner**2) - corner
+
+    def motor(self, drive: Drive) -> tuple[Any, Any]:
+        """The force of the actuators, and the share of a change that passes their saturation."""
+        force = self._driving(self._local["input"], drive.effort)
+        if drive.curve is not None:
+            force = force + drive.curve
+        if drive.gain is None:
+            return force, 1.0
+        pull = self._local["drive_rest"][:, None] - drive.gain * bounded(self._xp, self._q)
+        force = force + pull * self._layout.straight[:, None]
+        return saturated(self._xp, force, self._xp.exp(self._local["log_inverse_limit"])[:, None])
+
+    def force(self, drive: Drive) -> Any:
+        rubbing = (self.dry(drive) / self.slip_size + self._drag * self.slip_size) * self.slip
+        friction = apply(self._damping, self._v) + apply(transposed(self.slip_axes), rubbing)
+        # A steady torque on a joint that turns fully has no potential.
+        steady = self._local["load"][:, None] - self._weight
+        force = self.motor(drive)[0] + steady - friction
+        if drive.gain is not None:
+            force = force - self._brake(drive) * self._v
+        if drive.dashpots is not None:
+            force = force - (self._creep() * (self._q - drive.dashpots)).sum(axis=0)
+        return force if drive.offset is None else force + drive.offset
+
+    def push(self, drive: Drive) -> Any:
+        """`dL/dq + F`: the rate of change of the momentum."""
+        push = apply(self._momentum_slopes, self._v) / 2 - self.potential_slope() + self.force(drive)
+        return push + self._chain.kinetic_slope if self._chain else push
+
+    def momenta(self, drive: Drive, h: Any) -> tuple[Any, Any]:
+        """At the start and at the end of a step of length `h`, whose midpoint this is."""
+        impulse = h / 2 * self.push(drive)
+        return self.momentum - impulse, self.momentum + impulse
+
+    def matrices(self) -> tuple[Any, Any, Any]:
+        """The mass, the momentum's slope along coordinate l as row l, and the potential's curvature."""
+        curvature = weighted_gram(self._springs, self._firmness) + self._local["curvature"]
+        if not self._chain:
+            mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
+            return mass, self._momentum_slopes, curvature
+        mass, slopes, of_gravity = self._chain.matrices()
+        return mass + self._inertia, slopes + self._momentum_slopes, curvature + of_gravity
+
+    def newton_matrices(self, drive: Drive, h: Any) -> tuple[Any, Any]:
+        """Derivatives by `v`, along `q = q_start + h v / 2`, of `momentum - h push / 2` and of `momentum`.
+
+        Dry friction is left to the caller. The mass's curvature and the friction's slope along `q` are
+        left out: their terms are small, and cost more than the iterations that they save.
+        """
+        mass, momentum_slopes, stiffness = self.matrices()
+        drag = weighted_gram(self.slip_axes, self._drag * (self.slip_size + self.slip**2 / self.slip_size))
+        unit, passed = np.eye(self._layout.n_q)[:, :, None], self.motor(drive)[1]
+        if self._layout.n_u and "input" in self._layout.sloped:
+            slopes = passed * self._driving(self._local["input_slopes"], drive.effort)
+            stiffness = stiffness - transposed(slopes)
+        if drive.gain is not None:
+            stiffness = stiffness + unit * (passed * drive.gain * self._layout.straight[:, None])
+            drag = drag + unit * self._brake(drive)
+        if drive.dashpots is not None:
+            stiffness = stiffness + unit * self._creep().sum(axis=0)
+        of_momentum = mass + h / 2 * transposed(momentum_slopes)
+        of_push = momentum_slopes - self._damping - drag - h / 2 * stiffness
+        return of_momentum - h / 2 * of_push, of_momentum
+
+    def potential_slope(self) -> Any:
+        springs = apply(transposed(self._springs), self._tension)
+        slope = self._local["potential_slopes"][:, 0] + springs - self._weight
+        return slope + self._chain.potential_slope if self._chain else slope
+
+    def _brake(self, drive: Drive) -> Any:
+        most, onset = (self._xp.exp(self._local[name])[:, None] for name in ("log_brake", "log_brake_onset"))
+        return most * drive.gain**2 / (drive.gain**2 + onset**2)
+
+    def _creep(self) -> Any:
+        return creep_stiffness(self._xp, self._layout, self._local)[:, :, None]
+
+    def _driving(self, outputs: Any, u: Any) -> Any:
+        return apply(outputs.reshape(*outputs.shape[:-2], self._layout.n_q, len(u), outputs.shape[-1]), u)
+
+    def _factors(self, outputs: Any) -> tuple[Any, Any]:
+        n_q = self._layout.n_q
+        return outputs[..., :n_q, :], outputs[..., n_q:, :].reshape(*outputs.shape[:-2], n_q, n_q, -1)

@@ -1,0 +1,53 @@
+"""Sparse models with random weights, for what must hold whatever training finds."""
+
+import numpy as np
+
+from lgp_ros.model import Frame, Model
+from lgp_ros.model.sparse import SparseDynamics
+from lgp_ros.training.sparse._features import make_basis, make_layout
+from lgp_ros.training.sparse._filters import Filters
+
+
+def random_model(
+    n_q, n_u, periodic=(), linked=False, spread=0.3, seed=0, dt=0.02, delay=0.0, parts=(), chain=False
+):
+    random = np.random.default_rng(seed)
+    names = tuple(f"q{index}" for index in range(n_q))
+    scale = random.uniform(0.5, 1.5, n_q)
+    inputs = tuple(f"u{index}" for index in range(n_u))
+    frame = Frame(
+        names, inputs, periodic, random.normal(size=n_q), scale, random.normal(size=n_u), np.full(n_u, 2.0)
+    )
+    layout = make_layout(frame, forces=False, parts=parts, chain=chain)
+    basis = make_basis(layout, frame, random.normal(size=(500, n_q)), 2.0)
+    weights = spread * random.normal(size=layout.size)
+    named = layout.split(weights)
+    named["linked"][:] = linked
+    named["log_slip_speed"][:] -= 3
+    named["log_stiffness"][:] += 2
+    named["slip_axes"][:] += np.eye(n_q)
+    if linked:
+        named["spring"][:], named["log_softening"][:] = np.tri(n_q) * scale / scale[:, None], np.log(scale)
+    else:
+        named["spring"][:] = (named["spring"] + np.eye(n_q)) * layout.straight
+    factor = 0.01 * random.normal(size=(layout.size, 5))
+    named["reach"][1] = 0.3 * layout.straight
+    if chain:
+        named["travel"][:], named["sliding"][:] = scale, np.arange(n_q) == 0
+    if "sticking" in parts:
+        named["log_slip_speed"][:], named["log_load_friction"][:] = -8, -2
+    if "drive" in parts:
+        named["log_inverse_limit"][:] -= 1
+    filters = Filters(layout, parts, dt)
+    mean, std = filters.prior(0.05)
+    memory = filters.memory(mean + 0.3 * std * random.normal(size=len(mean)))
+    return Model(SparseDynamics(layout, False, basis, weights, factor, memory), frame, dt, delay)
+
+
+def with_weights(model, weights):
+    old = model.dynamics
+    return Model(
+        SparseDynamics(old.layout, False, old.basis, weights, old.factor, old.memory),
+        model.frame,
+        model.dt,
+    )
