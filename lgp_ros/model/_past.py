@@ -75,7 +75,7 @@ def recall(dynamics: Dynamics, timing: Timing, segments: Sequence[Measured]) -> 
     counts = [max(int(min(part.time[-1] - part.time[0], PAST) / timing.dt + 1e-6), 1) for part in segments]
     waits = max(counts) - np.array(counts)
     steps = [measured_steps(timing, part, count) for part, count in zip(segments, counts, strict=True)]
-    hidden = np.stack([first_state(dynamics, path, inputs, timing.dt) for path, inputs in steps])
+    hidden = first_states(dynamics, steps, timing.dt)
     # Shorter pasts are padded in front.
     paths, inputs = (
         np.stack([np.pad(rows, ((wait, 0), (0, 0)), "edge") for rows, wait in zip(kind, waits, strict=True)])
@@ -85,23 +85,31 @@ def recall(dynamics: Dynamics, timing: Timing, segments: Sequence[Measured]) -> 
     return centre + scale * follow(dynamics, hidden, paths, inputs, timing.dt, waits)[:, -1]
 
 
-def first_state(dynamics: Dynamics, path: Floats, inputs: Floats, h: float) -> Floats:
-    """The hidden state in the first step of a past: settled, but for creep that the motion shows.
-
-    A short past may begin in full motion, with the dashpots far from the positions. The force that the
-    model then lacks says how far, by least squares with a prior of one standard deviation.
-    """
+def first_states(dynamics: Dynamics, pasts: Sequence[Sequence[Floats]], h: float) -> Floats:
+    """The hidden state in the first step of each path and its inputs: settled, but for creep that shows."""
     memory = dynamics.memory
-    settled, steps = memory.settled(np, path[0], inputs[0]), min(len(inputs), max(round(1 / h), 4))
-    if memory.creep is None or steps < 4 or (len(inputs) + 1) * h > PAST:
-        return settled
-    shifts = memory.dashpots(np.eye(path.shape[1]))
-    paths, inputs = np.stack([path[: steps + 1]] * 2), np.stack([inputs[:steps]] * 2)
-    states = memory.along(np.stack([settled, settled + shifts.sum(axis=0)]), paths, inputs, h)
-    lacking, shifted = dynamics.unexplained(paths, memory.acting(np, states, inputs), h)
+    states = memory.settled(np, *(np.stack([rows[0] for rows in kind]) for kind in zip(*pasts, strict=True)))
+    lengths = np.array([len(inputs) for _, inputs in pasts])
+    telling = np.minimum(lengths, max(round(1 / h), 4)) * (lengths >= 4) * ((lengths + 1) * h <= PAST)
+    for steps in set(telling.tolist()) - {0} if memory.creep is not None else ():
+        rows = np.flatnonzero(telling == steps)
+        paths, inputs = (np.stack([pasts[row][kind][: steps + 1 - kind] for row in rows]) for kind in (0, 1))
+        states[rows] += memory.dashpots(_creep_shifts(dynamics, states[rows], paths, inputs, h))
+    return states
+
+
+def _creep_shifts(dynamics: Dynamics, settled: Floats, paths: Floats, inputs: Floats, h: float) -> Floats:
+    """A short past may begin in full motion, with the dashpots far from the positions.
+
+    The force that the model then lacks says how far, by least squares with a prior of one standard deviation.
+    """
+    memory, paths, inputs = dynamics.memory, np.vstack([paths] * 2), np.vstack([inputs] * 2)
+    hidden = np.vstack([settled, settled + memory.dashpots(np.ones(paths.shape[-1]))])
+    acting = memory.acting(np, memory.along(hidden, paths, inputs, h), inputs)
+    lacking, shifted = np.split(dynamics.unexplained(paths, acting, h), 2)
     effect = lacking - shifted
-    weight = (effect**2).sum(axis=0) + len(lacking) * lacking.var(axis=0) + 1e-300
-    return settled + np.clip(np.nan_to_num((effect * lacking).sum(axis=0) / weight), -2, 2) @ shifts
+    weight = (effect**2).sum(axis=1) + lacking.shape[1] * lacking.var(axis=1) + 1e-300
+    return np.clip(np.nan_to_num((effect * lacking).sum(axis=1) / weight), -2, 2)
 
 
 def measured_steps(timing: Timing, segment: Measured, steps: int, end: float | None = None) -> list[Floats]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lgp_ros.model import Model
-from lgp_ros.model._past import PAST, first_state, follow, measured_steps
+from lgp_ros.model._past import PAST, first_states, follow, measured_steps
 from lgp_ros.planning._forecast import Start, start_from
 from lgp_ros.recordings import Segment
 
@@ -60,7 +60,7 @@ class Tracker:
                 np.vstack([self._input, inputs]),
             )
         else:
-            hidden = first_state(dynamics, path, inputs, h)
+            hidden = first_states(dynamics, [(path, inputs)], h)[0]
         self._hidden = follow(dynamics, hidden[None], path[None], inputs[None], h)[0, -1]
         self._time, self._path, self._input, self._mark = (
             time,

@@ -39,10 +39,10 @@ class Problem:
         """The mean error of held-out rollouts in standard deviations; a failed rollout counts as 10."""
         return float(self.block_scores(model).mean())
 
-    def block_scores(self, model: Model) -> np.ndarray:
+    def block_scores(self, model: Model, remembers: bool = True) -> np.ndarray:
         """The score of each held-out block. Unlike the rollouts within one, these are nearly independent."""
         trials = self.split.trials(model.timing())
-        scores = trials.scores(trials.rollout(model).positions, self.frame.position_scale)
+        scores = trials.scores(trials.rollout(model, remembers).positions, self.frame.position_scale)
         return scores.reshape(-1, self.split.per_block).mean(axis=1)
 
 

@@ -80,21 +80,28 @@ def linear_parts(layout: Layout) -> dict[str, tuple[int, ...]]:
     return {"sums": (sums,), "means": (rows,), "levels": (rows,), **constants}
 
 
-def by_weights(layout: Layout, basis: Basis, q: Floats, by_parts: Floats) -> Floats:
-    """Derivatives `(N, S, P)` by the weights, from those by the `linear_parts`, at N positions."""
-    (count, seeds, _), (a, b, _), size = by_parts.shape, basis.exponents(), len(basis.whitening)
+def weight_features(layout: Layout, basis: Basis, q: Floats) -> Floats:
+    """`(N, terms, features)`: what a field's weights are multiplied by in each of its terms in `_places`."""
+    (a, b, _), size = basis.exponents(), len(basis.whitening)
     factors = np.vstack([np.ones_like(a[:1]), a, *[b] * any(layout.periodic)])
-    features = np.empty((count, 2 + len(factors), size))
+    features = np.empty((len(q), 2 + len(factors), size))
     features[:, :2] = basis.whitening[:, 0], np.eye(size)[0]
     mixing = (factors[:, None] * basis.whitening[:, 1:]).reshape(-1, size - 1)
-    features[:, 2:] = (basis.kernels(q.T).T @ mixing.T).reshape(count, len(factors), size)
-    slopes, constants = np.empty((count, seeds, layout.size)), layout.size - layout.slices[FIELDS[-1]].stop
-    for name, places in _places(layout).items():
-        terms = by_parts[..., places].reshape(count, seeds * len(places), places.shape[1])
-        field = terms @ features[:, : places.shape[1], : layout.shapes[name][1]]
-        slopes[..., layout.slices[name]] = field.reshape(count, seeds, len(places) * field.shape[2])
-    slopes[..., -constants:] = by_parts[..., -constants:]
-    return slopes
+    features[:, 2:] = (basis.kernels(q.T).T @ mixing.T).reshape(len(q), len(factors), size)
+    return features
+
+
+def feature_shape(layout: Layout) -> tuple[int, int]:
+    return 3 + layout.n_q * (1 + any(layout.periodic)), max(layout.features)
+
+
+def by_weights(xp: Any, layout: Layout, features: Any, by_parts: Any) -> Any:
+    """A derivative `(P,)` by the weights, from that by the `linear_parts`, at one position."""
+    fields = [
+        (by_parts[places] @ features[: places.shape[1], : layout.shapes[name][1]]).ravel()
+        for name, places in _places(layout).items()
+    ]
+    return xp.concatenate([*fields, by_parts[layout.slices[FIELDS[-1]].stop - layout.size :]])
 
 
 @functools.cache
@@ -104,7 +111,8 @@ def _places(layout: Layout) -> dict[str, np.ndarray]:
     moments, places, start = _moments(layout, np.arange(sums)[:, None]), {}, sums
     for name in FIELDS:
         means = np.arange(start, start := start + _rows(layout, name))
-        own = [moments[name, kinds][..., 0] for kinds in ("", "a", "b") if (name, kinds) in moments]
+        kinds_read = ("",) if name in MINOR_FIELDS else ("", "a", "b")  # only Newton's matrix reads others
+        own = [moments[name, kinds][..., 0] for kinds in kinds_read if (name, kinds) in moments]
         stored = _unpacking(layout.n_q).argmax(axis=0) if name in layout.factored else slice(None)
         places[name] = np.vstack([means, means + rows, *own]).T[stored]
     return places

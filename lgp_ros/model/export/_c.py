@@ -24,7 +24,7 @@ def c_files(model: Model) -> dict[str, str]:
     with TRACING, np.errstate(invalid="ignore"):
         step = Step(model)
         equations, form = step.equations, symbolic(step.equations)
-        functions = step_functions(form) | slope_functions(form, by_weights=False) | _ends(step, model.dt)
+        functions = step_functions(form) | slope_functions(form, weights_too=False) | _ends(step, model.dt)
         code, prepare = printed(functions, column(constants(form)))
         prepared, macros = prepare(constants(equations)).full(), sizes(equations, functions, prepare)
     table, rows = packed_table(equations.folded["table"])

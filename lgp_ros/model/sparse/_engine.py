@@ -15,7 +15,7 @@ from lgp_ros.model._sensitivity import Sensitivity, intervals, solve_slopes
 from lgp_ros.model.backends import Backend
 from lgp_ros.model.equations import NO_MEMORY, Basis, Equations, Layout, Memory
 from lgp_ros.model.equations._drive import creep_stiffness
-from lgp_ros.model.equations._fields import by_weights, fold
+from lgp_ros.model.equations._fields import fold, weight_features
 from lgp_ros.model.equations._memory import ELEMENTS
 
 _ROWS_AT_ONCE = 2048
@@ -87,8 +87,8 @@ class SparseDynamics(Dynamics):
         q, v, acting = (np.vstack([part, np.zeros(part.shape[1])]) for part in (q, v, acting))
         energy = (v @ momentum - lagrangian)[:, None]
         seeds = {"momentum": momentum, "force": force, "lagrangian": lagrangian, "energy": energy}[quantity]
-        readings, _, by_parts = self._pull_back(q, v, acting, seeds)
-        mean, slopes = (seeds @ readings[..., None])[..., 0], by_weights(self.layout, self.basis, q, by_parts)
+        readings, _, slopes = self._pull_back(q, v, acting, seeds)
+        mean = (seeds @ readings[..., None])[..., 0]
         mean, slopes = (part[:-1] - part[-1] * (quantity == "energy") for part in (mean, slopes))
         variance = np.square(slopes.reshape(-1, self.layout.size) @ self.factor).sum(axis=-1)
         mean = mean if quantity in ("force", "momentum") else mean[:, 0]
@@ -103,26 +103,23 @@ class SparseDynamics(Dynamics):
         return energy[:-1] - energy[-1], slopes[:, :n_q], slopes[:, n_q : 2 * n_q] + readings[:-1, :n_q]
 
     def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
-        return self._steps(paths, acting, h)[0]
+        return self.slopes(paths, acting, h)[0]
 
     def slopes(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:
         """How each step responds, and the derivatives `(B, T, n_q, P)` of its residual by the weights."""
-        steps, q, by_parts = self._steps(paths, acting, h)
-        both = by_weights(self.layout, self.basis, q, by_parts).reshape(*acting.shape[:2], 2, q.shape[1], -1)
-        return steps, both[:, :-1, 1] - both[:, 1:, 0]
+        (start, end, u), (momentum, push, _, _), n_q = intervals(paths, acting), self._picks, self.layout.n_q
+        seeds = np.vstack([momentum - h / 2 * push, momentum + h / 2 * push])  # the momenta at both ends
+        by_point, by_weight = (
+            part.reshape(*acting.shape[:2], 2, n_q, -1)
+            for part in self._pull_back((start + end) / 2, (end - start) / h, u, seeds)[1:]
+        )
+        by_q, by_v, by_u = by_point[..., :n_q] / 2, by_point[..., n_q : 2 * n_q] / h, by_point[..., 2 * n_q :]
+        steps = solve_slopes(np.concatenate([by_q - by_v, by_q + by_v, by_u], axis=-1))
+        return steps, by_weight[:, :-1, 1] - by_weight[:, 1:, 0]
 
     def sensitivity(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:
         steps, slopes = self.slopes(paths, acting, h)
         return steps, (slopes.reshape(-1, self.layout.size) @ self.factor).reshape(*slopes.shape[:3], -1)
-
-    def _steps(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats, Floats]:
-        """Also each step's midpoint, and the slopes of its two momenta by the linear parts."""
-        (start, end, u), (momentum, push, _, _), n_q = intervals(paths, acting), self._picks, self.layout.n_q
-        q, seeds = (start + end) / 2, np.vstack([momentum - h / 2 * push, momentum + h / 2 * push])
-        _, by_point, by_parts = self._pull_back(q, (end - start) / h, u, seeds)
-        by_q, by_v, by_u = by_point[..., :n_q] / 2, by_point[..., n_q : 2 * n_q] / h, by_point[..., 2 * n_q :]
-        by_ends = np.concatenate([by_q - by_v, by_q + by_v, by_u], axis=-1)
-        return solve_slopes(by_ends.reshape(*acting.shape[:2], 2, n_q, -1)), q, by_parts
 
     @cached_property
     def _picks(self) -> list[Floats]:
@@ -132,11 +129,10 @@ class SparseDynamics(Dynamics):
     def _pull_back(
         self, q: Floats, v: Floats, acting: Floats, seeds: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """The readings, and the slopes of their sums by `seeds`: by the point, and by the linear parts."""
-        points = np.hstack([q, v, acting])
-        readings, slopes = self.backend.slopes.pull_back(
-            points, np.broadcast_to(seeds, (len(q), *seeds.shape[-2:]))
-        )
+        """The readings, and the slopes of their sums by `seeds`: by the point, and by the weights."""
+        points, seeds = np.hstack([q, v, acting]), np.broadcast_to(seeds, (len(q), *seeds.shape[-2:]))
+        features = weight_features(self.layout, self.basis, q)
+        readings, slopes = self.backend.slopes.pull_back(points, features, seeds)
         return readings, slopes[..., : points.shape[1]], slopes[..., points.shape[1] :]
 
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:

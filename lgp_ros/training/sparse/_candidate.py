@@ -134,7 +134,7 @@ class Fitter:
         anchor = self._anchor(choice, prior)
         if not choice.horizons:
             fit = optimize(fit, triplets, count, 8, anchor)
-            return Candidate(choice, self.scores(fit, choice.dt), fit, fit)
+            return Candidate(choice, self.scores(fit, choice), fit, fit)
 
         short = fit = optimize(
             fit, cut(choice.horizons[0], self._most_steps), count, self._effort.short, anchor
@@ -148,7 +148,7 @@ class Fitter:
                 )
             if self._choose_horizon or stage == len(choice.horizons) - 1:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
-                found = Candidate(so_far, self.scores(fit, choice.dt), fit, short)
+                found = Candidate(so_far, self.scores(fit, choice), fit, short)
                 found = found._replace(short_score=best.short_score if best else found.score)
                 if best is None or found.score < best.score:
                     best = found
@@ -177,14 +177,16 @@ class Fitter:
         start = _with_delay(candidate.fit, candidate.fit.delay, 0)
         return optimize(start, cut(horizons[-1]), count, self._effort.long_refit + extra, short.likelihood)
 
-    def scores(self, fit: Posterior, dt: float) -> Floats:
-        return self.problem.block_scores(self.problem.model(fit.dynamics(), dt, fit.delay))
+    def scores(self, fit: Posterior, choice: Choice) -> Floats:
+        model = self.problem.model(fit.dynamics(), choice.dt, fit.delay)
+        return self.problem.block_scores(model, choice.remembers)
 
     def seen_score(self, candidate: Candidate) -> float:
         """As its score, but on the data that it was fitted to."""
         model = self.problem.model(candidate.fit.dynamics(), candidate.choice.dt, candidate.fit.delay)
         trials = self.problem.split.seen_trials(model.timing())
-        return float(trials.scores(trials.rollout(model).positions, model.frame.position_scale).mean())
+        predicted = trials.rollout(model, candidate.choice.remembers).positions
+        return float(trials.scores(predicted, model.frame.position_scale).mean())
 
     def _anchor(self, choice: Choice, prior: Prior) -> Quadratic | None:
         if self.chain and choice.shape == "chain" and self.runs_away:

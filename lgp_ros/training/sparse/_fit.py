@@ -34,7 +34,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         best = Search(settings, fitter, progress, parts).run()
     progress("refitting to all the data")
     choice, final = best.choice, fitter.refit(best)
-    if fitter.scores(final, choice.dt).mean() > 1.2 * best.score:
+    if fitter.scores(final, choice).mean() > 1.2 * best.score:
         final = best.fit
     chosen, delay = {name: getattr(choice, name) for name in _KEPT}, round(best.fit.delay, 4)
     if chain and choice.shape != "chain":

@@ -96,7 +96,7 @@ class Search:
             shapes = ["joints", *["links"] * (len(problem.frame.position_names) > 1), "springs"]
         fits += [self._attempt(first._replace(shape=shape)) for shape in shapes]
         if self._shorten(min(fits, key=lambda found: found.score), _RUNAWAY):
-            fits = [one._replace(scores=self._fitter.scores(one.fit, one.choice.dt)) for one in fits]
+            fits = [one._replace(scores=self._fitter.scores(one.fit, one.choice)) for one in fits]
         if "springs" in shapes and problem.frame.input_names and not self._fitter.runs_away:
             fits.append(self._attempt(first._replace(shape="springs", static=True)))
         return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))

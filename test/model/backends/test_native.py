@@ -14,6 +14,7 @@ from random_sparse import random_model
 from lgp_ros._parts import PARTS
 from lgp_ros.model.backends.native import NativeRollouts, NativeSlopes, _compiler, _kernels
 from lgp_ros.model.backends.native._source import library_source, template
+from lgp_ros.model.equations._fields import weight_features
 
 FORMS = {
     "unforced": {"n_q": 1, "n_u": 0},
@@ -48,9 +49,12 @@ def test_positions_and_slopes_are_those_of_jax(form, seed):
     points = np.hstack(
         [start[:, 0], (start[:, 1] - start[:, 0]) / h, dynamics.memory.acting(np, hidden, inputs[:, 0])]
     )
+    features = weight_features(dynamics.layout, dynamics.basis, start[:, 0])
     seeds = np.random.default_rng(seed).normal(size=(len(points), 1, 3 * dynamics.layout.n_q + 1))
     for ours, theirs in zip(
-        NativeSlopes(equations).pull_back(points, seeds), jax.pull_back(points, seeds), strict=True
+        NativeSlopes(equations).pull_back(points, features, seeds),
+        jax.pull_back(points, features, seeds),
+        strict=True,
     ):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
 

@@ -15,7 +15,7 @@ from lgp_ros.model.backends.jax._precision import float64
 from lgp_ros.model.backends.jax._simulate import simulate
 from lgp_ros.model.backends.jax._traceable import Traceable
 from lgp_ros.model.equations import MAX_ITERATIONS, NO_MEMORY, TOLERANCE, Equations, Layout, Memory
-from lgp_ros.model.equations._fields import linear_parts
+from lgp_ros.model.equations._fields import by_weights, linear_parts
 from lgp_ros.model.equations._newton import Iterate, improve
 
 
@@ -49,9 +49,9 @@ class TracedEquations(Traceable):
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
         return simulate(self, start, hidden, inputs, h)
 
-    def pull_back(self, points: Floats, seeds: Floats) -> tuple[Floats, Floats]:
+    def pull_back(self, points: Floats, features: Floats, seeds: Floats) -> tuple[Floats, Floats]:
         """As `NativeSlopes.pull_back`."""
-        return map_points(_pull_back, self, points, seeds)
+        return map_points(_pull_back, self, points, features, seeds)
 
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
         start, end = self.equations.momenta(q_start[:, None], q_end[:, None], u[:, None], h)
@@ -94,7 +94,7 @@ class _NudgedTable(NamedTuple):
         return self.table @ kernels + self.nudge[:, None]
 
 
-def _pull_back(traced: TracedEquations, point: Array, seeds: Array) -> tuple[Array, Array]:
+def _pull_back(traced: TracedEquations, point: Array, features: Array, seeds: Array) -> tuple[Array, Array]:
     shapes, n_q = linear_parts(traced.layout), traced.layout.n_q
 
     def read(point: Array, parts: list[Array]) -> Array:
@@ -103,8 +103,12 @@ def _pull_back(traced: TracedEquations, point: Array, seeds: Array) -> tuple[Arr
         equations = dataclasses.replace(traced, folded=folded).equations
         return equations.readings(*jnp.split(point[:, None], [n_q, 2 * n_q]))[:, 0]
 
-    readings, pull = jax.vjp(
-        read, point, [traced.folded.get(name, np.zeros(shapes[name])) for name in shapes]
-    )
-    slopes = jax.tree.leaves(jax.vmap(pull)(seeds))
-    return readings, jnp.concatenate([part.reshape(len(seeds), -1) for part in slopes], axis=1)
+    parts = [traced.folded.get(name, np.zeros(shape)) for name, shape in shapes.items()]
+    readings, pull = jax.vjp(read, point, parts)
+
+    def slopes(seed: Array) -> Array:
+        by_point, by_parts = pull(seed)
+        flat = jnp.concatenate([part.ravel() for part in by_parts])
+        return jnp.concatenate([by_point, by_weights(jnp, traced.layout, features, flat)])
+
+    return readings, jax.vmap(slopes)(seeds)

@@ -1,5 +1,6 @@
 """The straight-line functions that the C files call. Each maps its inputs to its outputs, all columns."""
 
+import math
 from typing import Any, NamedTuple
 
 import casadi
@@ -8,7 +9,7 @@ import numpy as np
 from lgp_ros.model.backends.native._symbols import SYMBOLIC, column, symbols
 from lgp_ros.model.equations import Equations
 from lgp_ros.model.equations._drive import Drive
-from lgp_ros.model.equations._fields import linear_parts
+from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
 from lgp_ros.model.equations._newton import Iterate, improve
 
 
@@ -61,11 +62,11 @@ def step_functions(equations: Equations) -> dict[str, Function]:
     }
 
 
-def slope_functions(equations: Equations, by_weights: bool) -> dict[str, Function]:
+def slope_functions(equations: Equations, weights_too: bool) -> dict[str, Function]:
     """Reverse mode through `Equations.readings`, on either side of the table."""
     (q, v), acting, table = symbols(2, equations.layout.n_q, 1), _acting(equations), equations.folded["table"]
     point, readings = column(q, v, acting), column(equations.readings(q, v, acting))
-    parts = [equations.folded[name] for name in list(linear_parts(equations.layout))[1:] if by_weights]
+    parts = [equations.folded[name] for name in list(linear_parts(equations.layout))[1:] if weights_too]
     kernels, seed = column(table.kernels), casadi.SX.sym("seed", readings.numel())
     by_kernels = casadi.SX.sym("by_kernels", kernels.numel())
     slopes = casadi.jtimes(
@@ -82,6 +83,16 @@ def slope_functions(equations: Equations, by_weights: bool) -> dict[str, Functio
             {"by_q": casadi.jtimes(kernels, column(q), by_kernels, True)},
         ),
     }
+
+
+def weight_functions(equations: Equations) -> dict[str, Function]:
+    layout = equations.layout
+    features, by_parts = (
+        symbols(*feature_shape(layout)),
+        symbols(sum(map(math.prod, linear_parts(layout).values()))),
+    )
+    results = _columns(weight_slopes=by_weights(SYMBOLIC, layout, features, by_parts))
+    return {"by_weights": Function(_columns(features=features, by_parts=by_parts), results)}
 
 
 def _acting(equations: Equations) -> np.ndarray:

@@ -22,9 +22,12 @@ from lgp_ros.model.backends.native._compiler import (
 )
 from lgp_ros.model.backends.native._weights import constants, packed_table
 from lgp_ros.model.equations import Equations, Layout
+from lgp_ros.model.equations._fields import feature_shape
 
 _SHARE = 2000  # steps times coordinates that are worth waking a thread for
 _LANES = 8  # the most that a vector holds
+_SIMULATE = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)
+_PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, c_long, c_long, *[c_void_p] * 5)
 TRACING = threading.Lock()  # CasADi's symbols are not safe in two threads
 _libraries: dict[tuple[str, Layout], ctypes.CDLL | Unavailable] = {}
 _building: dict[tuple[str, Layout], threading.Lock] = {}
@@ -36,76 +39,63 @@ class _Weights(ctypes.Structure):
 
 class _Kernel:
     def __init__(self, equations: Equations, kind: str) -> None:
-        self._library = library = _library(equations, kind)
-        prepared, raw = (
-            np.empty(c_int.in_dll(library, "lgp_prepared_size").value),
-            _floats(constants(equations)),
-        )
-        library.lgp_prepare(c_void_p(raw.ctypes.data), c_void_p(prepared.ctypes.data))
+        self._layout, self._n_hidden = equations.layout, equations.memory.size
+        self._library, raw = _library(equations, kind), _floats(constants(equations))
+        prepared = np.empty(c_int.in_dll(self._library, "lgp_prepared_size").value)
+        self._library.lgp_prepare(c_void_p(raw.ctypes.data), c_void_p(prepared.ctypes.data))
         self._arrays = (prepared, *packed_table(equations.folded["table"]))  # C holds pointers into them
-        self._weights = ctypes.pointer(
-            _Weights(*(part.ctypes.data for part in self._arrays), len(self._arrays[1]))
-        )
+        addresses = (part.ctypes.data for part in self._arrays)
+        self._weights = ctypes.pointer(_Weights(*addresses, len(self._arrays[1])))
 
 
 class NativeRollouts(_Kernel):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations, "rollouts")
-        self._simulate = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)(
-            ("lgp_simulate", self._library)
-        )
-        self._n_q, self._n_u, self._n_hidden = (
-            equations.layout.n_q,
-            equations.layout.n_u,
-            equations.memory.size,
-        )
+        self._simulate = functools.partial(_SIMULATE(("lgp_simulate", self._library)), self._weights)
 
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
         """As `Dynamics.simulate`."""
-        batch, steps, hidden, inputs = len(start), inputs.shape[1] - 1, _floats(hidden), _floats(inputs)
-        if steps < 0 or (hidden.shape, inputs.shape) != (
-            (batch, self._n_hidden),
-            (batch, steps + 1, self._n_u),
-        ):
-            raise ValueError(f"The shapes {hidden.shape} and {inputs.shape} do not fit {batch} rollouts.")
-        paths = np.empty((batch, steps + 2, self._n_q))
+        batch, steps, n_q = len(start), max(inputs.shape[1] - 1, 0), self._layout.n_q
+        hidden = _floats(hidden, (batch, self._n_hidden))
+        inputs = _floats(inputs, (batch, steps + 1, self._layout.n_u))
+        paths = np.empty((batch, steps + 2, n_q))
         paths[:, :2] = start
-        arrays = hidden.ctypes.data, inputs.ctypes.data, paths.ctypes.data
-        width = (_SHARE // (steps * self._n_q + 1) // _LANES + 1) * _LANES
+        rest = steps, hidden.ctypes.data, inputs.ctypes.data, paths.ctypes.data
+        width = (_SHARE // (steps * n_q + 1) // _LANES + 1) * _LANES
         if batch <= width:
-            self._simulate(self._weights, h, 0, batch, steps, *arrays)
+            self._simulate(h, 0, batch, *rest)
         else:
-            share_out(
-                lambda first: self._simulate(
-                    self._weights, h, first, min(first + width, batch), steps, *arrays
-                ),
-                range(0, batch, width),
-            )
+            firsts = range(0, batch, width)
+            share_out(lambda first: self._simulate(h, first, min(first + width, batch), *rest), firsts)
         return paths
 
 
 class NativeSlopes(_Kernel):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations, "slopes")
-        self._pull_back = ctypes.CFUNCTYPE(None, c_void_p, c_long, c_long, *[c_void_p] * 4)(
-            ("lgp_pull_back", self._library)
-        )
-        self._n_point, self._n_readings, self._n_slopes = (c_int * 3).in_dll(self._library, "lgp_sizes")
+        self._pull_back = functools.partial(_PULL_BACK(("lgp_pull_back", self._library)), self._weights)
+        self._n_point = c_int.in_dll(self._library, "lgp_point_size").value
 
-    def pull_back(self, points: Floats, seeds: Floats) -> tuple[Floats, Floats]:
+    def pull_back(self, points: Floats, features: Floats, seeds: Floats) -> tuple[Floats, Floats]:
         """`Equations.readings` at N points, and for S `seeds` at each, the slopes of `seed . readings`.
 
-        A point is `q`, `v` and what acts, end to end. Slopes `(N, S, ...)` are by it, then by `linear_parts`.
+        A point is `q`, `v` and what acts, end to end, and `features` are its `weight_features`. The slopes
+        `(N, S, ...)` are by the point, and then by the weights.
         """
-        count, each, points, seeds = len(points), seeds.shape[1], _floats(points), _floats(seeds)
-        if (points.shape, seeds.shape) != ((count, self._n_point), (count, each, self._n_readings)):
-            raise ValueError(f"The shapes {points.shape} and {seeds.shape} do not fit the model.")
-        results = np.empty((count, self._n_readings)), np.empty((count, each, self._n_slopes))
-        self._pull_back(self._weights, count, each, *(part.ctypes.data for part in (points, seeds, *results)))
+        count, each, n_readings = len(points), seeds.shape[1], 3 * self._layout.n_q + 1
+        given = (
+            _floats(points, (count, self._n_point)),
+            _floats(features, (count, *feature_shape(self._layout))),
+            _floats(seeds, (count, each, n_readings)),
+        )
+        results = np.empty((count, n_readings)), np.empty((count, each, self._n_point + self._layout.size))
+        self._pull_back(count, each, *(part.ctypes.data for part in (*given, *results)))
         return results
 
 
-def _floats(array: Floats) -> Floats:
+def _floats(array: Floats, shape: tuple[int, ...] | None = None) -> Floats:
+    if shape not in (None, array.shape):  # C would read past its end
+        raise ValueError(f"An array has the shape {array.shape}, where the model needs {shape}.")
     return np.ascontiguousarray(array, dtype=float)
 
 

@@ -11,6 +11,7 @@ from lgp_ros.model.backends.native._functions import (
     memory_functions,
     slope_functions,
     step_functions,
+    weight_functions,
 )
 from lgp_ros.model.backends.native._symbols import column, symbolic
 from lgp_ros.model.backends.native._weights import BLOCK, constants
@@ -49,7 +50,10 @@ def library_source(equations: Equations, kind: str) -> str:
     if kind == "rollouts":
         functions, loops = memory_functions(form) | step_functions(form), ("step", "rollouts")
     else:
-        functions, loops = slope_functions(form, by_weights=True), ("pull_back", "slopes")
+        functions, loops = (
+            slope_functions(form, weights_too=True) | weight_functions(form),
+            ("pull_back", "slopes"),
+        )
     code, prepare = printed(functions, column(constants(form)))
     parts = [sizes(equations, functions, prepare), template("vectors"), code, _print("prepare", prepare)]
     return "\n".join([*parts, *map(template, ("table", "weights", *loops))])
@@ -94,7 +98,7 @@ def sizes(equations: Equations, functions: dict[str, Function], prepare: Any) ->
         "N_PREPARED": prepare.numel_out(0),
         **{
             f"N_{name.upper()}": lengths.get(name, 0)
-            for name in ("acting", "drive", "point", "readings", "slopes")
+            for name in ("acting", "drive", "point", "readings", "slopes", "features", "weight_slopes")
         },
         "BLOCK": BLOCK,
         "MAX_ITERATIONS": MAX_ITERATIONS,

@@ -1,17 +1,23 @@
-const int lgp_sizes[] = {N_POINT, N_READINGS, N_SLOPES};
+const int lgp_point_size = N_POINT;
 
-/* For `count` points with `each` seeds apiece: readings (count, N_READINGS), slopes (count, each, N_SLOPES). */
-void lgp_pull_back(const Weights *weights, long count, long each, const double *points, const double *seeds,
-                   double *all_readings, double *all_slopes) {
-  real point[N_POINT], sums[N_SUMS + 1], seed[N_READINGS], readings[N_READINGS], slopes[N_SLOPES];
+/* For `count` points with `each` seeds apiece: their readings, and slopes by the point and by the weights. */
+void lgp_pull_back(const Weights *weights, long count, long each, const double *points, const double *all_features,
+                   const double *seeds, double *all_readings, double *all_slopes) {
+  const long width = N_POINT + N_WEIGHT_SLOPES;
+  real point[N_POINT], features[N_FEATURES], sums[N_SUMS + 1], seed[N_READINGS], readings[N_READINGS];
+  real slopes[N_SLOPES], weight_slopes[N_WEIGHT_SLOPES];
   for (long row = 0; row < count; row += LANES) {
     const int lanes = count - row < LANES ? (int)(count - row) : LANES;
     gather(points + row * N_POINT, N_POINT, lanes, N_POINT, point);
+    gather(all_features + row * N_FEATURES, N_FEATURES, lanes, N_FEATURES, features);
     sums_at(weights, point, sums);
     for (long k = 0; k < each; k++) {
+      double *result = all_slopes + (row * each + k) * width;
       gather(seeds + (row * each + k) * N_READINGS, each * N_READINGS, lanes, N_READINGS, seed);
       pull_back(weights, point, sums, seed, readings, slopes);
-      scatter(slopes, N_SLOPES, lanes, each * N_SLOPES, all_slopes + (row * each + k) * N_SLOPES);
+      by_weights(weights->w, features, slopes + N_POINT, weight_slopes);
+      scatter(slopes, N_POINT, lanes, each * width, result);
+      scatter(weight_slopes, N_WEIGHT_SLOPES, lanes, each * width, result + N_POINT);
     }
     scatter(readings, N_READINGS, lanes, N_READINGS, all_readings + row * N_READINGS);
   }
