@@ -1,14 +1,18 @@
 """`lgp train`."""
 
 import argparse
+import dataclasses
 import time
 
+from lgp_ros._errors import LgpError
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
 from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
 from lgp_ros.cli._terminal import remark, say
+from lgp_ros.model import load
+from lgp_ros.model._model import trained_source
 from lgp_ros.recordings import Source
-from lgp_ros.training import Settings, summary, train
+from lgp_ros.training import Settings, summary, train, update
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "recordings", nargs="+", metavar="RECORDING", help="a bag, or a table with a time column"
     )
     parser.add_argument("--output", required=True, metavar="MODEL", help="the model file to write")
+    parser.add_argument(
+        "--from",
+        dest="earlier",
+        metavar="MODEL",
+        help="update this model, from a short recording after a change",
+    )
     add_config(parser)
     add_flags(parser, "what to read", Source)
     add_flags(parser, "how to train", Settings)
@@ -23,7 +33,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     values = given_values(arguments, Source, Settings)
-    source, settings = Source.pick(values), Settings.pick(values)
+    earlier = load(arguments.earlier) if arguments.earlier else None
+    source, settings = (
+        Source.pick((trained_source(earlier) if earlier else {}) | values),
+        Settings.pick(values),
+    )
+    for field in dataclasses.fields(Settings) if earlier else ():
+        if getattr(arguments, field.name) is not None:
+            raise LgpError(
+                f"With --from, the model keeps its settings. Leave out --{field.name.replace('_', '-')}."
+            )
     check_output(arguments.output, [*arguments.recordings, arguments.config])
     began = time.monotonic()
 
@@ -32,6 +51,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     recordings = [read_with_progress(path, source) for path in arguments.recordings]
     tell_what_was_read(recordings)  # now, so that a wrong choice shows before the long work
-    model = train(recordings, settings, source=source, progress=progress)
+    if earlier:
+        model = update(earlier, recordings, progress=progress)
+    else:
+        model = train(recordings, settings, source=source, progress=progress)
     model.save(arguments.output)
-    say(f"wrote {arguments.output}\n{summary(model)}")
+    unchanged = "the model is unchanged: an update predicted held-out parts of the recording no better"
+    say(f"wrote {arguments.output}\n{unchanged if model is earlier else summary(model)}")

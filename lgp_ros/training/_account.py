@@ -72,3 +72,15 @@ def describe_data(
             for name, part in columns.items()
         },
     }
+
+
+def joined_extents(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """What two trainings have seen together, with half of the sample from each."""
+    return {
+        name: {
+            "low": np.minimum(old[name]["low"], new[name]["low"]).tolist(),
+            "high": np.maximum(old[name]["high"], new[name]["high"]).tolist(),
+            "sample": old[name]["sample"][::2] + new[name]["sample"][::2],
+        }
+        for name in new
+    }

@@ -2,8 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ from threadpoolctl import threadpool_limits
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model
-from lgp_ros.recordings import Recording, Source
-from lgp_ros.training import exact, sparse
-from lgp_ros.training._account import describe_data, describe_held_out
+from lgp_ros.recordings import Recording, Segment, Source
+from lgp_ros.training import sparse
+from lgp_ros.training._account import describe_data, describe_held_out, joined_extents
 from lgp_ros.training._calibration import calibrate
 from lgp_ros.training._linear import fit_linear, guess_delay
-from lgp_ros.training._pooling import pooled_segments
-from lgp_ros.training._problem import Problem, Progress
+from lgp_ros.training._pooling import ordered_segments, pooled_segments
+from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._split import split_segments
@@ -56,28 +55,69 @@ def train(
     )
     delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(split, frame, dt)
     problem = Problem(frame, split, dt, delay, pace)
-    engine = sparse if settings.method == "sparse" else exact
-    fit = engine.fit(problem, settings, progress, like.info["chosen"] if like else None)
+    fit = _engine(settings.method)(problem, settings, progress, like.info["chosen"] if like else None)
     problem = problem.shortened(fit.chosen.get("held_out_horizon", np.inf))
-    split = problem.split
-
+    source = dataclasses.replace(source or Source(), positions=frame.position_names, inputs=frame.input_names)
     progress("calibrating the uncertainty on held-out rollouts")
-    smoothed = partial(dataclasses.replace, fit.validated)
-    if like:
-        validated = smoothed(smoothing=like.smoothing)
-    else:
-        validated = min((smoothed(smoothing=steps) for steps in _SMOOTHINGS), key=problem.score)
+    smoothings = (like.smoothing,) if like else _SMOOTHINGS
+    return _calibrated(
+        problem, fit, smoothings, recordings, segments, {"settings": settings, "source": source}
+    )
+
+
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def update(model: Model, recordings: Sequence[Recording], *, progress: Progress | None = None) -> Model:
+    """`model`, brought up to date with a short recording of its robot after a change.
+
+    Earlier data is not needed: it counts through the model's posterior, loosened to allow for the change.
+    If the update predicts held-out parts of the recording no better, the result is `model` itself.
+    """
+    if model.method != "sparse":
+        raise LgpError(f"Only a sparse model can be updated, and this one is {model.method}. Train it anew.")
+    frame, progress, chosen = model.frame, progress or (lambda message: None), model.info["chosen"]
+    segments = [
+        segment
+        for recording in recordings
+        for segment in ordered_segments(recording, frame.position_names, frame.input_names)
+    ]
+    split = split_segments(segments, model.dt, frame.position_scale, chosen.get("held_out_horizon", np.inf))
+    problem = Problem(frame, split, model.dt, model.delay, model.dt)
+    if not (fit := sparse.update(problem, model, progress)):
+        return model
+    progress("calibrating the uncertainty on held-out rollouts")
+    kept = {name: model.info[name] for name in ("settings", "source") if name in model.info}
+    updated = _calibrated(problem, fit, (model.smoothing,), recordings, split.everything, kept)
+    updated.info["data"]["extent"] = joined_extents(*(one.info["data"]["extent"] for one in (model, updated)))
+    return updated
+
+
+def _engine(method: str) -> Callable[..., Fit]:
+    if method == "sparse":
+        return sparse.fit
+    from lgp_ros.training import exact  # this loads JAX
+
+    return exact.fit
+
+
+def _calibrated(
+    problem: Problem,
+    fit: Fit,
+    smoothings: Sequence[float],
+    recordings: Sequence[Recording],
+    segments: Sequence[Segment],
+    asked: dict[str, Any],
+) -> Model:
+    """The final model, with its uncertainty and the account of its training."""
+    split, options = problem.split, [dataclasses.replace(fit.validated, smoothing=one) for one in smoothings]
+    validated = min(options, key=problem.score) if len(options) > 1 else options[0]
     trials = split.trials(validated.timing())
     info = {
-        "settings": settings,
-        "source": dataclasses.replace(
-            source or Source(), positions=frame.position_names, inputs=frame.input_names
-        ),
+        **asked,
         "chosen": fit.chosen,
         "notes": fit.notes,
         "data": describe_data(recordings, segments, validated),
         "held_out": describe_held_out(problem, validated, trials) | {"split_horizon": split.horizon},
-        "linear": fit_linear(split.everything, frame, validated.dt, validated.delay),
+        "linear": fit_linear(split.everything, problem.frame, validated.dt, validated.delay),
     }
     noise = calibrate(validated, trials, len(split.held_out))
     return dataclasses.replace(fit.final, smoothing=validated.smoothing, noise=noise, info=_plain(info))

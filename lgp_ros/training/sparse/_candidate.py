@@ -1,12 +1,14 @@
 """One fit with given settings: triplets first, then ever longer rollouts while held-out ones improve."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lgp_ros._parts import HIDDEN_PARTS
 from lgp_ros._types import Floats
+from lgp_ros.model import Model
 from lgp_ros.model.sparse import FIELDS
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse._anchor import force_anchor
@@ -19,6 +21,7 @@ from lgp_ros.training.sparse.chain import ChainStart
 # Errors of neighbouring samples are far from independent. At regularization 1, all the data together
 # weighs as much as this many observations of each coordinate.
 _OBSERVATIONS = 250
+KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
 _START_TRIPLETS = 768
 _DELAY_STRIDE = 0.1  # seconds
 
@@ -49,6 +52,12 @@ class Choice(NamedTuple):
     parts: tuple[str, ...] = ()
     static: bool = False
 
+    @classmethod
+    def kept(cls, chosen: Mapping[str, Any], dt: float, delay: float) -> "Choice":
+        """From a model's `info["chosen"]`. Older models lack some of it."""
+        same = {name: chosen[name] for name in KEPT if name in chosen}
+        return cls(dt=dt, delay=delay, fit_delay=False, **same)._replace(parts=tuple(chosen.get("parts", ())))
+
     @property
     def remembers(self) -> bool:
         return not set(self.parts).isdisjoint(HIDDEN_PARTS)
@@ -59,6 +68,7 @@ class Candidate(NamedTuple):
     scores: Floats  # of each held-out block
     fit: Posterior
     short: Posterior  # after the first refinement
+    anchor: Quadratic | None  # what holds the weights beside the prior and the rollouts
     short_score: float = np.inf
 
     @property
@@ -131,10 +141,17 @@ class Fitter:
                 fit = optimize(fit, cut(0, _START_TRIPLETS), count, self._effort.start)
         delay = fit.delay if choice.fit_delay else choice.delay
         fit = _with_delay(fit, delay, _DELAY_STRIDE * choice.fit_delay)
-        anchor = self._anchor(choice, prior)
+        return self.refine(choice, fit, self._anchor(choice, prior), give_up)
+
+    def refine(
+        self, choice: Choice, fit: Posterior, anchor: Quadratic | None, give_up: float = np.inf
+    ) -> Candidate:
+        """From `fit` on, with ever longer rollouts."""
+        cut = functools.partial(self._fitting(choice.dt).windows, with_past=choice.remembers)
+        count = self._count(choice)
         if not choice.horizons:
-            fit = optimize(fit, triplets, count, 8, anchor)
-            return Candidate(choice, self.scores(fit, choice), fit, fit)
+            fit = optimize(fit, cut(0, self._most_steps), count, 8, anchor)
+            return Candidate(choice, self.scores(fit, choice), fit, fit, anchor)
 
         short = fit = optimize(
             fit, cut(choice.horizons[0], self._most_steps), count, self._effort.short, anchor
@@ -148,7 +165,7 @@ class Fitter:
                 )
             if self._choose_horizon or stage == len(choice.horizons) - 1:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
-                found = Candidate(so_far, self.scores(fit, choice), fit, short)
+                found = Candidate(so_far, self.scores(fit, choice), fit, short, anchor)
                 found = found._replace(short_score=best.short_score if best else found.score)
                 if best is None or found.score < best.score:
                     best = found
@@ -157,7 +174,7 @@ class Fitter:
         assert best
         return best
 
-    def refit(self, candidate: Candidate) -> Posterior:
+    def _refit(self, candidate: Candidate) -> Posterior:
         """The candidate, updated with the held-out data too."""
         choice = candidate.choice
         paths, count, horizons = self._everything(choice.dt), self._count(choice), choice.horizons or (0.0,)
@@ -170,12 +187,21 @@ class Fitter:
             cut(horizons[0]),
             count,
             self._effort.short_refit + extra + (len(horizons) == 1),
-            self._anchor(choice, candidate.fit.prior),
+            candidate.anchor,
         )
         if len(horizons) == 1:
             return short
         start = _with_delay(candidate.fit, candidate.fit.delay, 0)
         return optimize(start, cut(horizons[-1]), count, self._effort.long_refit + extra, short.likelihood)
+
+    def conclude(self, best: Candidate) -> tuple[Model, Model]:
+        """As models: the candidate, which never saw the held-out data, and its refit."""
+        choice, final = best.choice, self._refit(best)
+        if self.scores(final, choice).mean() > 1.2 * best.score:
+            final = best.fit
+        validated, reduced = (fit.with_covariance().reduced(choice.parts) for fit in (best.fit, final))
+        timing = choice.dt, round(best.fit.delay, 4)
+        return self.problem.model(validated, *timing), self.problem.model(reduced, *timing)
 
     def scores(self, fit: Posterior, choice: Choice) -> Floats:
         model = self.problem.model(fit.dynamics(), choice.dt, fit.delay)

@@ -67,6 +67,31 @@ class Filters:
             )
         )
 
+    def unknowns(self, memory: Memory) -> Floats:
+        """The inverse of `memory`."""
+        unknowns = np.zeros(len(self.places[0]))
+        named = self._split(unknowns)
+
+        def log(values: Floats) -> Floats:
+            return np.log(np.maximum(values, 1e-12))
+
+        if memory.lag is not None:
+            rise, fall = log(memory.lag)
+            named["lag"][:] = (rise + fall) / 2, (fall - rise) / 2
+        if memory.play is not None:
+            radii, shares = memory.play
+            named["backlash"][:] = np.vstack([log(radii), log(shares) - log(1 - shares.sum(axis=0))])
+        if memory.creep is not None:
+            named["creep"][:] = log(memory.creep - self.dt / 2)
+        if memory.offset is not None:
+            learning, trust, fading = memory.offset
+            named["offset"][:] = (
+                log(learning - _QUICKEST_OFFSET * self.dt),
+                log(trust) - log(1 - trust),
+                log(fading),
+            )
+        return unknowns
+
     def _split(self, unknowns: Floats) -> dict[str, Floats]:
         n_q, n_u, named, start = self.layout.n_q, self.layout.n_u, {}, 0
         for part, rows, width in (

@@ -10,11 +10,9 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
-from lgp_ros.training.sparse._candidate import Choice, Fitter
+from lgp_ros.training.sparse._candidate import KEPT, Choice, Fitter
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse.chain import ChainStart, NoChain, find_chain
-
-_KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
@@ -26,17 +24,13 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         if "held_out_horizon" in kept:
             fitter.shorten(kept["held_out_horizon"])
         progress("fitting with the settings of the present model")
-        same = {name: kept[name] for name in _KEPT if name in kept}  # older models have no parts
-        choice = Choice(dt=problem.dt, delay=problem.delay, fit_delay=False, **same)
-        best = fitter.fit(choice._replace(parts=tuple(choice.parts)))
+        best = fitter.fit(Choice.kept(kept, problem.dt, problem.delay))
     else:
         progress("compiling, and fitting a first model")
         best = Search(settings, fitter, progress, parts).run()
     progress("refitting to all the data")
-    choice, final = best.choice, fitter.refit(best)
-    if fitter.scores(final, choice).mean() > 1.2 * best.score:
-        final = best.fit
-    chosen, delay = {name: getattr(choice, name) for name in _KEPT}, round(best.fit.delay, 4)
+    choice, (validated, final) = best.choice, fitter.conclude(best)
+    chosen = {name: getattr(choice, name) for name in KEPT}
     if chain and choice.shape != "chain":
         notes.append(f"no chain in space: held-out rollouts were better with the shape {choice.shape}")
     if fitter.runs_away:
@@ -44,9 +38,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         notes.append(
             f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
         )
-    reduced = final.with_covariance().reduced(choice.parts)
-    validated = problem.model(best.fit.with_covariance(), choice.dt, delay)
-    return Fit(validated, problem.model(reduced, choice.dt, delay), chosen, tuple(notes))
+    return Fit(validated, final, chosen, tuple(notes))
 
 
 def chosen_settings(model: Model) -> dict[str, Any]:

@@ -1,19 +1,12 @@
 """The hidden state at the start of each window, and how what acts in a window depends on the unknowns."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model.backends._threads import workers
-from lgp_ros.model.backends.jax._compile import quick_jit
-from lgp_ros.model.backends.jax._pointwise import pad_rows
-from lgp_ros.model.backends.jax._precision import float64
-from lgp_ros.model.equations._memory import Memory
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training.sparse._filters import ROWS
 from lgp_ros.training.sparse._prior import Prior
@@ -34,16 +27,18 @@ class Recollection:
         if (past := windows.past) is None:
             self.hidden = dynamics.memory.settled(np, windows.paths[:, 0], self.inputs[:, 0])
             return
+        from lgp_ros.model.backends.jax._filtering import follow_copies  # only hidden states need JAX
+
         nudges = _NUDGE * (prior.filters.places[0] == np.arange(_COPIES)[:, None] - 1)
         self._copies = prior.filters.memory(unknowns[prior.layout.size : -1] + nudges)
         felt, unexplained = self._felt(past.steps), np.zeros((len(past.steps), prior.layout.n_q))
-        states = _follow(self._copies, past.positions, felt, unexplained, past.fresh, windows.dt)
+        states = follow_copies(self._copies, past.positions, felt, unexplained, past.fresh, windows.dt)
         if "offset" in prior.filters.parts:
             self._acted = self._copies.acting(np, states, felt)
             unexplained[1:] = dynamics.unexplained(past.positions[None], self._acted[None, :, 0], windows.dt)[
                 0
             ]
-            states = _follow(self._copies, past.positions, felt, unexplained, past.fresh, windows.dt)
+            states = follow_copies(self._copies, past.positions, felt, unexplained, past.fresh, windows.dt)
             states[:, _OFFSET, -prior.layout.n_q :] += _NUDGE
         self._starts = states[past.starts]
         self.hidden = self._starts[:, 0]
@@ -117,29 +112,3 @@ class Recollection:
                 if step in windows:
                     result[windows[step]] = mean
         return result
-
-
-def _follow(memory: Memory, path: Floats, felt: Floats, unexplained: Floats, fresh: Any, h: float) -> Floats:
-    """The hidden states `(steps, copies, size)` along a measured path. Python's own loop is too slow here."""
-    count = len(felt)
-    rows = [pad_rows(part[:count], -(-count // _CHUNK) * _CHUNK) for part in (path, felt, unexplained, fresh)]
-    hidden, states = np.zeros((_COPIES, memory.size)), []
-    with float64():
-        for first in range(0, count, _CHUNK):
-            hidden, chunk = _scanner()(memory, hidden, h, [part[first : first + _CHUNK] for part in rows])
-            states.append(chunk)
-    return np.concatenate(states)[:count]
-
-
-@functools.cache
-def _scanner() -> Callable[..., Any]:
-    def scan(memory: Memory, hidden: Any, h: Any, rows: list[Any]) -> Any:
-        def step(hidden: Any, row: list[Any]) -> tuple[Any, Any]:
-            q, u, unexplained, fresh = row
-            q = jnp.broadcast_to(q, (_COPIES, len(q)))
-            following = memory.advance(jnp, hidden, q, u, h, unexplained)
-            return (jnp.where(fresh > 0, memory.settled(jnp, q, u), following),) * 2
-
-        return jax.lax.scan(step, hidden, rows)
-
-    return quick_jit(scan)

@@ -1,0 +1,75 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from quick_model import finger_model, quick_model
+from shared_data import ROOT
+
+import lgp_ros
+from lgp_ros import LgpError, evaluate, update
+from lgp_ros.cli import main
+from lgp_ros.simulation import Pendulum, SoftFinger, record
+from lgp_ros.training._split import split_segments
+
+
+def weakened(recording):
+    """As if the motors needed half as much again."""
+    (segment,) = recording.segments
+    return dataclasses.replace(
+        recording, segments=(dataclasses.replace(segment, inputs=1.5 * segment.inputs),)
+    )
+
+
+def test_a_short_recording_teaches_a_worn_valve():
+    short, test = (
+        record(SoftFinger(fill_time=0.3), 15, amplitude=0.9, noise=1e-3, seed=seed) for seed in (7, 8)
+    )
+    old = finger_model()
+    new = lgp_ros.loads(update(old, [short]).to_bytes())
+    assert evaluate(new, [test]).score < 0.4 * evaluate(old, [test]).score
+    assert new.state_names == old.state_names and new.dynamics.memory.lag[0, 0] == pytest.approx(
+        0.3, rel=0.25
+    )
+
+
+def test_a_released_model_can_be_updated_again_and_again():
+    short, test = (record(Pendulum(damping=4.0), 15, noise=1e-4, seed=seed) for seed in (1, 2))
+    models = [lgp_ros.load(ROOT / "test" / "samples" / "model_v1_sparse.lgp")]
+    for recording in (short, weakened(short), short):
+        models.append(update(models[-1], [recording]))
+    old, first, astray, back = (evaluate(model, [test]).score for model in models)
+    assert max(first, back) < 0.3 * min(old, astray)
+
+
+def test_an_update_that_is_no_better_is_not_taken():
+    recording = record(Pendulum(links=2), 10, noise=1e-4, seed=3)
+    (segment,) = recording.segments
+    # Only the stretches that are fitted lie: the held-out ones show the robot as it was.
+    model = quick_model()
+    held_out = split_segments([segment], model.dt, model.frame.position_scale).held_out
+    true = np.any(
+        [(part.time[0] - 0.1 <= segment.time) & (segment.time <= part.time[-1]) for part in held_out], axis=0
+    )
+    lying = dataclasses.replace(segment, inputs=np.where(true[:, None], segment.inputs, -segment.inputs))
+    assert update(model, [dataclasses.replace(recording, segments=(lying,))]) is model
+
+
+def test_the_command_updates_a_model_and_refuses_settings(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    short, test = (weakened(record(Pendulum(links=2), 15, noise=1e-4, seed=seed)) for seed in (1, 2))
+    (segment,) = short.segments
+    table = np.column_stack([segment.time, segment.positions, segment.inputs])
+    np.savetxt("run.csv", table, delimiter=",", header="time,q1,q2,u1,u2", comments="")
+    quick_model().save("old.lgp")
+    command = ["train", "run.csv", "--from", "old.lgp", "--output", "new.lgp"]
+    assert main([*command, "--dt", "0.1"]) == 2 and "Leave out --dt" in capsys.readouterr().err
+    assert main(command) == 0 and "updated from an earlier model" in capsys.readouterr().out
+    assert evaluate(lgp_ros.load("new.lgp"), [test]).score < 0.3 * evaluate(quick_model(), [test]).score
+
+
+def test_an_exact_model_or_another_robot_is_refused():
+    recording = record(Pendulum(), 10)
+    with pytest.raises(LgpError, match="Only a sparse model"):
+        update(lgp_ros.load(ROOT / "test" / "samples" / "model_v1_discrete.lgp"), [recording])
+    with pytest.raises(LgpError, match="Use recordings of one robot"):
+        update(quick_model(), [recording])
