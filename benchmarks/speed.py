@@ -1,4 +1,4 @@
-"""Rollouts of 20 steps of the real double pendulum's model, beside MuJoCo's RK4 on a two-link model."""
+"""Rollouts of 20 steps through `model.rollout`, beside MuJoCo's RK4 with the same step and threads."""
 
 import argparse
 import time
@@ -7,15 +7,14 @@ import mujoco
 import numpy as np
 from mujoco import rollout
 
-from benchmarks import real_data
-from lgp_ros import load, train
+from benchmarks import models
 from lgp_ros.training._trials import make_trials
 
 STEPS = 20
 # Links like the real pendulum's. It has no dry friction, which would cost MuJoCo a constraint solve.
 TWO_LINKS = """
 <mujoco>
-  <option timestep="{dt}" integrator="RK4"><flag contact="disable"/></option>
+  <option integrator="RK4"><flag contact="disable"/></option>
   <worldbody><body>
     <joint name="a" axis="0 1 0" damping="0.01"/>
     <inertial pos="0 0 -0.2" mass="0.52" diaginertia="0.011 0.011 0.011"/>
@@ -40,39 +39,53 @@ def medians(functions, rounds):
     return 1e3 * np.median(times[1:], axis=0)
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("--model", help="a model of double_pendulum; default: train one")
-    path, runs = parser.parse_args().model, real_data.read("double_pendulum", "sine_*.csv")
-    model = load(path) if path else train(runs)
-    starts = [(run.segments[0], time) for run in runs for time in np.linspace(0.5, 8, 128)]
+def compare(name, folder):
+    model, runs = models.trained(name, folder)
+    # The trunk has no true model, so it stands beside the two links.
+    physics = models.arm() if name == "arm" else mujoco.MjModel.from_xml_string(TWO_LINKS)
+    physics.opt.timestep = model.dt
+    starts = [
+        (segment, time)
+        for (segment,) in (run.segments for run in runs)
+        for time in np.linspace(segment.time[0] + 0.5, segment.time[-1] - 2, 1024 // len(runs))
+    ]
     cases = make_trials(model.timing(), starts, STEPS * model.dt)
     states = np.column_stack(
         [np.zeros(len(starts)), cases.q_now, (cases.q_now - cases.q_previous) / model.dt]
     )
-    physics = mujoco.MjModel.from_xml_string(TWO_LINKS.format(dt=model.dt))
+    controls = cases.inputs if name != "trunk" else np.zeros((len(starts), STEPS, 2))
+
+    def ours(pick):
+        out = model.rollout(cases.q_previous[pick], cases.q_now[pick], cases.inputs[pick])
+        assert out.converged.all()
+        return out
 
     for label, rows, threads, rounds in (
-        ("1 rollout", lambda turn: turn, 1, 1023),
-        ("1,024 rollouts", lambda _: slice(None), 2, 40),
+        ("1", lambda turn: turn, 1, 1023),
+        ("1,024", lambda _: slice(None), 2, 30),
     ):
         data = [mujoco.MjData(physics) for _ in range(threads)]
         with rollout.Rollout(nthread=threads if threads > 1 else 0) as pool:
 
-            def ours(turn, rows=rows):
-                pick = rows(turn)
-                assert model.rollout(
-                    cases.q_previous[pick], cases.q_now[pick], cases.inputs[pick]
-                ).converged.all()
-
             def theirs(turn, rows=rows, data=data, pool=pool):
-                pool.rollout(physics, data, states[rows(turn)], cases.inputs[rows(turn)])
+                pool.rollout(physics, data, states[rows(turn)], controls[rows(turn)])
 
-            lgp, peer = medians([ours, theirs], rounds)
+            lgp, peer = medians([lambda turn, rows=rows: ours(rows(turn)), theirs], rounds)
+        (with_std,) = medians([lambda turn, rows=rows: ours(rows(turn)).std], rounds // 10)
         print(
-            f"{label}, step {model.dt:g} s: {lgp:.3g} ms; "
-            f"MuJoCo on {threads} thread(s) {peer:.3g} ms; ratio {lgp / peer:.2f}"
+            f"| {name} | {label} | {lgp:.3g} | {peer:.3g} | {lgp / peer:.3f} | {with_std / lgp:.0f} |",
+            flush=True,
         )
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("--robots", nargs="+", choices=models.ROBOTS, default=models.ROBOTS)
+    models.add_folder(parser)
+    arguments = parser.parse_args()
+    print("| robot | rollouts | ms | MuJoCo, ms | ratio | with std, times as long |\n" + "|---" * 6 + "|")
+    for name in arguments.robots:
+        compare(name, arguments.models)
 
 
 if __name__ == "__main__":

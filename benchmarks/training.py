@@ -1,4 +1,4 @@
-"""Time and peak memory of a cold `lgp train`, on the real pendulum's 80 s and on ten times as much."""
+"""Time and memory of `lgp train` on the real pendulum: a first run, a second, and on ten times the data."""
 
 import os
 import sys
@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks import real_data
 
 
-def cold_training(recordings, folder):
+def training(recordings, folder):
     command = [sys.executable, "-m", "lgp_ros.cli", "train", *map(str, recordings), "--inputs", "u1,u2"]
-    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    environment = os.environ | {"XDG_CACHE_HOME": str(folder)}
     began = time.monotonic()
     process = os.posix_spawn(sys.executable, [*command, "--output", str(folder / "model.lgp")], environment)
     _, status, usage = os.wait4(process, 0)
@@ -35,9 +35,10 @@ def main():
     runs = real_data.paths("double_pendulum", "sine_*.csv")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        once = cold_training(runs, folder)
-        tenfold = cold_training(list(noisy_copies(runs, 10, folder)), folder)
-    print(f"80 s of data: {once[0]:.1f} s, {once[1]:.2f} GB")
+        first, once = training(runs, folder), training(runs, folder)
+        tenfold = training(list(noisy_copies(runs, 10, folder)), folder)
+    print(f"80 s of data, with nothing compiled yet: {first[0]:.1f} s, {first[1]:.2f} GB")
+    print(f"80 s of data, again: {once[0]:.1f} s, {once[1]:.2f} GB")
     print(f"800 s of data: {tenfold[0]:.1f} s, {tenfold[1]:.2f} GB; {tenfold[0] / once[0]:.1f} times as long")
 
 

@@ -9,12 +9,18 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 
+_PLAIN = (np.ndarray, type(None))
+
 
 def is_traced(*values: Any) -> bool:
     """Whether the caller is inside `jax.jit`, `vmap` or `grad`. One who has not imported JAX is not."""
-    # Another thread may be in the middle of importing it.
-    tracer = getattr(sys.modules.get("jax.core"), "Tracer", None)
-    return tracer is not None and any(isinstance(value, tracer) for value in values)
+    for value in values:
+        # Another thread may be in the middle of importing it.
+        if type(value) not in _PLAIN and isinstance(
+            value, getattr(sys.modules.get("jax.core"), "Tracer", ())
+        ):
+            return True
+    return False
 
 
 def array_module(*values: Any) -> Any:
@@ -29,7 +35,8 @@ def checked(label: str, value: Any, names: Sequence[str], per_step: bool = False
             value = np.asarray(value, dtype=float)
         except (TypeError, ValueError) as error:
             raise LgpError(f"{label} must be an array of numbers: {error}") from error
-        if not np.isfinite(value).all():
+        # On a small array, the product is far quicker.
+        if not ((value.size < 512 and math.isfinite(np.vdot(value, value))) or np.isfinite(value).all()):
             raise LgpError(f"{label} holds NaN or infinity. Pass finite numbers.")
     if value.ndim < 1 + per_step or value.shape[-1] != len(names):
         wanted = f"(..., {'steps, ' * per_step}{len(names)})"
@@ -38,7 +45,7 @@ def checked(label: str, value: Any, names: Sequence[str], per_step: bool = False
 
 
 def common_batch(*shapes: tuple[int, ...]) -> tuple[int, ...]:
-    if len(set(shapes)) == 1:
+    if shapes.count(shapes[0]) == len(shapes):
         return shapes[0]
     try:
         return np.broadcast_shapes(*shapes)

@@ -129,15 +129,15 @@ class Model:
             raise LgpError(f"The batch {batch} is empty. Pass at least one rollout.")
 
         commands = _commands(flat(past, batch, 2, xp), flat(planned, batch, 2, xp), len(timing.taps), xp)
-        pair = xp.stack([flat(frame.beside(before, now), batch, 1, xp), flat(now, batch, 1, xp)], axis=1)
+        ends = flat(frame.beside(before, now), batch, 1, xp), flat(now, batch, 1, xp)
+        pair = xp.concatenate(ends, axis=1).reshape(len(commands), 2, -1)
         start, felt = frame.standard_positions(pair), frame.standard_inputs(timing.felt(commands))
         if known is None:
             known = memory.settled(xp, start[:, 1], felt[:, 0])
         else:
             centre, scale = memory.units(frame)
             known = (flat(known, batch, 1, xp) - centre) / scale
-        noise = self.noise or Noise.uncalibrated(len(frame.position_names))
-        return Rollout(Track(self.dynamics, frame, noise, start, known, felt, timing.dt), batch)
+        return Rollout(Track(self.dynamics, frame, self._noise, start, known, felt, timing.dt), batch)
 
     def observe(self, segment: Measured) -> Floats:
         """The whole state `x` at the last sample of a `Segment`, from up to 10 s of it."""
@@ -161,7 +161,7 @@ class Model:
     def timing(self, dt: float | None = None) -> Timing:
         """The model's step, delay and lookback; with `dt` as the step, if the model holds at it."""
         if dt is None or math.isclose(dt, self.dt, rel_tol=1e-9):
-            return Timing(self.frame, self.dt, self.delay, self.lookback)
+            return self._timing
         if not 1e-6 <= dt < math.inf:
             raise LgpError(f"dt must be a number of seconds, at least 1e-06, not {dt!r}.")
         if self.dynamics.fixed_step:
@@ -217,6 +217,8 @@ class Model:
 
     def compile(self, batch: int = 1, std: bool = True) -> "Model":
         """Compile now what the first rollouts of this batch size would, and return the model."""
+        if std and isinstance(self.dynamics, SparseDynamics):
+            self.dynamics.backend.prepare()
         q = self.frame.position_centre
         out = self.rollout(q, q, np.tile(self.frame.input_centre, (batch, 2, 1)))
         if std:
@@ -229,6 +231,14 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file atomically."""
         write_atomically(path, self.to_bytes())
+
+    @cached_property
+    def _timing(self) -> Timing:
+        return Timing(self.frame, self.dt, self.delay, self.lookback)
+
+    @cached_property
+    def _noise(self) -> Noise:
+        return self.noise or Noise.uncalibrated(len(self.position_names))
 
     @cached_property
     def _seen(self) -> Seen:
@@ -253,8 +263,7 @@ class Model:
 
 def _commands(past: Any, inputs: Any, history: int, xp: Any) -> Any:
     """The last `history` steps of `past`, whose first repeats if they are too few, and then `inputs`."""
-    commands, missing = xp.concatenate([past, inputs], axis=1), history - past.shape[1]
-    return commands[:, np.maximum(np.arange(history + inputs.shape[1]) - missing, 0)] if missing else commands
+    return xp.concatenate([*[past[:, :1]] * (history - past.shape[1]), past[:, -history:], inputs], axis=1)
 
 
 def trained_source(model: Model) -> dict[str, Any]:

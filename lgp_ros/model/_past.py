@@ -93,7 +93,9 @@ def first_states(dynamics: Dynamics, pasts: Sequence[Sequence[Floats]], h: float
     telling = np.minimum(lengths, max(round(1 / h), 4)) * (lengths >= 4) * ((lengths + 1) * h <= PAST)
     for steps in set(telling.tolist()) - {0} if memory.creep is not None else ():
         rows = np.flatnonzero(telling == steps)
-        paths, inputs = (np.stack([pasts[row][kind][: steps + 1 - kind] for row in rows]) for kind in (0, 1))
+        paths, inputs = (
+            np.stack([pasts[int(row)][kind][: steps + 1 - kind] for row in rows]) for kind in (0, 1)
+        )
         states[rows] += memory.dashpots(_creep_shifts(dynamics, states[rows], paths, inputs, h))
     return states
 

@@ -44,9 +44,9 @@ class Track:
         """The standardised hidden state in each step, from the one that led to `q_now` on."""
         return self._dynamics.memory.along(self._first_hidden, self._paths, self._inputs, self._h)
 
-    @cached_property
+    @property
     def converged(self) -> Any:
-        return self._xp.isfinite(self._paths[:, -1]).all(axis=-1)
+        return self._xp.isfinite(self._paths[:, -1, 0])  # a failed step is NaN in every position
 
     @cached_property
     def velocities(self) -> Any:

@@ -70,11 +70,8 @@ class Timing:
         taps, steps = self.taps, commands.shape[-2]
         if len(taps) == 1:
             return commands
-        return sum(
-            share * commands[..., len(taps) - 1 - age : steps - age, :]
-            for age, share in enumerate(taps)
-            if share
-        )
+        oldest, next_oldest = (commands[..., age : steps - len(taps) + 1 + age, :] for age in (0, 1))
+        return taps[-1] * oldest + taps[-2] * next_oldest if taps[-2] else oldest
 
     def felt_inputs(self, segment: Measured, first: float, steps: int) -> Floats:
         """What acts in each of `steps` steps from the time `first` on."""

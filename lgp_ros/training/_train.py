@@ -85,7 +85,7 @@ def update(model: Model, recordings: Sequence[Recording], *, progress: Progress 
     if not (fit := sparse.update(problem, model, progress)):
         return model
     progress("calibrating the uncertainty on held-out rollouts")
-    kept = {name: model.info[name] for name in ("settings", "source") if name in model.info}
+    kept: dict[str, Any] = {name: model.info[name] for name in ("settings", "source") if name in model.info}
     updated = _calibrated(problem, fit, (model.smoothing,), recordings, split.everything, kept)
     updated.info["data"]["extent"] = joined_extents(*(one.info["data"]["extent"] for one in (model, updated)))
     return updated

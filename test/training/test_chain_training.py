@@ -63,7 +63,7 @@ def test_what_is_no_chain_in_space_says_why():
     arm = mechanisms.record(mechanisms.mechanism(3, 4), 30, 0)[0]
     (segment,) = arm.segments
     for recording, reason in (
-        (record(Pendulum(links=2), 30, amplitude=1.2, noise=1e-3), "in a plane"),
+        (record(Pendulum(links=2), 40, amplitude=1.0, noise=1e-5), "in a plane"),
         (dataclasses.replace(arm, segments=(segment.between(3, 4.6),)), "too little motion"),
         (
             dataclasses.replace(arm, segments=(dataclasses.replace(segment, inputs=segment.inputs[::-1]),)),

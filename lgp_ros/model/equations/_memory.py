@@ -40,8 +40,14 @@ class Memory(NamedTuple):
 
     def settled(self, xp: Any, q: Any, u: Any) -> Any:
         """The state after a long rest at `q` under `u`, with the backlash centred and no offset."""
-        pieces = zip(self, ([u], [u] * ELEMENTS, [q] * ELEMENTS, [0 * q]), strict=True)
-        return xp.concatenate([q[..., :0], *(x for part, xs in pieces if part is not None for x in xs)], -1)
+        pieces = [q[..., :0]]
+        if self.lag is not None:
+            pieces += [u]
+        if self.play is not None:
+            pieces += [u] * ELEMENTS
+        if self.creep is not None:
+            pieces += [q] * ELEMENTS
+        return xp.concatenate(pieces if self.offset is None else [*pieces, 0 * q], -1)
 
     def advance(self, xp: Any, hidden: Any, q: Any, u: Any, h: Any, unexplained: Any = None) -> Any:
         """The state that acts during the step from `q` under `u`, given that of the step before."""

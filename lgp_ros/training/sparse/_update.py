@@ -9,12 +9,13 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.model.sparse import FIELDS, SparseDynamics
 from lgp_ros.training._problem import Fit, Problem, Progress
-from lgp_ros.training.sparse._candidate import Choice, Fitter
+from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 from lgp_ros.training.sparse._filters import Filters
 from lgp_ros.training.sparse._optimizer import Posterior, Quadratic
 from lgp_ros.training.sparse._prior import Prior
 
 _CHANGES = (0.1, 0.5)  # shares of each constant, of which held-out rollouts pick one
+_MOST_ROUNDS = 4
 _IN_EXPONENTS = ("mass", "damping", "friction")
 _LASTING = ("axes", "offsets", "slip_axes", "ridge_axes", "ridge_rest")
 _VAGUE = 30.0  # how much wider the diagonal prior is than the anchor, which does its work here
@@ -27,7 +28,7 @@ def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
     fitter, candidates = Fitter(problem, None, choice.parts, True, False, None), []
     model.dynamics.backend.prepare()
     for change in _CHANGES:
-        candidates.append(fitter.refine(choice, *_widened(model.dynamics, choice, change)))
+        candidates.append(_settled(fitter, choice, *_widened(model.dynamics, choice, change)))
         progress(
             f"allowing for changes of {change:.0%}: held-out error {candidates[-1].score:.3g} standard "
             f"deviations, and {before:.3g} before"
@@ -41,6 +42,17 @@ def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
         final = validated
     note = f"updated from an earlier model, whose held-out error was {before / best.score:.2g} times as large"
     return Fit(validated, final, model.info["chosen"], (note,))
+
+
+def _settled(fitter: Fitter, choice: Choice, start: Posterior, anchor: Quadratic) -> Candidate:
+    """The old model can be further from the truth than one round of fitting goes."""
+    best = fitter.refine(choice, start, anchor)
+    for _ in range(_MOST_ROUNDS - 1):
+        again = fitter.refine(choice, best.short, anchor)
+        if not again.score < 0.95 * best.score:
+            break
+        best = again
+    return best
 
 
 def _widened(old: SparseDynamics, choice: Choice, change: float) -> tuple[Posterior, Quadratic]:

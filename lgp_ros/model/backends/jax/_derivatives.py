@@ -34,7 +34,7 @@ def _energy_slopes(traced: Traceable, q: Array, v: Array) -> tuple[Array, ...]:
 
 def _momentum_slopes(shared: tuple[Traceable, Array], q_start: Array, q_end: Array, u: Array) -> Array:
     traced, h = shared
-    slopes = jax.jacfwd(lambda *point: jnp.stack(traced.momenta(*point, h)), (0, 1, 2))(q_start, q_end, u)
+    slopes = jax.jacfwd(lambda a, b, u: jnp.stack(traced.momenta(a, b, u, h)), (0, 1, 2))(q_start, q_end, u)
     return jnp.concatenate(slopes, axis=-1)
 
 

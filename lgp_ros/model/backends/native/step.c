@@ -21,20 +21,23 @@ static void solve(const Weights *weights, const real *q, real *p, real *velocity
                   real *sums) {
   real drive[N_DRIVE + 1], state[3 * NQ], next[3 * NQ], change[NQ], momentum[NQ];
   const real tolerance = TOLERANCE / h;
-  const mask all = (mask)(tolerance > 0.0);
-  mask open = all, converged = (mask)(tolerance < 0.0);
+  real last = SPLAT(0.0);
+  mask open = (mask)(last == 0.0), converged = (mask)(last != 0.0);
   fill(state, 3 * NQ, 0.0);
   begin(weights->w, acting, velocity, drive, state);
   for (int iteration = 0; iteration < MAX_ITERATIONS && any(open); iteration++) {
-    mask small = all, large = (mask)(tolerance < 0.0);
+    real size = SPLAT(0.0);
     evaluate(weights, q, p, &h, sums, drive, state, next, change, momentum);
     for (int i = 0; i < NQ; i++) {
-      small &= (mask)(change[i] <= tolerance) & (mask)(change[i] >= -tolerance);
-      large |= (mask)(change[i] > tolerance) | (mask)(change[i] < -tolerance);
+      const real one = CHOOSE(change[i] < 0.0, -change[i], change[i]);
+      size = CHOOSE(one < size, size, one + 0.0 * size); /* a NaN stays */
     }
     for (int i = 0; i < 3 * NQ; i++) state[i] = CHOOSE(open, next[i], state[i]);
-    converged |= open & small;
-    open &= large;
+    /* Changes shrink by a steady ratio. Where the next would be far within the tolerance, it is spared. */
+    const mask settling = (mask)(size <= 300.0 * tolerance) & (mask)(size * size <= 0.1 * tolerance * last);
+    converged |= open & (settling | (mask)(size <= tolerance));
+    open &= ~converged & (mask)(size == size);
+    last = size;
   }
   for (int i = 0; i < NQ; i++) {
     velocity[i] = CHOOSE(converged, state[i], SPLAT((double)NAN));
