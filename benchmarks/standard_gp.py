@@ -40,11 +40,18 @@ class StandardGP:
         return np.stack(path[2:], axis=1)
 
 
-def standard_gp_beside(model, evaluation, training, test, count=300):
-    """Errors and predictions on the rollouts of `evaluation`, with the model's step, delay and starts."""
+def standard_gp_beside(model, evaluation, training, test, count=300, seed=None):
+    """Errors and predictions on the rollouts of `evaluation`, with the model's step, delay and starts.
+
+    Its triplets are spread like the model's; with a `seed` they are drawn at random, as the paper's are.
+    """
     triplets = cut_triplets([segment for one in training for segment in one.segments], model.dt, model.delay)
     standardised = triplets._replace(positions=model.frame.standard_positions(triplets.positions))
-    sample = spread_sample(standardised, count)
+    if seed is None:
+        sample = spread_sample(standardised, count)
+    else:
+        rows = np.random.default_rng(seed).permutation(len(triplets.positions))[:count]
+        sample = standardised._make(part[rows] for part in standardised)
     process = StandardGP(sample._replace(positions=model.frame.own_positions(sample.positions)))
 
     _, trials = scheduled_trials(model.timing(), test, evaluation.horizon)

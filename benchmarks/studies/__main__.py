@@ -5,7 +5,7 @@ import json
 import time
 from pathlib import Path
 
-from benchmarks.studies import _budget, _energy, _generalisation, _real
+from benchmarks.studies import _budget, _energy, _generalisation, _real, _soft_gain
 from lgp_ros import LgpError
 
 STUDIES = {
@@ -17,6 +17,7 @@ STUDIES = {
     "pendulum": _real.pendulum,
     "swing": _real.swing,
     "soft": _real.soft,
+    "soft_gain": _soft_gain.soft_gain,
     "defaults": _real.defaults,
 }
 

@@ -5,12 +5,13 @@ import dataclasses
 import mujoco
 import numpy as np
 import pytest
+from shared_data import shared
 from threadpoolctl import threadpool_limits
 
 from benchmarks import mechanisms
-from lgp_ros import LgpError, Settings, evaluate, train
+from lgp_ros import LgpError, Settings, Source, evaluate, read_recording, train
 from lgp_ros.report import write_report
-from lgp_ros.simulation import Pendulum, SoftSegment, record
+from lgp_ros.simulation import SoftSegment, record
 from lgp_ros.training import summary
 from lgp_ros.training._problem import Problem
 from lgp_ros.training._scaling import make_frame
@@ -62,8 +63,11 @@ def test_the_same_data_gives_the_same_chain():
 def test_what_is_no_chain_in_space_says_why():
     arm = mechanisms.record(mechanisms.mechanism(3, 4), 30, 0)[0]
     (segment,) = arm.segments
+    source = Source(positions=("q1", "q2"), inputs=("u1", "u2"))
+    runs = [read_recording(path, source) for path in sorted(shared("double_pendulum").glob("sine_*.csv"))]
+    pendulum = dataclasses.replace(runs[0], segments=tuple(run.segments[0] for run in runs))
     for recording, reason in (
-        (record(Pendulum(links=2), 40, amplitude=1.0, noise=1e-5), "in a plane"),
+        (pendulum, "in a plane"),
         (dataclasses.replace(arm, segments=(segment.between(3, 4.6),)), "too little motion"),
         (
             dataclasses.replace(arm, segments=(dataclasses.replace(segment, inputs=segment.inputs[::-1]),)),
