@@ -16,16 +16,25 @@ from lgp_ros.simulation import Pendulum, record
 NODES = ("lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
 
 
-def train_and_predict(executables):
+def train_and_predict(executables, compiler):
     (segment,) = record(Pendulum(), 30).segments
     table = np.column_stack([segment.time, segment.positions, segment.inputs])
     np.savetxt("run.csv", table, delimiter=",", header="time,q1,u1", comments="")
     query = [f"{time},{q if time <= 2 else ''},{u}" for time, q, u in table[:401]]
     Path("query.csv").write_text("\n".join(["time,q1,u1", *query]))
 
-    lgp = executables / "lgp"
-    subprocess.run([lgp, "train", "run.csv", "--inputs", "u1", "--output", "model.lgp"], check=True)
-    subprocess.run([lgp, "predict", "model.lgp", "query.csv", "--output", "out"], check=True)
+    cache = Path(tempfile.mkdtemp(dir=".")).absolute()
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache)} | ({} if compiler else {"PATH": "", "CC": ""})
+    for words in (
+        "train run.csv --inputs u1 --output model.lgp",
+        "predict model.lgp query.csv --output out",
+        "export model.lgp --c out",
+    ):
+        command = [executables / "lgp", *words.split()]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+        assert result.stderr.count("no C compiler") == (not compiler and "export" not in words), result.stderr
+    assert any(cache.glob("lgp_ros/*.so")) == compiler
     with open("out/query.csv") as file:
         time, predicted = np.array([[row["time"], row["q1"]] for row in csv.DictReader(file)], float).T
     error = np.abs(predicted - segment.positions_at(time)[:, 0]).max()
@@ -65,5 +74,6 @@ if __name__ == "__main__":
     assert Path(__file__).parents[1] not in Path(lgp_ros.__file__).parents, "this is the checkout's lgp_ros"
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        train_and_predict(arguments.executables)
+        for compiler in (True, False):
+            train_and_predict(arguments.executables, compiler)
         (nodes_ask_for_ros if arguments.without_ros else nodes_start_and_stop)(arguments.executables)

@@ -13,7 +13,6 @@ from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
 from lgp_ros._limits import MAX_STEPS
 from lgp_ros._types import Floats
-from lgp_ros.model import _state_space
 from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_traced
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._file import pack, read_file, unpack
@@ -22,6 +21,7 @@ from lgp_ros.model._novelty import Seen
 from lgp_ros.model._past import recall, usable_past
 from lgp_ros.model._quantities import Estimate, estimate
 from lgp_ros.model._rollout import Rollout, Track
+from lgp_ros.model._state_space import StateSpace
 from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
@@ -72,17 +72,7 @@ class Model:
     @property
     def state_names(self) -> list[str]:
         """The entries of the vector `x` of `state` and `step`."""
-        past = [f"{name}[-{age}]" for age in range(self.history, 0, -1) for name in self.input_names]
-        return [
-            *self.position_names,
-            *(f"{name}_velocity" for name in self.position_names),
-            *past,
-            *self._hidden_names,
-        ]
-
-    @cached_property
-    def _hidden_names(self) -> list[str]:
-        return self.dynamics.memory.names(self.frame)
+        return list(self._states.names)
 
     @property
     def lookback(self) -> float:
@@ -122,7 +112,7 @@ class Model:
         if past_inputs is not None:
             past = checked("past_inputs", past_inputs, frame.input_names, per_step=True)
         batch = common_batch(before.shape[:-1], now.shape[:-1], planned.shape[:-2], past.shape[:-2])
-        known: Any = None if hidden is None else checked("hidden", hidden, self._hidden_names)
+        known: Any = None if hidden is None else checked("hidden", hidden, self._states.hidden_names)
         if known is not None:
             batch = common_batch(batch, known.shape[:-1])
         if 0 in batch:
@@ -135,21 +125,20 @@ class Model:
         if known is None:
             known = memory.settled(xp, start[:, 1], felt[:, 0])
         else:
-            centre, scale = memory.units(frame)
-            known = (flat(known, batch, 1, xp) - centre) / scale
+            known = (flat(known, batch, 1, xp) - self._states.hidden_centre) / self._states.hidden_scale
         return Rollout(Track(self.dynamics, frame, self._noise, start, known, felt, timing.dt), batch)
 
     def observe(self, segment: Measured) -> Floats:
         """The whole state `x` at the last sample of a `Segment`, from up to 10 s of it."""
         segment = usable_past(segment, self.timing())
         start = self.timing().start(segment)
-        return _state_space.state(self, *start, hidden=recall(self.dynamics, self.timing(), [segment])[0])
+        return self._states.state(*start, hidden=recall(self.dynamics, self.timing(), [segment])[0])
 
     def rollout_from(
         self, x: ArrayLike, inputs: ArrayLike | None = None, *, steps: int | None = None
     ) -> Rollout:
         """As `rollout`, from a state of `observe`, `state` or `step`."""
-        q_previous, q_now, past, hidden = _state_space.split_state(self, x)
+        q_previous, q_now, past, hidden = self._states.split(x)
         return self.rollout(q_previous, q_now, inputs, steps=steps, past_inputs=past, hidden=hidden)
 
     def estimate_state(
@@ -177,15 +166,25 @@ class Model:
         Without `past_inputs`, these are zero. Any hidden state follows, settled as after a long rest at
         `q_now` under the last input. `observe` gives the true one.
         """
-        return _state_space.state(self, q_previous, q_now, past_inputs)
+        return self._states.state(q_previous, q_now, past_inputs)
 
     def step(self, x: ArrayLike, u: ArrayLike) -> Floats:
         """The state one `dt` later, with `u` held; NaN where Newton's method does not converge."""
-        return _state_space.step(self, x, u)
+        now, held = self._states.split(x), checked("u", u, self.frame.input_names)
+        out = self.rollout(*now[:2], held[..., None, :], past_inputs=now.past_inputs, hidden=now.hidden)
+        return self._states.following(now, held, out.positions[..., 0, :], out.track.hidden[:, 1])
 
     def linearize(self, x: ArrayLike, u: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """`step(x, u)` and its Jacobians by `x` and by `u`."""
-        return _state_space.linearize(self, x, u)
+        if is_traced(x, u):
+            raise LgpError(
+                "Inside jax.jit, vmap or grad, use jax.jacobian(model.step, (0, 1)) for linearize."
+            )
+        x_next = self.step(x, u)
+        batch, size, q_next = x_next.shape[:-1], x_next.shape[-1], x_next[..., : len(self.position_names)]
+        rows = (flat(np.asarray(part), batch, 1, np) for part in (x, u, q_next))
+        jacobian = self._states.jacobian(*rows).reshape(*batch, size, -1)
+        return x_next, jacobian[..., :size], jacobian[..., size:]
 
     def energy(self, q: ArrayLike, v: ArrayLike) -> Estimate:
         """The Hamiltonian, which is zero at rest at the centre of the training positions."""
@@ -235,6 +234,10 @@ class Model:
     @cached_property
     def _timing(self) -> Timing:
         return Timing(self.frame, self.dt, self.delay, self.lookback)
+
+    @cached_property
+    def _states(self) -> StateSpace:
+        return StateSpace(self.dynamics, self._timing)
 
     @cached_property
     def _noise(self) -> Noise:

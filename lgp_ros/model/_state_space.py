@@ -1,18 +1,17 @@
-"""The model as `x' = step(x, u)`.
+"""The state vector of `x' = step(x, u)`, and the Jacobians of that step.
 
 `x = [q, (q - q_previous) / dt, the last inputs, oldest first, the hidden state]`, in the recording's units.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_traced
-
-if TYPE_CHECKING:
-    from lgp_ros.model._model import Model
+from lgp_ros.model._arguments import array_module, checked, common_batch
+from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._timing import Timing
 
 
 class Parts(NamedTuple):
@@ -22,77 +21,85 @@ class Parts(NamedTuple):
     hidden: Any
 
 
-def split_state(model: "Model", x: Any) -> Parts:
-    x, n_q, n_u = checked("x", x, model.state_names), len(model.position_names), len(model.input_names)
-    end = 2 * n_q + model.history * n_u
-    past = x[..., 2 * n_q : end].reshape(*x.shape[:-1], model.history, n_u)
-    return Parts(x[..., :n_q] - model.dt * x[..., n_q : 2 * n_q], x[..., :n_q], past, x[..., end:])
+class StateSpace:
+    def __init__(self, dynamics: Dynamics, timing: Timing) -> None:
+        self._dynamics, self._timing, frame = dynamics, timing, timing.frame
+        self._n_q, self._n_u, self._history = (
+            len(frame.position_names),
+            len(frame.input_names),
+            len(timing.taps),
+        )
+        self.hidden_names = dynamics.memory.names(frame)
+        self.hidden_centre, self.hidden_scale = dynamics.memory.units(frame)
+        self.names = [
+            *frame.position_names,
+            *(f"{name}_velocity" for name in frame.position_names),
+            *(f"{name}[-{age}]" for age in range(self._history, 0, -1) for name in frame.input_names),
+            *self.hidden_names,
+        ]
 
+    def split(self, x: Any) -> Parts:
+        x, n_q, end = checked("x", x, self.names), self._n_q, len(self.names) - len(self.hidden_names)
+        past = x[..., 2 * n_q : end].reshape(*x.shape[:-1], self._history, self._n_u)
+        return Parts(x[..., :n_q] - self._timing.dt * x[..., n_q : 2 * n_q], x[..., :n_q], past, x[..., end:])
 
-def state(model: "Model", q_previous: Any, q_now: Any, past: Any, hidden: Any = None) -> Floats:
-    xp, size = array_module(q_previous, q_now, past), model.history * len(model.input_names)
-    q_previous = checked("q_previous", q_previous, model.position_names)
-    q_now = checked("q_now", q_now, model.position_names)
-    if past is None:
-        past = np.zeros((1, len(model.input_names)))
-    past = checked("past_inputs", past, model.input_names, per_step=True)
-    if not past.shape[-2]:
-        raise LgpError("past_inputs is empty. Pass at least the input of the last step.")
-    past = past[..., np.maximum(np.arange(-model.history, 0) + past.shape[-2], 0), :]
-    if hidden is None:
-        n_q, both = q_now.shape[-1], _joined(xp, q_now, model.timing().felt(past)[..., 0, :])
-        hidden = model.dynamics.memory.settled(xp, both[..., :n_q], both[..., n_q:])
-    velocity = (q_now - model.frame.beside(q_previous, q_now)) / model.dt
-    return _joined(xp, q_now, velocity, past.reshape(*past.shape[:-2], size), hidden)
+    def state(self, q_previous: Any, q_now: Any, past: Any, hidden: Any = None) -> Floats:
+        xp, frame, history = array_module(q_previous, q_now, past), self._timing.frame, self._history
+        q_previous = checked("q_previous", q_previous, frame.position_names)
+        q_now = checked("q_now", q_now, frame.position_names)
+        past = np.zeros((1, self._n_u)) if past is None else past
+        past = checked("past_inputs", past, frame.input_names, per_step=True)
+        if not past.shape[-2]:
+            raise LgpError("past_inputs is empty. Pass at least the input of the last step.")
+        past = past[..., np.maximum(np.arange(-history, 0) + past.shape[-2], 0), :]
+        if hidden is None:
+            both = _joined(xp, q_now, self._timing.felt(past)[..., 0, :])
+            hidden = self._dynamics.memory.settled(xp, both[..., : self._n_q], both[..., self._n_q :])
+        velocity = (q_now - frame.beside(q_previous, q_now)) / self._timing.dt
+        return _joined(xp, q_now, velocity, past.reshape(*past.shape[:-2], history * self._n_u), hidden)
 
+    def following(self, now: Parts, u: Any, q_next: Any, standard_hidden: Any) -> Floats:
+        """The state after a step under `u`. Its hidden part comes in one flat batch."""
+        hidden = self.hidden_centre + self.hidden_scale * standard_hidden
+        hidden = hidden.reshape(*q_next.shape[:-1], len(self.hidden_names))
+        kept = now.past_inputs[..., 1:, :].reshape(*now.q_now.shape[:-1], (self._history - 1) * self._n_u)
+        return _joined(array_module(q_next), q_next, (q_next - now.q_now) / self._timing.dt, kept, u, hidden)
 
-def step(model: "Model", x: Any, u: Any) -> Floats:
-    now, u = split_state(model, x), checked("u", u, model.input_names)
-    out = model.rollout(
-        now.q_previous, now.q_now, u[..., None, :], past_inputs=now.past_inputs, hidden=now.hidden
-    )
-    q_next, (centre, scale) = out.positions[..., 0, :], model.dynamics.memory.units(model.frame)
-    hidden = (centre + scale * out.track.hidden[:, 1]).reshape(*q_next.shape[:-1], len(centre))
-    kept = now.past_inputs[..., 1:, :].reshape(*now.q_now.shape[:-1], (model.history - 1) * u.shape[-1])
-    return _joined(array_module(x, u), q_next, (q_next - now.q_now) / model.dt, kept, u, hidden)
+    def jacobian(self, x: Floats, u: Floats, q_next: Floats) -> Floats:
+        """`(B, n_x, n_x + n_u)`, for rows of states and inputs and the positions that they lead to."""
+        timing, memory, n_q, n_u = self._timing, self._dynamics.memory, self._n_q, self._n_u
+        now, frame, h, size, scale = (
+            self.split(x),
+            timing.frame,
+            timing.dt,
+            len(self.names),
+            self.hidden_scale,
+        )
+        path = frame.standard_positions(np.stack([now.q_previous, now.q_now, q_next], axis=1))
+        acting = frame.standard_inputs(timing.felt(np.concatenate([now.past_inputs, u[:, None]], axis=1)))
 
+        # Each row of `unit` picks one entry of [x, u]; the chain rule runs through these linear maps.
+        unit, end = np.eye(size + n_u), size - memory.size
+        position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
+        commands = np.vstack([unit[2 * n_q : end], unit[size:]])
+        positions_by = (
+            np.vstack([position - h * velocity, position]) / np.tile(frame.position_scale, 2)[:, None]
+        )
+        felt_by = timing.felt(commands.reshape(self._history + 1, n_u * len(unit)))
+        acting_by = felt_by.reshape(2 * n_u, len(unit)) / np.tile(frame.input_scale, 2)[:, None]
+        hidden_by = np.zeros((len(path), 0, len(unit)))
+        if memory.size:
+            from lgp_ros.model.backends.jax._derivatives import hidden_slopes
 
-def linearize(model: "Model", x: Any, u: Any) -> tuple[Floats, Floats, Floats]:
-    if is_traced(x, u):
-        raise LgpError("Inside jax.jit, vmap or grad, use jax.jacobian(model.step, (0, 1)) for linearize.")
-    frame, h, n_q, n_u = model.frame, model.dt, len(model.position_names), len(model.input_names)
-    x_next, timing, memory = step(model, x, u), model.timing(), model.dynamics.memory
-    batch, size, (centre, scale) = x_next.shape[:-1], x_next.shape[-1], memory.units(frame)
-    now, u = split_state(model, flat(np.asarray(x), batch, 1, np)), flat(np.asarray(u), batch, 1, np)
-    path = np.stack([now.q_previous, now.q_now, flat(x_next[..., :n_q], batch, 1, np)], axis=1)
-    path = frame.standard_positions(path)
-    acting = frame.standard_inputs(timing.felt(np.concatenate([now.past_inputs, u[:, None]], axis=1)))
-
-    # Each row of `unit` picks one entry of [x, u]; the chain rule runs through these linear maps.
-    unit, end = np.eye(size + n_u), size - memory.size
-    position, velocity, commands = (
-        unit[:n_q],
-        unit[n_q : 2 * n_q],
-        np.vstack([unit[2 * n_q : end], unit[size:]]),
-    )
-    positions_by = np.vstack([position - h * velocity, position]) / np.tile(frame.position_scale, 2)[:, None]
-    felt_by = timing.felt(commands.reshape(model.history + 1, n_u * len(unit)))
-    acting_by = felt_by.reshape(2 * n_u, len(unit)) / np.tile(frame.input_scale, 2)[:, None]
-    hidden_by = np.zeros((len(path), 0, len(unit)))
-    if memory.size:
-        from lgp_ros.model.backends.jax._derivatives import hidden_slopes
-
-        known = (now.hidden - centre) / scale, path[:, 1], acting.reshape(len(path), 2 * n_u)
-        acting, by_known = hidden_slopes(memory, h, *known)
-        both_by = by_known @ np.vstack([unit[end:size] / scale[:, None], positions_by[n_q:], acting_by])
-        acting_by, hidden_by = both_by[:, : -memory.size], both_by[:, -memory.size :] * scale[:, None]
-    slopes = model.dynamics.linearize(path, acting, h)
-    standard_by = slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ acting_by
-    next_by = standard_by * frame.position_scale[:, None]
-    shift = np.broadcast_to(commands[n_u:], (len(path), end - 2 * n_q, len(unit)))
-    jacobian = np.concatenate([next_by, (next_by - position) / h, shift, hidden_by], axis=1)
-    jacobian = jacobian.reshape(*batch, size, -1)
-    return x_next, jacobian[..., :size], jacobian[..., size:]
+            known = (now.hidden - self.hidden_centre) / scale, path[:, 1], acting.reshape(len(path), 2 * n_u)
+            acting, by_known = hidden_slopes(memory, h, *known)
+            both_by = by_known @ np.vstack([unit[end:size] / scale[:, None], positions_by[n_q:], acting_by])
+            acting_by, hidden_by = both_by[:, : -memory.size], both_by[:, -memory.size :] * scale[:, None]
+        slopes = self._dynamics.linearize(path, acting, h)
+        standard_by = slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ acting_by
+        next_by = standard_by * frame.position_scale[:, None]
+        shift = np.broadcast_to(commands[n_u:], (len(path), end - 2 * n_q, len(unit)))
+        return np.concatenate([next_by, (next_by - position) / h, shift, hidden_by], axis=1)
 
 
 def _joined(xp: Any, *parts: Any) -> Any:

@@ -49,6 +49,15 @@ def test_a_saved_model_comes_back_whole(tmp_path):
     np.testing.assert_array_equal([before.positions, before.std], [after.positions, after.std])
 
 
+def test_a_file_of_format_version_2_predicts_as_it_did():
+    model = lgp_ros.load(SAMPLES / "model_v2_sparse.lgp")
+    expected = json.loads((SAMPLES / "model_v2_expected.json").read_text())
+    assert model.state_names == expected.pop("state_names")
+    out = model.rollout_from(expected.pop("x"), np.linspace(-2, 2, 10).reshape(5, 2))
+    for quantity, values in expected.items():
+        np.testing.assert_allclose(getattr(out, quantity), values, rtol=1e-5)
+
+
 @pytest.mark.parametrize("name", ["sparse", "continuous", "discrete"])
 def test_files_of_format_version_1_predict_as_they_did(name):
     model = lgp_ros.load(SAMPLES / f"model_v1_{name}.lgp")

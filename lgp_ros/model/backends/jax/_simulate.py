@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from lgp_ros._types import Floats
 from lgp_ros.model.backends._threads import share_out
@@ -19,7 +18,6 @@ from lgp_ros.model.backends.jax._traceable import Traceable
 
 _CHUNK = 32  # the most steps of one compiled call
 _FEW = 3  # up to this many rollouts are quicker one by one than in a padded batch
-_unfusable: set[tuple[int, ...]] = set()
 
 
 def simulate(dynamics: Traceable, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
@@ -49,35 +47,13 @@ def _fill(dynamics: Traceable, paths: Floats, hidden: Floats, inputs: Floats, h:
             packed[:2, :n_q, :rows] = paths[:, first : first + 2].transpose(1, 2, 0)
             packed[: steps + 1, n_q:, :rows] = inputs[:, first : first + steps + 1].transpose(1, 2, 0)
             packed[2:4, 0, 0] = steps, h
-            path, carried = _run(dynamics, packed, carried, n_q)
+            path, carried = _compiled()(dynamics, packed, carried, n_q)
             paths[:, first + 2 : first + 2 + steps] = np.asarray(path)[:steps, :, :rows].transpose(2, 0, 1)
 
 
-def _run(dynamics: Traceable, packed: Floats, hidden: Any, n_q: int) -> Any:
-    if dynamics.elementary and packed.shape[-1] == 1 and packed.shape not in _unfusable:
-        try:
-            return _compiled(_advance_fused)(dynamics, packed, hidden, n_q)
-        except (TypeError, RuntimeError):  # JAX before 0.7, or a product that XLA hands to a library
-            _unfusable.add(packed.shape)
-    return _compiled(_advance)(dynamics, packed, hidden, n_q)
-
-
 @functools.cache
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return quick_jit(function, static_argnums=3)
-
-
-def _advance_fused(dynamics: Traceable, packed: Array, hidden: Any, n_q: int) -> Any:
-    """`_advance` as one machine-code kernel, which XLA grants unasked only to smaller loops.
-
-    Otherwise it dispatches some fifty kernels in each Newton iteration, and for a single rollout
-    that takes twice as long as the arithmetic.
-    """
-    return set_xla_metadata(
-        jax.jit(_advance, static_argnums=3)(dynamics, packed, hidden, n_q),
-        xla_cpu_small_call="true",
-        inlineable="false",
-    )
+def _compiled() -> Callable[..., Any]:
+    return quick_jit(_advance, static_argnums=3)
 
 
 def _advance(dynamics: Traceable, packed: Array, hidden: Any, n_q: int) -> Any:

@@ -23,7 +23,6 @@ from lgp_ros.model.equations._newton import Iterate, improve
 @dataclass(frozen=True, eq=False)
 class TracedEquations(Traceable):
     batch_width: ClassVar[int] = 32
-    elementary: ClassVar[bool] = True
 
     layout: Layout
     folded: dict[str, Any]

@@ -14,7 +14,6 @@ class Traceable(abc.ABC):
     """An immutable pytree. Methods are for one point unless they say otherwise; `u` is what acts."""
 
     batch_width: ClassVar[int] = 16  # rollouts that one compiled call advances together
-    elementary: ClassVar[bool] = False  # whether `solve` does without linear-algebra libraries
     memory: Memory = NO_MEMORY
 
     @abc.abstractmethod

@@ -11,7 +11,7 @@ from stream_cases import NAMES, motion, torque
 from lgp_ros import LgpError
 from lgp_ros.recordings import Buffer, Recording, Segment
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "buffer_v1.npz"
+SAMPLE = Path(__file__).parents[2] / "samples" / "buffer_v1.npz"
 
 
 def stretch(start, end, rate=100, shape=motion, forced=True):
