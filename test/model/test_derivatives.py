@@ -103,4 +103,4 @@ def test_an_unforced_model_exports(tmp_path):
     export_casadi(model, tmp_path / "step.casadi")
     x = model.state([0.1], [0.12])
     found = casadi.Function.load(str(tmp_path / "step.casadi"))(x, [])
-    np.testing.assert_allclose(np.ravel(found), model.step(x, []), atol=1e-7)
+    np.testing.assert_allclose(found.full().ravel(), model.step(x, []), atol=1e-7)

@@ -10,16 +10,11 @@ import tempfile
 from pathlib import Path
 
 # Chosen one by one: -ffast-math would break the tests for NaN, and change how the process treats denormals.
-FLAGS: tuple[str, ...] = (
-    "-O2",
-    "-ffp-contract=fast",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-    "-fPIC",
-    "-shared",
-    "-w",
+# The second line is the part of -O2 that pays here: fused multiply-adds, and square roots as vectors.
+FLAGS = (
+    *("-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared", "-w"),
+    *("-O1", "-fexpensive-optimizations", "-ftree-vectorize", "-ftree-slp-vectorize"),
 )
-FLAGS += ("-fno-schedule-insns",)  # on Arm, that pass takes long over straight-line code
 _TUNING = {"x86_64": "-march=native", "aarch64": "-mcpu=native", "arm64": "-mcpu=native"}
 _TRAITS = ("vendor_id", "model name", "flags", "Features", "CPU implementer", "CPU part", "isa")
 _REMEDY = "Install gcc or clang, as with `sudo apt install gcc`, or name one in the variable CC."

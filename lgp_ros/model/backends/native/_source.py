@@ -41,6 +41,7 @@ _SPELLING = {
     casadi.OP_NOT: "CHOOSE({} == 0.0, SPLAT(1.0), SPLAT(0.0))",
     casadi.OP_IF_ELSE_ZERO: "CHOOSE({} != 0.0, {}, SPLAT(0.0))",
 }
+_PIECE = 300  # lines of one C function, since gcc's time grows with the square of that
 
 
 @np.errstate(invalid="ignore")  # NumPy reads stale floating-point flags after CasADi's own calls
@@ -108,25 +109,44 @@ def sizes(equations: Equations, functions: dict[str, Function], prepare: Any) ->
 
 
 def _print(name: str, function: Any) -> str:
-    """One assignment for each of its instructions."""
-    inputs, outputs, lines = function.name_in(), function.name_out(), []
-    held: dict[int, str] = {}  # what each of CasADi's registers holds
+    """One assignment for each of its instructions, in pieces that hand values on in the array `kept`."""
+    inputs, outputs = function.name_in(), function.name_out()
+    pieces: list[list[list[str]]] = [[]]  # lines, each of one statement, or two if its value is kept
+    fixed: dict[int, str] = {}  # CasADi's registers that hold an input or a constant
+    computed: dict[int, tuple[str, int, list[str]]] = {}  # the others: variable, piece and line
+
+    def read(register: int) -> str:
+        if register in fixed:
+            return fixed[register]
+        variable, piece, line = computed[register]
+        if piece == len(pieces):
+            return variable
+        line[1:] = [f"kept[{register}] = {variable};"]
+        return f"kept[{register}]"
+
     for index in range(function.n_instructions()):
         code, reads = function.instruction_id(index), function.instruction_input(index)
         writes = function.instruction_output(index)
+        if len(pieces[-1]) == _PIECE:
+            pieces.append([])
         if code == casadi.OP_OUTPUT:
-            lines.append(f"{outputs[writes[0]]}[{writes[1]}] = {held[reads[0]]};")
+            pieces[-1].append([f"{outputs[writes[0]]}[{writes[1]}] = {read(reads[0])};"])
         elif code == casadi.OP_CONST:
-            held[writes[0]] = f"SPLAT({float(function.instruction_constant(index))!r})"
+            fixed[writes[0]] = f"SPLAT({float(function.instruction_constant(index))!r})"
         elif code == casadi.OP_INPUT:
             entry = f"{inputs[reads[0]]}[{reads[1]}]"
-            held[writes[0]] = entry if reads[0] else f"SPLAT({entry})"
+            fixed[writes[0]] = entry if reads[0] else f"SPLAT({entry})"
         else:
-            lines.append(f"const real a{index} = {_SPELLING[code].format(*(held[read] for read in reads))};")
-            held[writes[0]] = f"a{index}"
-    arguments = [f"const real *restrict {one}" for one in inputs[1:]] + [
-        f"real *restrict {one}" for one in outputs
-    ]
-    head = f"APART void {name}(const double *restrict w, {', '.join(arguments)}) {{"
-    unused = " ".join(f"(void){one};" for one in (*inputs, *outputs))
-    return "\n  ".join([head, unused, *lines]) + "\n}\n"
+            pieces[-1].append([f"const real a{index} = {_SPELLING[code].format(*map(read, reads))};"])
+            computed[writes[0]] = f"a{index}", len(pieces), pieces[-1][-1]
+            fixed.pop(writes[0], None)
+
+    kinds = ["const double", *["const real"] * (len(inputs) - 1), *["real"] * len(outputs)]
+    head = ", ".join(f"{kind} *restrict {one}" for kind, one in zip(kinds, [*inputs, *outputs], strict=True))
+    names, lines = [*inputs, *outputs, "kept"], []
+    for number, piece in enumerate(pieces):
+        lines += [f"APART void {name}_{number}({head}, real *restrict kept) {{"]
+        lines += ["  " + " ".join(line) for line in ([f"(void){one};" for one in names], *piece)] + ["}"]
+    lines += [f"static void {name}({head}) {{", f"  real kept[{function.sz_w() + 1}];"]
+    lines += [f"  {name}_{number}({', '.join(names)});" for number in range(len(pieces))]
+    return "\n".join([*lines, "}\n"])
