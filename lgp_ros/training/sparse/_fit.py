@@ -8,6 +8,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros._parts import INPUT_PARTS, PARTS
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
+from lgp_ros.model._past import PAST
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training.sparse._candidate import KEPT, Choice, Fitter
@@ -19,6 +20,9 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     forces = _force_matrix(problem.frame, settings.inputs_are_forces)
     parts = _possible_parts(problem.frame, settings)
     chain, notes = _chain(problem, forces, kept["shape"] if kept else settings.shape, progress)
+    if settings.memory == "auto" and not kept and sum(one.duration for one in problem.split.fitting) < PAST:
+        parts = ()  # they would fit anything, and the held-out blocks are too short to notice
+        notes.append(f"no memory was tried, since less than {PAST:g} s are left to fit it to")
     fitter = Fitter(problem, forces, parts, settings.refine_horizon < 0 and not kept, bool(kept), chain)
     if kept:
         if "held_out_horizon" in kept:

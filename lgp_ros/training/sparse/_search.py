@@ -48,7 +48,7 @@ class Search:
         if best.choice.shape == "chain" and best.score < _NEAR_PERFECT:
             return self._finish(best, postponed_step)  # a chain's fits are dear, and little is left to gain
         best = self._try_flexible(best)
-        if settings.memory == "auto":
+        if settings.memory == "auto" and self._parts:
             best = self._choose_parts(best)
         if not settings.regularization:
             best = self._walk(best, "regularization", (1 / 3, 3.0))
