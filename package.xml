@@ -23,7 +23,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- JAX, rosbags, lz4 and backports.zstd come from pip: see docs/install.md. -->
+  <!-- JAX, rosbags, lz4, threadpoolctl and backports.zstd come from pip: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

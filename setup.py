@@ -65,10 +65,11 @@ setup(
     entry_points={
         "console_scripts": [
             "lgp = lgp_ros.cli:main",
-            "lgp_learner = lgp_ros.nodes._learner:main",
-            "lgp_mppi = lgp_ros.nodes._mppi:main",
-            "lgp_predictor = lgp_ros.nodes._predictor:main",
-            "lgp_simulator = lgp_ros.nodes._simulator:main",
+            "lgp_excite = lgp_ros.nodes.exciter._node:main",
+            "lgp_learner = lgp_ros.nodes.learner._node:main",
+            "lgp_mppi = lgp_ros.nodes.planner._node:main",
+            "lgp_predictor = lgp_ros.nodes.predictor._node:main",
+            "lgp_simulator = lgp_ros.nodes.simulator._node:main",
         ]
     },
     zip_safe=False,

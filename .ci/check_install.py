@@ -40,7 +40,7 @@ def nodes_ask_for_ros(executables):
 
 
 def nodes_start_and_stop(executables):
-    from lgp_ros.nodes._probe import Probe
+    from lgp_ros.harness._probe import Probe
 
     with Probe(Path.cwd()) as probe:
         for node in NODES:

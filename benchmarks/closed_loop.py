@@ -24,9 +24,9 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes._messages import stamp
-from lgp_ros.nodes._probe import Probe
-from lgp_ros.nodes._simulator import Simulating
+from lgp_ros.harness._probe import Probe
+from lgp_ros.nodes.common._messages import stamp
+from lgp_ros.nodes.simulator._node import Simulating
 from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
 

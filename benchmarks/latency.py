@@ -14,8 +14,8 @@ import numpy as np
 import rclpy
 from trajectory_msgs.msg import JointTrajectory
 
-from lgp_ros.nodes._messages import write_plan
-from lgp_ros.nodes._probe import Probe
+from lgp_ros.harness._probe import Probe
+from lgp_ros.nodes.common._messages import write_plan
 from lgp_ros.recordings import Buffer
 from lgp_ros.simulation import Pendulum, record
 from lgp_ros.training import Settings, train

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from benchmarks import real_data
-from lgp_ros.nodes._probe import Probe
+from lgp_ros.harness._probe import Probe
 from lgp_ros.recordings import Buffer
 
 

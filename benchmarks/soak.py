@@ -13,8 +13,8 @@ import psutil
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from lgp_ros.nodes._messages import stamp
-from lgp_ros.nodes._probe import Probe
+from lgp_ros.harness._probe import Probe
+from lgp_ros.nodes.common._messages import stamp
 
 JOINTS, RATE = 7, 1000
 BUFFERED_RATE = 500  # the buffer thins faster streams

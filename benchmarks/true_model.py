@@ -60,15 +60,15 @@ class TrueModel:
 
 
 def main():
-    from lgp_ros.nodes._mppi import Controller
-    from lgp_ros.nodes._node import run
+    from lgp_ros.nodes.common._node import run
+    from lgp_ros.nodes.planner._node import Controller
 
     class TrueController(Controller):
         def simulator(self, model, dt):
             rest = np.zeros(len(model.position_names))
             true = TrueModel(Pendulum(links=len(rest)), dt, model.periodic)
             # One plan now, which compiles it before the node can be enabled.
-            Mppi(true, self._settings).plan(Start(0.0, rest, rest, rest[None]), Reference.fixed(rest))
+            Mppi(true, self.settings).plan(Start(0.0, rest, rest, rest[None]), Reference.fixed(rest))
             return true
 
     run(TrueController)

@@ -6,7 +6,7 @@
     positions: ["q1", "q2"]  # the joints to model
     input_topic: commands  # or one topic for each input: q1/command,q2/command
     inputs: ["u1", "u2"]  # a Float64MultiArray's values in order, or the joints whose effort is commanded
-    model_path: ~/.ros/lgp/robot.lgp
+    model_path: ~/.ros/lgp/robot.lgp  # a second namespace gets robot@NAMESPACE.lgp
 
     # What you may know about the robot:
     # periodic: ["q1", "q2"]  # joints that turn fully

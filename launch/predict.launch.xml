@@ -2,12 +2,13 @@
 <launch>
   <arg name="model_path" description="Model file"/>
   <arg name="params" default="$(find-pkg-share lgp_ros)/config/predict.yaml" description="Parameter file"/>
-  <arg name="namespace" default="/" description="The robot's namespace"/>
-  <arg name="use_sim_time" default="false" description="Follow /clock, for a bag or a simulation"/>
+  <arg name="namespace" default="" description="The robot's namespace"/>
+  <arg name="use_sim_time" default="" description="Follow /clock, for a bag or a simulation. Empty: as in params"/>
 
   <node pkg="lgp_ros" exec="lgp_predictor" namespace="$(var namespace)" output="screen">
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
     <param from="$(var params)"/>
-    <param name="model_path" value="$(var model_path)"/>
+    <env name="LGP_LAUNCH_PARAMS" value="$(var params)"/>
+    <env name="LGP_LAUNCH_USE_SIM_TIME" value="$(var use_sim_time)"/>
+    <env name="LGP_LAUNCH_MODEL_PATH" value="$(var model_path)"/>
   </node>
 </launch>

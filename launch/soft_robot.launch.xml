@@ -1,8 +1,8 @@
 <!-- Learner and predictor for a soft segment under motion capture. Neither sends a command. -->
 <launch>
   <arg name="params" default="$(find-pkg-share lgp_ros)/config/soft_robot.yaml" description="Parameter file"/>
-  <arg name="namespace" default="/" description="The robot's namespace"/>
-  <arg name="use_sim_time" default="false" description="Follow /clock, for a bag or a simulation"/>
+  <arg name="namespace" default="" description="The robot's namespace"/>
+  <arg name="use_sim_time" default="" description="Follow /clock, for a bag or a simulation. Empty: as in params"/>
 
   <include file="$(find-pkg-share lgp_ros)/launch/robot.launch.xml">
     <arg name="params" value="$(var params)"/>

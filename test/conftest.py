@@ -17,7 +17,9 @@ collect_ignore = ["nodes"] if why_no_ros() and not ROS_IS_REQUIRED else []
 def pytest_collection_modifyitems(items):
     # The nodes run in real time and mostly wait, so `make test` runs all the rest beside them.
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("nodes" if item.path.parent.name == "nodes" else "rest"))
+        item.add_marker(
+            pytest.mark.xdist_group("nodes" if "nodes" in item.path.parent.parts[-2:] else "rest")
+        )
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -28,7 +30,7 @@ def pytest_terminal_summary(terminalreporter):
 def _probe(tmp_path_factory):
     if reason := why_no_ros():
         (pytest.fail if ROS_IS_REQUIRED else pytest.skip)(reason)
-    from lgp_ros.nodes._probe import Probe
+    from lgp_ros.harness._probe import Probe
 
     logs = tmp_path_factory.mktemp("nodes")
     with pytest.MonkeyPatch.context() as patch:

@@ -1,4 +1,4 @@
-"""What node tests share beyond `lgp_ros.nodes._probe.Probe`: launch files, plans and diagnostics."""
+"""What node tests share beyond `lgp_ros.harness._probe.Probe`: launch files, plans and diagnostics."""
 
 import contextlib
 import re

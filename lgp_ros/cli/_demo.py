@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         say(f"{reason}\nRunning the demo without the nodes.")
         unseen, predicted = _without_ros(model_path)
     else:
-        from lgp_ros.nodes._demo import learn_and_let_go
+        from lgp_ros.harness._demo import learn_and_let_go
 
         simulator = {"links": PLANT.links, **SIMULATION}
         unseen, predicted = learn_and_let_go(SOURCE, simulator, model_path, (LEARNING, TESTING, HORIZON), say)

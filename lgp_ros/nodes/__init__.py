@@ -1,6 +1,7 @@
-"""The ROS 2 nodes. This is the only part of the package that needs rclpy."""
+"""The ROS 2 nodes. Only they and `lgp_ros.harness` need rclpy."""
 
 import importlib
+import os
 import signal
 import sys
 from pathlib import Path
@@ -9,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 from lgp_ros._ros import why_no_ros
 
 if TYPE_CHECKING:
-    from lgp_ros.nodes._client import ModelClient
+    from lgp_ros.nodes.common._model_client import ModelClient
 
 # An executable imports this package long before its main() runs, and should not end in a traceback meanwhile.
-_is_executable = Path(sys.argv[0]).name in ("lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
+_EXECUTABLES = ("lgp_excite", "lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
+_is_executable = Path(sys.argv[0]).name in _EXECUTABLES
+PARENT = os.getppid()  # now, since it may end during the slow imports
 if _is_executable:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, lambda *_: os._exit(0))
 if _reason := why_no_ros():
     if _is_executable:
         print(_reason, file=sys.stderr)
@@ -27,5 +30,5 @@ __all__ = ["ModelClient"]
 def __getattr__(name: str) -> Any:
     # Imported on first use, because it loads JAX and the simulator does without.
     if name == "ModelClient":
-        return importlib.import_module(f"{__name__}._client").ModelClient
+        return importlib.import_module(f"{__name__}.common._model_client").ModelClient
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

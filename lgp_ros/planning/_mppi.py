@@ -12,6 +12,7 @@ from lgp_ros._types import Floats
 from lgp_ros.planning._forecast import Start
 from lgp_ros.planning._mppi_settings import MppiSettings
 from lgp_ros.planning._reference import Reference
+from lgp_ros.planning.guards._limits import Limits
 from lgp_ros.recordings import held_mean
 
 # Swinging up takes bold changes of a plan and balancing tiny ones, so every batch holds all sizes and speeds.
@@ -19,6 +20,7 @@ _FINEST = 0.01  # the smallest perturbation, as a share of the largest
 _KNOTS = (3, 6, 12)  # corners of a perturbation over the horizon
 _ELITE = 0.05  # share of the rollouts whose costs lie within one temperature of the best
 _LOCAL = 0.25  # share of the perturbations that are small enough to act linearly
+_WALL = 3.0  # using up a limit's margin costs this many times the present error, before squaring
 
 
 class Simulates(Protocol):
@@ -61,6 +63,7 @@ class Mppi:
         self._position_weight, self._velocity_weight = (
             settings.each(name, model.position_names) for name in ("position_weight", "velocity_weight")
         )
+        self._limits = Limits.of(settings, model.position_names)
         self._periodic = np.isin(model.position_names, model.periodic)
         self._steps = max(round(settings.plan_horizon / model.dt), 2)
         if self._steps > MAX_STEPS:
@@ -69,9 +72,17 @@ class Mppi:
             )
 
     def plan(
-        self, start: Start, reference: Reference, previous: Plan | None = None, lead: float = 0.0
+        self,
+        start: Start,
+        reference: Reference,
+        previous: Plan | None = None,
+        lead: float = 0.0,
+        std: Floats | float = 0.0,
     ) -> Plan:
-        """Improve on `previous`, which stays in force for the first `lead` seconds after `start.time`."""
+        """Improve on `previous`, which stays in force for the first `lead` seconds after `start.time`.
+
+        `std` is the model's uncertainty of each position 0.3 s ahead. It widens the margin to the limits.
+        """
         h, steps = self._model.dt, self._steps
         if previous is None:
             previous = Plan(np.array([start.time]), start.past_inputs[-1:])
@@ -81,12 +92,15 @@ class Mppi:
         kept = held_mean(previous.time - start.time, previous.inputs, edges)
         late = np.clip(lead / h - np.arange(steps), 0, 1)[:, None]
         target = reference.at(start.time + h * np.arange(steps + 1), self._periodic)
+        inner = self._limits.narrowed(std)
+        target = inner.nearest(target, self._periodic)
 
         def on_steps(inputs: Floats) -> Floats:
             return (1 - phase) * inputs[..., :-1, :] + phase * inputs[..., 1:, :]
 
         def errors_of(candidates: Floats) -> Floats:
-            return self._errors(start, target, late * on_steps(kept) + (1 - late) * on_steps(candidates))
+            inputs = late * on_steps(kept) + (1 - late) * on_steps(candidates)
+            return self._errors(start, target, inputs, inner)
 
         still_open = edges[1:, None] > lead
         candidates = np.clip(kept + still_open * self._noise(), self._low, self._high)
@@ -111,7 +125,7 @@ class Mppi:
         sizes = np.append(0, np.geomspace(_FINEST, 1, count - 1))
         return noise * sizes[:, None, None] * self._settings.exploration * (self._high - self._low)
 
-    def _errors(self, start: Start, target: Floats, inputs: Floats) -> Floats:
+    def _errors(self, start: Start, target: Floats, inputs: Floats, inner: Limits) -> Floats:
         """For each rollout, the terms whose squares add up to its cost."""
         h, count = self._model.dt, len(inputs)
         out = self._model.rollout(start.q_previous, start.q_now, inputs, **start.past)
@@ -119,11 +133,18 @@ class Mppi:
         velocity = np.diff(position, axis=1, prepend=np.tile(start.q_now - target[0], (count, 1, 1))) / h
         position[..., self._periodic] = 2 * np.sin(position[..., self._periodic] / 2)
         change = np.diff(inputs, axis=1, prepend=np.tile(start.past_inputs[-1], (count, 1, 1))) / h
-        terms = (
+        terms = [
             np.sqrt(self._position_weight) * position,
             np.sqrt(self._velocity_weight) * velocity,
             np.sqrt(self._settings.smoothness_weight) * change / (self._high - self._low),
-        )
+        ]
+        if self._limits.are_set:
+            speed = np.diff(out.positions, axis=1, prepend=np.tile(start.q_now, (count, 1, 1))) / h
+            # In proportion to what there is to gain, so that no goal and no weight outbids a limit.
+            distance = np.abs(target - start.q_now).max(axis=0) + self._limits.margin(inner)
+            moving = (start.q_now - start.q_previous) / h
+            stake = math.sqrt(self._position_weight @ distance**2 + self._velocity_weight @ moving**2)
+            terms.append(_WALL * stake * self._limits.intrusion(inner, out.positions, speed))
         return np.concatenate(terms, axis=-1).reshape(count, -1)
 
 

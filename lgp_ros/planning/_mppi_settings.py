@@ -16,9 +16,15 @@ from lgp_ros._types import Floats
 _LISTS = (list, tuple, array.array, np.ndarray)
 
 
-def numbers_option(default: float | tuple[()], description: str) -> Any:
+def numbers_option(default: float | tuple[()], description: str, *, unbounded: bool = False) -> Any:
     """An option that is one number for all names, or a list with one for each. Empty means not set."""
-    return option(default, description, also=(object,))
+    metadata = option(default, description, also=(object,)).metadata
+    return dataclasses.field(default=default, metadata={**metadata, "unbounded": unbounded})
+
+
+def limit_option(description: str) -> Any:
+    """A `numbers_option` in which infinity means that there is no limit."""
+    return numbers_option((), description, unbounded=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,11 +35,12 @@ class NumberOptions(Options):
         super().__post_init__()
         for field in dataclasses.fields(self):
             if object in field.metadata["also"]:
-                object.__setattr__(self, field.name, _numbers(field.name, getattr(self, field.name)))
+                values = _numbers(field.name, getattr(self, field.name), field.metadata["unbounded"])
+                object.__setattr__(self, field.name, values)
 
-    def each(self, name: str, names: Sequence[str]) -> Floats:
-        """The option `name`, with one entry for each of `names`."""
-        values = getattr(self, name)
+    def each(self, name: str, names: Sequence[str], unset: float | None = None) -> Floats:
+        """The option `name`, with one entry for each of `names`. Without `unset`, it is required."""
+        values = getattr(self, name) or (() if unset is None else (unset,))
         if len(values) not in (1, len(names)):
             raise LgpError(
                 f"'{name}' must be one number, or a list with one for each of {list(names)}, "
@@ -56,6 +63,9 @@ class MppiSettings(NumberOptions):
     smoothness_weight: float = option(
         0.0, "Cost of each input's squared rate of change, in input ranges per second.", minimum=0
     )
+    position_min: float | Sequence[float] = limit_option("The lowest value of each position.")
+    position_max: float | Sequence[float] = limit_option("The highest value of each position.")
+    velocity_max: float | Sequence[float] = limit_option("The highest speed of each position, per second.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,10 +78,13 @@ class MppiSettings(NumberOptions):
                 raise LgpError(f"'{name}' must not be negative, but is {list(getattr(self, name))}.")
 
 
-def _numbers(name: str, value: Any) -> tuple[float, ...]:
+def _numbers(name: str, value: Any, unbounded: bool) -> tuple[float, ...]:
     entries = np.asarray(value, dtype=object).tolist() if isinstance(value, _LISTS) else [value]
     if entries == [""]:  # how a ROS parameter spells an empty list
         return ()
-    if not all(isinstance(x, numbers.Real) and not isinstance(x, bool) and math.isfinite(x) for x in entries):
-        raise LgpError(f"'{name}' must be a finite number or a list of them, not {value!r}.")
+    are_numbers = all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in entries)
+    if not are_numbers or not all(math.isfinite(x) or (unbounded and math.isinf(x)) for x in entries):
+        raise LgpError(
+            f"'{name}' must be a {'' if unbounded else 'finite '}number or a list of them, not {value!r}."
+        )
     return tuple(map(float, entries))

@@ -7,7 +7,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
 from lgp_ros import load
-from lgp_ros.nodes._messages import write_plan
+from lgp_ros.nodes.common._messages import write_plan
 
 
 def test_the_learner_finds_a_memory_that_the_predictor_carries(probe, tmp_path):

@@ -16,8 +16,8 @@ from shared_data import shared
 from std_msgs.msg import Float64MultiArray, UInt8MultiArray
 
 import lgp_ros
-from lgp_ros.nodes._messages import read_trajectory, stamp, write_plan
-from lgp_ros.nodes._model_feed import MODEL_QOS
+from lgp_ros.nodes.common._messages import read_trajectory, stamp, write_plan
+from lgp_ros.nodes.common._model_feed import MODEL_QOS
 from lgp_ros.recordings import Source, read_recording
 from lgp_ros.training import Settings, evaluate, train
 

@@ -5,7 +5,7 @@ from geometry_msgs.msg import PoseStamped
 from ros_harness import QUICK, ROOT, Planner, figure, launch
 
 from lgp_ros._parameter_file import read_parameter_file
-from lgp_ros.nodes._messages import read_trajectory, write_plan
+from lgp_ros.nodes.common._messages import read_trajectory, write_plan
 from lgp_ros.recordings import Source
 from lgp_ros.simulation import SoftSegment
 

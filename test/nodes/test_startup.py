@@ -10,8 +10,8 @@ import yaml
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros_harness import ROOT, launch, read_launch, says
 
-from lgp_ros.nodes._settings import Learning, ModelFile, Predicting
-from lgp_ros.nodes._simulator import Simulating
+from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
+from lgp_ros.nodes.simulator._node import Simulating
 from lgp_ros.recordings import Source
 from lgp_ros.simulation import PLANTS
 from lgp_ros.training import Settings
@@ -42,7 +42,7 @@ def test_a_bad_parameter_gives_status_2_and_its_name(probe, executable, argument
 def test_without_ros_an_executable_says_what_to_install():
     start = "import sys; sys.modules['rclpy'] = None; sys.argv[0] = 'bin/lgp_learner'; "
     result = subprocess.run(
-        [sys.executable, "-c", start + "import lgp_ros.nodes._learner"], capture_output=True, text=True
+        [sys.executable, "-c", start + "import lgp_ros.nodes.learner._node"], capture_output=True, text=True
     )
     assert result.returncode == 2 and "pip install '.[ros]'" in result.stderr
     assert "Traceback" not in result.stderr

@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray
 
 import lgp_ros
 from lgp_ros.cli import main
-from lgp_ros.nodes._messages import read_trajectory, stamp, write_plan
+from lgp_ros.nodes.common._messages import read_trajectory, stamp, write_plan
 
 PAGE = "docs/soft-robots.md"
 TIP, SERVOS = slice(7, 10), slice(10, None)

@@ -1,0 +1,112 @@
+"""The one place where the package sends commands to a robot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rclpy.duration import Duration
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+
+from lgp_ros._errors import LgpError
+from lgp_ros._options import option
+from lgp_ros._types import Floats
+from lgp_ros.nodes.common._parameters import check_topic
+from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option
+from lgp_ros.recordings import Source
+from lgp_ros.recordings._source import split
+
+_ARRAY, _JOINT_STATE = "std_msgs/msg/Float64MultiArray", "sensor_msgs/msg/JointState"
+_NUMBER = "std_msgs/msg/Float64"
+_LAST_COPIES = 3  # a best-effort subscriber may miss one, and would then hold the command before it
+
+
+@dataclass(frozen=True)
+class Commanding(NumberOptions):
+    safe_command: float | Sequence[float] = numbers_option(
+        (), "What is sent on a fault and on stopping. Required."
+    )
+    command_topic: str = option(
+        "", "Where commands go, or one topic for each input, joined by commas; empty is input_topic."
+    )
+    command_type: str = option(
+        _ARRAY,
+        "The commands' message type. Several topics each get a Float64.",
+        choices=(_ARRAY, _JOINT_STATE, _NUMBER),
+    )
+    control_rate: float = option(50.0, "Commands per second, and the most plans.", minimum=0.1, maximum=1000)
+    plan_dt: float = option(0.0, "Seconds between the points of a plan; 0 is the model's step.", minimum=0)
+    max_state_age: float = option(
+        0.25, "Seconds after a measurement for which a plan made from it is followed.", minimum=0.001
+    )
+    disable_after: float = option(
+        2.0, "Seconds of unbroken fault after which the planner disables itself; 0 never.", minimum=0
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_state_age < 3 / self.control_rate:
+            raise LgpError(
+                f"'max_state_age' must span three cycles of 'control_rate', {3 / self.control_rate:g} s."
+            )
+
+
+class Commander:
+    """Sends commands in the order of `source.inputs`, and never one outside the limits."""
+
+    def __init__(self, node: Node, source: Source, options: Commanding, limits: NumberOptions) -> None:
+        self._node, self._names, self._type = node, list(source.inputs), options.command_type
+        self.low, self.high = (limits.each(name, source.inputs) for name in ("input_min", "input_max"))
+        if (self.low >= self.high).any():
+            raise LgpError(f"'input_min' {self.low.tolist()} must be below 'input_max' {self.high.tolist()}.")
+        self.safe = options.each("safe_command", source.inputs)
+        if ((self.safe < self.low) | (self.safe > self.high)).any():
+            raise LgpError(
+                f"'safe_command' {self.safe.tolist()} must lie between 'input_min' and 'input_max'."
+            )
+        topics = split(options.command_topic or source.input_topic)
+        for topic in topics:
+            check_topic(topic, "command_topic")
+        self.topics = [node.resolve_topic_name(topic) for topic in topics]
+        if len(topics) != 1 or self._type == _NUMBER:
+            self._check_one_each()
+            self._type = _NUMBER
+        for topic in set(self.topics) & set(map(node.resolve_topic_name, split(source.position_topic))):
+            raise LgpError(f"{topic} carries the positions. Set 'command_topic' to the driver's commands.")
+        #: Whether the inputs are read where the commands are sent.
+        self.is_heard = self.topics == [node.resolve_topic_name(t) for t in split(source.input_topic)]
+        is_set_point = self.is_heard and source.input_field in ("position", "velocity")
+        self._field = source.input_field if is_set_point else "effort"
+        kind = {_ARRAY: Float64MultiArray, _JOINT_STATE: JointState, _NUMBER: Float64}[self._type]
+        self._publishers = [node.create_publisher(kind, topic, 10) for topic in topics]
+
+    def send(self, command: Floats) -> None:
+        values = np.clip(command if np.isfinite(command).all() else self.safe, self.low, self.high).tolist()
+        if self._type == _NUMBER:
+            for publisher, value in zip(self._publishers, values, strict=True):
+                publisher.publish(Float64(data=value))
+        elif self._type == _ARRAY:
+            self._publishers[0].publish(Float64MultiArray(data=values))
+        else:
+            message = JointState(name=self._names, **{self._field: values})
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            self._publishers[0].publish(message)
+
+    def leave_safe(self) -> None:
+        """The last word before silence. Most drivers hold a command until the next."""
+        for _ in range(_LAST_COPIES):
+            self.send(self.safe)
+
+    def flush(self) -> None:
+        for publisher in self._publishers:
+            publisher.wait_for_all_acked(Duration(seconds=1 / len(self._publishers)))
+
+    def _check_one_each(self) -> None:
+        if self._type == _JOINT_STATE:
+            raise LgpError(f"Several command topics each get a Float64. Set 'command_type' to {_NUMBER}.")
+        if not len(self.topics) == len(set(self.topics)) == len(self._names):
+            raise LgpError(
+                f"Float64 commands need one topic for each of {self._names}, but have {self.topics}. "
+                "Set 'command_topic' to them, in that order and joined by commas."
+            )

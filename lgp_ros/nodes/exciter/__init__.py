@@ -1,0 +1,1 @@
+"""`lgp_excite`: limits to commands that collect data."""

@@ -1,0 +1,1 @@
+"""`lgp_mppi`: a model and a goal to commands."""

@@ -1,0 +1,71 @@
+"""A planner's reference: the parameter `goal` or a trajectory on `lgp/goal`, whichever came last."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from trajectory_msgs.msg import JointTrajectory
+
+from lgp_ros._errors import LgpError
+from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, Inbox
+from lgp_ros.nodes.common._node import every
+from lgp_ros.nodes.common._parameters import declare
+from lgp_ros.planning import Reference
+from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option
+from lgp_ros.recordings.messages import seconds
+
+
+@dataclass(frozen=True)
+class Aiming(NumberOptions):
+    goal: float | Sequence[float] = numbers_option(
+        (), "The positions to reach and hold. It can be set while the node runs."
+    )
+
+
+class Goal:
+    def __init__(self, node: Node, names: Sequence[str]) -> None:
+        self.reference: Reference | None = None
+        self.refusal = ""
+        self._node, self._names = node, list(names)
+        if (options := declare(node, Aiming, changeable=("goal",))).goal:
+            self._aim(options)
+        node.add_on_set_parameters_callback(self._set)
+        inbox = Inbox(node, "lgp/goal", JointTrajectory, depth=1, callback=self._follow)
+        every(node, CONNECT_PERIOD, inbox.connect)
+
+    def _aim(self, options: Aiming) -> None:
+        self.reference, self.refusal = Reference.fixed(options.each("goal", self._names)), ""
+
+    def _set(self, parameters: Sequence[Parameter]) -> SetParametersResult:
+        try:
+            for parameter in parameters:
+                if parameter.name == "goal":
+                    self._aim(Aiming(parameter.value))
+        except LgpError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _follow(self, message: JointTrajectory) -> None:
+        try:
+            self.reference, self.refusal = self._read(message), ""
+        except LgpError as error:
+            self.refusal = f"Ignored the last message on lgp/goal. {error}"
+
+    def _read(self, message: JointTrajectory) -> Reference:
+        names = list(message.joint_names)
+        if any(names.count(name) != 1 for name in self._names):
+            raise LgpError(f"Its joint_names are {names}, but must hold each of {self._names} once.")
+        if not message.points or any(len(point.positions) != len(names) for point in message.points):
+            raise LgpError(f"It needs at least one point, and {len(names)} positions in each.")
+        times = np.array([seconds(point.time_from_start) for point in message.points])
+        if (np.diff(times) <= 0).any():
+            raise LgpError("time_from_start must increase from point to point.")
+        positions = np.array([point.positions for point in message.points])
+        positions = positions[:, [names.index(name) for name in self._names]]
+        if not np.isfinite(positions).all():
+            raise LgpError("Its positions are not all finite.")
+        begin = seconds(message.header.stamp) or self._node.get_clock().now().nanoseconds * 1e-9
+        return Reference(begin + times, positions)

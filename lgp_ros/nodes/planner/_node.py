@@ -1,0 +1,202 @@
+"""`lgp_mppi`: drives the robot to a goal with the newest model, once it is enabled."""
+
+import gc
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
+from lgp_ros.model import Model
+from lgp_ros.model._past import PAST
+from lgp_ros.nodes.common._commander import Commanding
+from lgp_ros.nodes.common._guarded_node import GuardedNode
+from lgp_ros.nodes.common._model_client import ModelClient
+from lgp_ros.nodes.common._model_path import declare_model_path
+from lgp_ros.nodes.common._node import run
+from lgp_ros.nodes.common._observer import in_order_of, judge_novelty
+from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
+from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
+from lgp_ros.nodes.planner._goal import Aiming, Goal
+from lgp_ros.nodes.planner._model_watch import ModelWatch, Watching
+from lgp_ros.nodes.planner._planning_thread import PlanningThread, Reordered
+from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
+from lgp_ros.planning._mppi import Simulates
+from lgp_ros.planning.guards._watchdog import AUDITED, Record, Watchdog, check_successor
+from lgp_ros.recordings import Segment, Source
+from lgp_ros.recordings._source import input_topics
+from lgp_ros.training import Settings
+
+_SETTLING = 2.0  # seconds for which a new model's topics are given to connect
+
+
+class _Planning(NamedTuple):
+    """All that belongs to one model."""
+
+    model: Model
+    reordered: Reordered
+    planner: Mppi
+    watchdog: Watchdog
+    std: Floats
+
+
+class Controller(GuardedNode):
+    def __init__(self) -> None:
+        super().__init__("lgp_mppi", "lgp/enable", MppiSettings)
+        groups = Source, ModelFile, Commanding, MppiSettings, Watching, Aiming, Learning, Predicting, Settings
+        warn_of_misspelt(self, *groups)
+        for name in ("position_weight", "velocity_weight"):
+            self.settings.each(name, self.source.positions)
+        self._slack = declare(self, Watching).model_tolerance * (self.commander.high - self.commander.low)
+        self._goal = Goal(self, self.source.positions)
+        self._plans = PlanningThread(1 / self.options.control_rate, self.options.max_state_age)
+        self._watch = ModelWatch(self.observer)
+        self._first_plan_due = self._adopted = 0.0  # on the monotonic clock
+        self._planning: _Planning | None = None
+        self._prepared: _Planning | None = None
+        self._client = ModelClient(self, declare_model_path(self), prepare=self._prepare, changed=self._adopt)
+
+    def simulator(self, model: Model, dt: float) -> Simulates:
+        """What the candidates are rolled out on."""
+        names = {name: getattr(model, name) for name in ("position_names", "input_names", "periodic")}
+        return SimpleNamespace(dt=dt, rollout=partial(model.rollout, dt=dt), **names)
+
+    def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
+        problems, figures = super().status()
+        novelty, strange = self._novelty()
+        return [*problems, *filter(None, [self._goal.refusal]), *strange, *self._client.problems()], {
+            **figures,
+            "plans": self._plans.plans,
+            "plan latency (s)": self._plans.latency,
+            "novelty": novelty,
+            "model misfit": self._watch.misfit,
+            **self._client.figures(),
+        }
+
+    def close(self) -> None:
+        super().close()
+        self._plans.close()
+        self._watch.close()
+        self._client.close()
+
+    def is_compiling(self) -> bool:
+        return self._client.is_loading
+
+    def is_getting_ready(self) -> bool:
+        if self._planning is None:
+            self._client.poll()  # the model may have come just before the call
+            return self._client.is_starting and self._goal.reference is not None
+        if time.monotonic() - self._adopted < _SETTLING:
+            try:
+                self.observer.present(self._planning.model, self._planning.reordered.dt)
+            except LgpError:
+                return True
+        return False
+
+    def check_ready(self) -> None:
+        self._task(self.now())
+
+    def begin(self, measured: Segment) -> None:
+        self._first_plan_due = time.monotonic() + self.options.max_state_age
+        self._watch.restart(measured.time[-1])
+
+    def drive(self, now: float, measured: Segment | None) -> None:
+        plans, obstacle = self._plans, ""
+        plans.collect(now)
+        if (command := plans.command(now)) is not None:
+            self.commander.send(command)
+            self._first_plan_due = 0.0
+        assert self._planning is not None
+        model = self._planning.model
+        if not self.commander.is_heard:
+            sent = self.commander.safe if command is None else command
+            self._watch.note(self.stream_time(now), sent[_places(self.source.inputs, model.input_names)])
+        self._watch.check()
+        if plans.is_idle:
+            try:
+                std = self._watch.std[_places(model.position_names, self.source.positions)]
+                plans.replan(*self._task(now), now, std)
+            except LgpError as error:  # the plan in force bridges a short gap in the positions
+                obstacle = str(error)
+        cause = obstacle or plans.failure
+        # While the first plan is on its way, the safe command would be a jolt.
+        if command is None and (cause or time.monotonic() > self._first_plan_due):
+            raise LgpError(
+                cause
+                or f"No plan rests on positions younger than max_state_age, {self.options.max_state_age:g} s. "
+                "If positions do arrive, lower 'samples' or 'plan_horizon', or raise 'plan_dt'."
+            )
+
+    def end(self) -> None:
+        self._plans.forget()
+
+    def _novelty(self) -> tuple[float, list[str]]:
+        if self._planning is None:
+            return 0.0, []
+        model, dt = self._planning.model, self._planning.reordered.dt
+        try:
+            return judge_novelty(model, self.observer.present(model, dt)[0], dt)
+        except LgpError:  # which the streams report themselves
+            return 0.0, []
+
+    def _prepare(self, model: Model) -> None:
+        """Runs beside the callbacks, and refuses a model that does not fit the parameters or the robot."""
+        topics = [*map(self.resolve_topic_name, input_topics(self.observer.source_for(model)))]
+        if topics != self.commander.topics and not self.options.command_topic:
+            raise LgpError(
+                f"It was trained on the inputs of {', '.join(topics)}, but commands would go to "
+                f"{', '.join(self.commander.topics)}. Set 'input_topic'."
+            )
+        simulator = self.simulator(model, model.timing(self.options.plan_dt or None).dt)
+        reordered = Reordered(simulator, self.source.positions, self.source.inputs)
+        watchdog = Watchdog(model, self._slack[_places(self.source.inputs, model.input_names)])
+        std = watchdog.compile()
+        if self._planning is not None:
+            self._audit(watchdog, self._planning.watchdog)
+        self._prepared = _Planning(model, reordered, Mppi(reordered, self.settings), watchdog, std)
+
+    def _audit(self, *new_and_old: Watchdog) -> None:
+        past: Future[Segment | None] = Future()
+        executor: Any = self.executor  # only its thread may touch the streams
+        executor.create_task(lambda: past.set_result(self.observer.streams.collector.recent(PAST + AUDITED)))
+        segment, records = past.result(timeout=30), []
+        for watchdog in new_and_old:
+            model = watchdog.model
+            if segment and (audit := watchdog.audit(in_order_of(model, segment, self.source))):
+                positions = _places(model.position_names, self.source.positions)
+                records.append(Record.of(audit, positions, _places(model.input_names, self.source.inputs)))
+        if len(records) == 2:
+            check_successor(records[0], records[1], self.enabled)
+        elif self.enabled:
+            raise LgpError("There are too few recent positions to check it on. Send it again.")
+
+    def _adopt(self, model: Model) -> None:
+        self.observer.follow(model)
+        if self._planning is None:
+            # Otherwise each full garbage collection walks through all of JAX, and stalls several cycles.
+            gc.freeze()
+        assert self._prepared is not None
+        self._planning, self._adopted = self._prepared, time.monotonic()
+        self._watch.use(self._planning.watchdog, self._planning.std)
+
+    def _task(self, now: float) -> tuple[Mppi, Start, Reference]:
+        """All that the next plan needs. Raises with what is missing."""
+        if self._planning is None:
+            raise LgpError(" ".join(self._client.problems()))
+        if self._goal.reference is None:
+            raise LgpError("There is no goal. Set the parameter 'goal', or publish on lgp/goal.")
+        model, reordered, planner, *_ = self._planning
+        start = self.observer.present(model, reordered.dt)[0]
+        age = self.stream_time(now) - start.time
+        return planner, reordered.start(start, now - age), self._goal.reference
+
+
+def _places(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    return [names.index(name) for name in wanted]
+
+
+def main() -> None:
+    run(Controller, commands=True)

@@ -1,0 +1,1 @@
+"""`lgp_predictor`: a model and the present state to rollouts."""

@@ -1,0 +1,1 @@
+"""`lgp_simulator`: commands to the positions of a simulated robot."""

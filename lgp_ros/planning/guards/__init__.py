@@ -1,0 +1,1 @@
+"""What stops a node that commands a robot. None of it needs ROS."""
