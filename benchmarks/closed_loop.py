@@ -77,12 +77,12 @@ def reference(times):
     return np.column_stack([0.3 * np.sin(1.3 * times), 0.4 * np.sin(2.1 * times)])
 
 
-def goal_message(began, times, positions):
+def goal_message(began, times, positions, names=("q1", "q2")):
     points = [
         JointTrajectoryPoint(time_from_start=Duration(seconds=time).to_msg(), positions=row)
         for time, row in zip(times.tolist(), positions.tolist(), strict=True)
     ]
-    return JointTrajectory(header=Header(stamp=stamp(began)), joint_names=["q1", "q2"], points=points)
+    return JointTrajectory(header=Header(stamp=stamp(began)), joint_names=list(names), points=points)
 
 
 def track(probe, duration=12.0, settling=2.0):

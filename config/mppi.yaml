@@ -11,6 +11,9 @@
     input_min: [-1.0, -1.0]
     input_max: [1.0, 1.0]
     safe_command: [0.0, 0.0]  # zero torque lets an arm fall, and zero pressure vents a chamber
+    # position_min: [-0.5, -0.5]  # plans keep a margin to these, and a measured breach stops the planner
+    # position_max: [0.5, 0.5]
+    # velocity_max: [2.0, 2.0]
 
     # goal: [0.0, 0.0]  # or publish a trajectory on lgp/goal
     plan_horizon: 1.0

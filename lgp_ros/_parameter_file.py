@@ -12,7 +12,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros.recordings import read_text
 
 LEARNER = "lgp_learner"
-OTHER_NODES = ("lgp_predictor", "lgp_simulator", "lgp_mppi")
+OTHER_NODES = ("lgp_predictor", "lgp_simulator", "lgp_mppi", "lgp_excite")
 MAX_BYTES = 2**20
 
 

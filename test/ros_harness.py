@@ -4,9 +4,8 @@ import contextlib
 import re
 import uuid
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
-
-import yaml
 
 from lgp_ros._errors import LgpError
 
@@ -24,40 +23,49 @@ QUICK = {
 }
 
 
+class Launched(NamedTuple):
+    arguments: list
+    environment: dict
+    namespace: str
+
+
 def read_launch(file, **arguments):
-    """Each node that a launch file starts, as its executable and its ROS arguments in order."""
+    """Each node that a launch file starts, by its executable. ROS wheels come without `ros2 launch`."""
 
     def expand(text):
         text = text.replace("$(find-pkg-share lgp_ros)", str(ROOT))
         return re.sub(r"\$\(var (\w+)\)", lambda match: str(arguments[match[1]]), text)
 
+    def values(elements):
+        return {element.get("name"): expand(element.get("value")) for element in elements}
+
+    nodes, environment = {}, {}
     for element in ElementTree.parse(ROOT / "launch" / file).getroot():
-        if "if" in element.attrib and not yaml.safe_load(expand(element.get("if"))):
-            continue
         if element.tag == "arg":
             if element.get("name") not in arguments:
                 arguments[element.get("name")] = expand(element.attrib["default"])
         elif element.tag == "include":
-            passed = {child.get("name"): expand(child.get("value")) for child in element}
-            yield from read_launch(expand(element.get("file")), **passed)
+            nodes |= read_launch(expand(element.get("file")), **values(element))
         elif element.tag == "node":
             assert element.get("pkg") == "lgp_ros"
-            ros_arguments = []
-            for parameter in element.iter("param"):
-                if "from" in parameter.attrib:
-                    ros_arguments += ["--params-file", expand(parameter.get("from"))]
-                else:
-                    ros_arguments += ["-p", f"{parameter.get('name')}:={expand(parameter.get('value'))}"]
-            yield element.get("exec"), ros_arguments
+            (parameter,) = element.iter("param")
+            path = expand(parameter.attrib["from"])
+            # Launch leaves a missing file out, with a warning.
+            files = ["--params-file", path] if Path(path).is_file() else []
+            own = environment | values(element.iter("env"))
+            nodes[element.get("exec")] = Launched(files, own, expand(element.get("namespace")))
         else:
             assert element.tag == "set_env", f"read_launch does not know <{element.tag}>"
+            environment |= values([element])
+    return nodes
 
 
-def launch(probe, file, parameters=None, **arguments):
+def launch(probe, file, parameters=None, only=None, **arguments):
     """Start what the launch file names, in the probe's namespace, with `parameters` laid over its own."""
     return {
-        executable: probe.start(executable, ros_arguments, **(parameters or {}))
-        for executable, ros_arguments in read_launch(file, **arguments)
+        executable: probe.start(executable, node.arguments, node.environment, **(parameters or {}))
+        for executable, node in read_launch(file, **arguments).items()
+        if only in (None, executable)
     }
 
 

@@ -45,10 +45,18 @@ class Probe(Node):
         self._spinner.shutdown()
         self.destroy_node()
 
-    def start(self, executable: str, arguments: Sequence[str] = (), **parameters: object) -> NodeProcess:
+    def start(
+        self,
+        executable: str,
+        arguments: Sequence[str] = (),
+        environment: Mapping[str, str] | None = None,
+        **parameters: object,
+    ) -> NodeProcess:
         earlier = sum(process.executable == executable for process in self.processes)
         log = self._logs / f"{executable}{f'.{earlier}' if earlier else ''}.log"
-        self.processes.append(NodeProcess(executable, parameters, log, self.get_namespace(), arguments))
+        self.processes.append(
+            NodeProcess(executable, parameters, log, self.get_namespace(), arguments, environment)
+        )
         if earlier:
             self.pause(0.2)  # for the last reports of the one before
             self._statuses.pop(self._full_name(executable), None)

@@ -43,6 +43,22 @@ def _reserve(domain: int) -> bool:
     return True
 
 
+def node_command(
+    executable: str, parameters: Mapping[str, object], namespace: str, arguments: Sequence[str] = ()
+) -> list[str]:
+    """Through this interpreter, since pip and colcon put the executables in different places.
+
+    In place of an executable, a module with a `main` can be named.
+    """
+    room = _ROOMS.get(executable, executable.removeprefix("lgp_"))
+    module = executable if "." in executable else f"lgp_ros.nodes.{room}._node"
+    start = f"import sys; sys.argv[0] = {executable!r}; from {module} import main; main()"
+    command = [sys.executable, "-c", start, "--ros-args", "-r", f"__ns:={namespace}", *arguments]
+    for name, value in parameters.items():
+        command += ["-p", f"{name}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+    return command
+
+
 class NodeProcess:
     """A running executable, such as `lgp_learner`, with its output in `log`."""
 
@@ -53,19 +69,18 @@ class NodeProcess:
         log: Path,
         namespace: str = "/",
         arguments: Sequence[str] = (),
+        environment: Mapping[str, str] | None = None,
     ) -> None:
         self.executable, self.log = executable, log
         self._was_stopped = False
-        # Through this interpreter, since pip and colcon put the executables in different places.
-        start = f"import sys; sys.argv[0] = {executable!r}; "
-        room = _ROOMS.get(executable, executable.removeprefix("lgp_"))
-        start += f"from lgp_ros.nodes.{room}._node import main; main()"
-        command = [sys.executable, "-c", start, "--ros-args", "-r", f"__ns:={namespace}", *arguments]
-        for name, value in parameters.items():
-            command += ["-p", f"{name}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+        command = node_command(executable, parameters, namespace, arguments)
         with log.open("wb") as output:
             self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env={**os.environ, **(environment or {})},
             )
 
     def output(self) -> str:

@@ -13,7 +13,7 @@ from lgp_ros.nodes.common._messages import write_plan
 def test_the_learner_finds_a_memory_that_the_predictor_carries(probe, tmp_path):
     path = tmp_path / "finger.lgp"
     probe.start("lgp_simulator", plant="soft_finger", excite=True)
-    probe.start("lgp_learner", model_path=path, **FINGER_SETTINGS)
+    probe.start("lgp_learner", model_path=path, inputs=["p1"], **FINGER_SETTINGS)
     probe.start("lgp_predictor", model_path=path, position_timeout=5)
     probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 4000, "20 s of motion")
     reply = probe.call("lgp/retrain")
@@ -32,6 +32,7 @@ def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     finger_model().save(tmp_path / "finger.lgp")
     probe.start("lgp_simulator", plant="soft_finger")
     limits = {"input_min": [0.0], "input_max": [100.0], "max_state_age": 1.0, "samples": 128}
+    limits |= {"positions": ["bend"], "inputs": ["p1"], "safe_command": 0.0}
     probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
     states = probe.listen(JointState, "joint_states")
     probe.wait(lambda: probe.call("lgp/enable", SetBool, data=True).success, "the planner to be enabled")

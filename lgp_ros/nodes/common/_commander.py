@@ -13,7 +13,8 @@ from lgp_ros._errors import LgpError
 from lgp_ros._options import option
 from lgp_ros._types import Floats
 from lgp_ros.nodes.common._parameters import check_topic
-from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option
+from lgp_ros.planning._number_options import NumberOptions, numbers_option
+from lgp_ros.planning.guards._limits import LimitSettings
 from lgp_ros.recordings import Source
 from lgp_ros.recordings._source import split
 
@@ -25,7 +26,10 @@ _LAST_COPIES = 3  # a best-effort subscriber may miss one, and would then hold t
 @dataclass(frozen=True)
 class Commanding(NumberOptions):
     safe_command: float | Sequence[float] = numbers_option(
-        (), "What is sent on a fault and on stopping. Required."
+        (), "What is sent on a fault and on stopping. Required, unless inputs_are_positions."
+    )
+    inputs_are_positions: bool = option(
+        False, "Each input is the set-point of the position in the same place of the list."
     )
     command_topic: str = option(
         "", "Where commands go, or one topic for each input, joined by commas; empty is input_topic."
@@ -36,12 +40,11 @@ class Commanding(NumberOptions):
         choices=(_ARRAY, _JOINT_STATE, _NUMBER),
     )
     control_rate: float = option(50.0, "Commands per second, and the most plans.", minimum=0.1, maximum=1000)
-    plan_dt: float = option(0.0, "Seconds between the points of a plan; 0 is the model's step.", minimum=0)
     max_state_age: float = option(
         0.25, "Seconds after a measurement for which a plan made from it is followed.", minimum=0.001
     )
     disable_after: float = option(
-        2.0, "Seconds of unbroken fault after which the planner disables itself; 0 never.", minimum=0
+        2.0, "Seconds of unbroken fault after which the node disables itself; 0 never.", minimum=0
     )
 
     def __post_init__(self) -> None:
@@ -55,12 +58,13 @@ class Commanding(NumberOptions):
 class Commander:
     """Sends commands in the order of `source.inputs`, and never one outside the limits."""
 
-    def __init__(self, node: Node, source: Source, options: Commanding, limits: NumberOptions) -> None:
+    def __init__(self, node: Node, source: Source, options: Commanding, limits: LimitSettings) -> None:
         self._node, self._names, self._type = node, list(source.inputs), options.command_type
         self.low, self.high = (limits.each(name, source.inputs) for name in ("input_min", "input_max"))
-        if (self.low >= self.high).any():
-            raise LgpError(f"'input_min' {self.low.tolist()} must be below 'input_max' {self.high.tolist()}.")
-        self.safe = options.each("safe_command", source.inputs)
+        if options.inputs_are_positions and len(source.inputs) != len(source.positions):
+            raise LgpError("With 'inputs_are_positions', 'inputs' needs one name for each of 'positions'.")
+        self._stops_in_place = options.inputs_are_positions and not options.safe_command
+        self.safe = self.low if self._stops_in_place else options.each("safe_command", source.inputs)
         if ((self.safe < self.low) | (self.safe > self.high)).any():
             raise LgpError(
                 f"'safe_command' {self.safe.tolist()} must lie between 'input_min' and 'input_max'."
@@ -80,6 +84,11 @@ class Commander:
         self._field = source.input_field if is_set_point else "effort"
         kind = {_ARRAY: Float64MultiArray, _JOINT_STATE: JointState, _NUMBER: Float64}[self._type]
         self._publishers = [node.create_publisher(kind, topic, 10) for topic in topics]
+
+    def note(self, positions: Floats) -> None:
+        """Call before any command. A position-commanded robot is stopped where it was last seen."""
+        if self._stops_in_place:
+            self.safe = positions
 
     def send(self, command: Floats) -> None:
         values = np.clip(command if np.isfinite(command).all() else self.safe, self.low, self.high).tolist()

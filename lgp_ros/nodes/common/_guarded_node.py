@@ -14,13 +14,13 @@ from lgp_ros.nodes.common._commander import Commander, Commanding
 from lgp_ros.nodes.common._node import Failure, LgpNode, every
 from lgp_ros.nodes.common._observer import Observer
 from lgp_ros.nodes.common._parameters import declare, given
-from lgp_ros.planning._mppi_settings import NumberOptions
 from lgp_ros.planning.guards._freeze import PAST, frozen
 from lgp_ros.planning.guards._lateness import Lateness
-from lgp_ros.planning.guards._limits import Limits
+from lgp_ros.planning.guards._limits import Limits, LimitSettings
 from lgp_ros.recordings import Segment
 
 _STALE_GRACE = 0.25  # seconds for which the safe command bridges stale positions, unless disable_after is set
+_REPORT_PERIOD = 0.2  # seconds between reports of a fault that comes and goes
 _LONGEST_WAIT = 120.0  # seconds for which a call to enable waits for the node to get ready
 
 
@@ -31,8 +31,7 @@ class Stop(LgpError):
 class GuardedNode(LgpNode):
     """Subclasses give `begin`, `drive` and `end`, and send through `self.commander`."""
 
-    def __init__(self, name: str, service: str, settings: type[NumberOptions]) -> None:
-        """`settings` holds the limits of the inputs, positions and velocities."""
+    def __init__(self, name: str, service: str, settings: type[LimitSettings]) -> None:
         super().__init__(name)
         self.options = options = declare(self, Commanding)
         self.settings: Any = declare(self, settings)
@@ -49,7 +48,7 @@ class GuardedNode(LgpNode):
         self._stale_grace = options.disable_after if "disable_after" in given(self) else _STALE_GRACE
         self._fault = ""  # why the safe command is being sent, or why the node gave up
         self._faulty_since = self._stale_since = math.inf  # on the monotonic clock
-        self._safe_commands = 0
+        self._safe_commands, self._reported = 0, -math.inf
         self._waiting: list[tuple[Future, float]] = []  # calls to enable, and when each gives up
         # Reentrant, so that a call to disable is taken while one to enable waits.
         self.create_service(SetBool, service, self._switch, callback_group=ReentrantCallbackGroup())
@@ -178,10 +177,12 @@ class GuardedNode(LgpNode):
         self._note_lag(now)
         if (late := self._lateness.seconds) > self.options.max_state_age:
             raise LgpError(
-                f"The positions are stale: they arrive {late:.2f} s later than they did. Check the driver and "
-                "the network. If a clock was set, restart this node; for a simulator, set use_sim_time."
+                f"The positions are stale: they arrive {late:.2f} s later than they did. Check the driver "
+                "and the network. If a clock was set, restart this node; for a simulator, set use_sim_time."
             )
         measured = self.observer.streams.collector.recent(PAST)
+        if measured and not (self.enabled and self._fault):  # or a sagging joint would be followed down
+            self.commander.note(measured.positions[-1])
         if measured and (cause := self.limits.breach(measured) or frozen(measured, self.source.positions)):
             raise Stop(cause)
         return measured
@@ -197,10 +198,9 @@ class GuardedNode(LgpNode):
         waits = (self._faulty_since, self.options.disable_after), (self._stale_since, self._stale_grace)
         if any(0 < patience < now - since for since, patience in waits):
             self._give_up(cause)
-        elif is_new and is_stale:
+        elif is_new and now - self._reported > _REPORT_PERIOD:
+            self._reported = now
             self.publish_status()
-        elif is_new:
-            self.get_logger().warning(f"Sending the safe command. {cause}", throttle_duration_sec=1.0)
 
     def _give_up(self, cause: str) -> None:
         self.disable()

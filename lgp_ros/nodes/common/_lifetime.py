@@ -24,9 +24,13 @@ class Lifetime:
             signal.signal(number, self._note)
 
     @property
-    def is_over(self) -> bool:
+    def is_orphaned(self) -> bool:
         # On SIGTERM, launch ends and leaves its processes running.
-        return self._is_told or (self._needs_parent and os.getppid() != PARENT)
+        return self._needs_parent and os.getppid() != PARENT
+
+    @property
+    def is_over(self) -> bool:
+        return self._is_told or self.is_orphaned
 
     def _note(self, *_: object) -> None:
         self._is_told = True

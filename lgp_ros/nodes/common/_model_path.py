@@ -16,6 +16,7 @@ from lgp_ros.nodes.common._parameters import declare
 from lgp_ros.nodes.common._settings import ModelFile
 
 _ROBOT_DEFAULTS = ("~/.ros/lgp/robot.lgp", "~/.ros/lgp/soft_robot.lgp")
+_SIMULATION = "a simulation in"
 
 
 def declare_model_path(node: Node) -> str:
@@ -35,9 +36,10 @@ def own_path(asked: str, namespace: str, simulation_model: str | None = None) ->
     file = Path(os.path.expanduser(asked))
     is_default = file in (Path(os.path.expanduser(default)) for default in _ROBOT_DEFAULTS)
     if simulation_model is None:
-        return _shared_out(asked, namespace) if is_default else asked
+        is_simulated = bool(asked) and (_owner(file, None) or "").startswith(_SIMULATION)
+        return _shared_out(asked, namespace) if is_default or is_simulated else asked
     if asked and not is_default:
-        owner = f"a simulation in {namespace}"
+        owner = f"{_SIMULATION} {namespace}"
         is_used = os.path.exists(file) or os.path.exists(f"{file}.buffer")
         if _owner(file, None if is_used else owner) == owner:
             return asked

@@ -95,6 +95,8 @@ def run(make_node: Callable[[], LgpNode], *, commands: bool = False) -> None:
     try:
         while not lifetime.is_over:
             executor.spin_once()
+        if lifetime.is_orphaned:
+            node.get_logger().warning("Ending, because the process that started this node has ended.")
     finally:
         node.close()
         executor.shutdown()

@@ -1,6 +1,7 @@
 """A file that the learner owns: read at start, replaced atomically, never overwritten unread."""
 
 import contextlib
+import fcntl
 import glob
 import itertools
 import os
@@ -29,6 +30,7 @@ class SavedFile:
         folder = next(parent for parent in self.path.parents if os.path.exists(parent))
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise LgpError(f"'{parameter}' is {path}, but {folder} is not a folder that can be written to.")
+        self._lock(self.path, parameter)
         # A learner that was killed while saving has left its draft.
         for draft in self.path.parent.glob(f".{glob.escape(self.path.name)}.*.part"):
             with contextlib.suppress(OSError):
@@ -56,6 +58,17 @@ class SavedFile:
             return False
         self.problem = ""
         return True
+
+    def _lock(self, path: Path, parameter: str) -> None:
+        """Held until the process ends. Two learners would overwrite each other's robot."""
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(path.with_name(f".{path.name}.lock"), os.O_RDONLY | os.O_CREAT, 0o666)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise LgpError(f"Another learner writes {path}. Give each robot its own '{parameter}'.") from None
+        except OSError:
+            pass  # a file system without locks, or a full one, which the first save will report
 
     def _set_aside(self, path: Path) -> None:
         names = (Path(f"{path}{f'.{number}' if number else ''}.old") for number in itertools.count())

@@ -18,11 +18,10 @@ class SavedState:
         self.closed = False
         self._source, self._capacity = source, options.buffer_size
         self._model_file = SavedFile(model_path, "model_path")
-        self._buffer_file = SavedFile(
-            options.buffer_path or (model_path and f"{model_path}.buffer"), "buffer_path"
-        )
-        if self._model_file.path and self._model_file.path == self._buffer_file.path:
+        buffer_path = options.buffer_path or (model_path and f"{model_path}.buffer")
+        if model_path and Path(buffer_path).expanduser().resolve() == self._model_file.path:
             raise LgpError("'buffer_path' and 'model_path' name the same file. Leave buffer_path empty.")
+        self._buffer_file = SavedFile(buffer_path, "buffer_path")
         self.model = self._model_file.read(self._read_model)
         saved = self._buffer_file.read(self._read_buffer)
         self.buffer = Buffer(self._capacity) if saved is None else saved

@@ -14,7 +14,7 @@ from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes.common._node import every
 from lgp_ros.nodes.common._parameters import declare
 from lgp_ros.planning import Reference
-from lgp_ros.planning._mppi_settings import NumberOptions, numbers_option
+from lgp_ros.planning._number_options import NumberOptions, numbers_option
 from lgp_ros.recordings.messages import seconds
 
 

@@ -1,6 +1,5 @@
 """Running a `Watchdog` beside a node's callbacks, so that it never holds up a command."""
 
-import dataclasses
 import math
 import time
 from collections import deque
@@ -9,7 +8,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros._options import Options, option
 from lgp_ros._types import Floats
 from lgp_ros.nodes.common._guarded_node import Stop
 from lgp_ros.nodes.common._observer import Observer
@@ -19,16 +17,6 @@ from lgp_ros.recordings import Segment
 _PERIOD = 0.1  # seconds between comparisons
 _IN_A_ROW = 2  # one alone may rest on a bad sample
 _LONGEST_BLINDNESS = 3.0  # seconds without a comparison, beyond the window
-
-
-@dataclasses.dataclass(frozen=True)
-class Watching(Options):
-    model_tolerance: float = option(
-        0.15,
-        "Share of each input's range by which the robot may seem to be pushed otherwise than commanded.",
-        minimum=0.001,
-        maximum=100,
-    )
 
 
 class ModelWatch:

@@ -21,8 +21,9 @@ from lgp_ros.nodes.common._observer import in_order_of, judge_novelty
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
 from lgp_ros.nodes.planner._goal import Aiming, Goal
-from lgp_ros.nodes.planner._model_watch import ModelWatch, Watching
+from lgp_ros.nodes.planner._model_watch import ModelWatch
 from lgp_ros.nodes.planner._planning_thread import PlanningThread, Reordered
+from lgp_ros.nodes.planner._settings import Planning
 from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
 from lgp_ros.planning._mppi import Simulates
 from lgp_ros.planning.guards._watchdog import AUDITED, Record, Watchdog, check_successor
@@ -30,10 +31,11 @@ from lgp_ros.recordings import Segment, Source
 from lgp_ros.recordings._source import input_topics
 from lgp_ros.training import Settings
 
+_LEAD_IN = 1.0  # seconds for which a position-commanded robot is first told to stay
 _SETTLING = 2.0  # seconds for which a new model's topics are given to connect
 
 
-class _Planning(NamedTuple):
+class _Prepared(NamedTuple):
     """All that belongs to one model."""
 
     model: Model
@@ -46,17 +48,18 @@ class _Planning(NamedTuple):
 class Controller(GuardedNode):
     def __init__(self) -> None:
         super().__init__("lgp_mppi", "lgp/enable", MppiSettings)
-        groups = Source, ModelFile, Commanding, MppiSettings, Watching, Aiming, Learning, Predicting, Settings
+        groups = Source, ModelFile, Commanding, MppiSettings, Planning, Aiming, Learning, Predicting, Settings
         warn_of_misspelt(self, *groups)
         for name in ("position_weight", "velocity_weight"):
             self.settings.each(name, self.source.positions)
-        self._slack = declare(self, Watching).model_tolerance * (self.commander.high - self.commander.low)
+        self._own = declare(self, Planning)
+        self._slack = self._own.model_tolerance * (self.commander.high - self.commander.low)
         self._goal = Goal(self, self.source.positions)
         self._plans = PlanningThread(1 / self.options.control_rate, self.options.max_state_age)
         self._watch = ModelWatch(self.observer)
         self._first_plan_due = self._adopted = 0.0  # on the monotonic clock
-        self._planning: _Planning | None = None
-        self._prepared: _Planning | None = None
+        self._planning: _Prepared | None = None
+        self._prepared: _Prepared | None = None
         self._client = ModelClient(self, declare_model_path(self), prepare=self._prepare, changed=self._adopt)
 
     def simulator(self, model: Model, dt: float) -> Simulates:
@@ -100,10 +103,18 @@ class Controller(GuardedNode):
         self._task(self.now())
 
     def begin(self, measured: Segment) -> None:
-        self._first_plan_due = time.monotonic() + self.options.max_state_age
+        # Commands that were never heard count as zero, which as a set-point is somewhere else.
+        is_unknown = self.options.inputs_are_positions and self.observer.streams.lacks_commands()
+        lead_in = _LEAD_IN * is_unknown
+        self._holding = measured.positions[-1], time.monotonic() + lead_in
+        self._first_plan_due = self._holding[1] + self.options.max_state_age
         self._watch.restart(measured.time[-1])
 
     def drive(self, now: float, measured: Segment | None) -> None:
+        if time.monotonic() < self._holding[1]:
+            self.commander.send(self._holding[0])
+            self._watch.restart(self.stream_time(now))
+            return
         plans, obstacle = self._plans, ""
         plans.collect(now)
         if (command := plans.command(now)) is not None:
@@ -121,12 +132,12 @@ class Controller(GuardedNode):
                 plans.replan(*self._task(now), now, std)
             except LgpError as error:  # the plan in force bridges a short gap in the positions
                 obstacle = str(error)
-        cause = obstacle or plans.failure
+        cause, longest = obstacle or plans.failure, self.options.max_state_age
         # While the first plan is on its way, the safe command would be a jolt.
         if command is None and (cause or time.monotonic() > self._first_plan_due):
             raise LgpError(
                 cause
-                or f"No plan rests on positions younger than max_state_age, {self.options.max_state_age:g} s. "
+                or f"No plan rests on positions younger than max_state_age, {longest:g} s. "
                 "If positions do arrive, lower 'samples' or 'plan_horizon', or raise 'plan_dt'."
             )
 
@@ -150,13 +161,13 @@ class Controller(GuardedNode):
                 f"It was trained on the inputs of {', '.join(topics)}, but commands would go to "
                 f"{', '.join(self.commander.topics)}. Set 'input_topic'."
             )
-        simulator = self.simulator(model, model.timing(self.options.plan_dt or None).dt)
+        simulator = self.simulator(model, model.timing(self._own.plan_dt or None).dt)
         reordered = Reordered(simulator, self.source.positions, self.source.inputs)
         watchdog = Watchdog(model, self._slack[_places(self.source.inputs, model.input_names)])
         std = watchdog.compile()
         if self._planning is not None:
             self._audit(watchdog, self._planning.watchdog)
-        self._prepared = _Planning(model, reordered, Mppi(reordered, self.settings), watchdog, std)
+        self._prepared = _Prepared(model, reordered, Mppi(reordered, self.settings), watchdog, std)
 
     def _audit(self, *new_and_old: Watchdog) -> None:
         past: Future[Segment | None] = Future()

@@ -2,19 +2,36 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.planning._mppi_settings import NumberOptions
+from lgp_ros.planning._number_options import NumberOptions, limit_option, numbers_option
 from lgp_ros.recordings import Segment
 
 LOOK_AHEAD = 0.3  # seconds over which a model's error counts; beyond that, feedback corrects it
 _SIGMAS = 3.0
 _POSITION_MARGIN, _VELOCITY_MARGIN = 0.02, 0.15  # the least, as shares of the range and of the top speed
 _SPEED_WINDOW = 0.06  # seconds
+
+
+@dataclass(frozen=True)
+class LimitSettings(NumberOptions):
+    input_min: float | Sequence[float] = numbers_option((), "The lowest command of each input. Required.")
+    input_max: float | Sequence[float] = numbers_option((), "The highest command of each input. Required.")
+    position_min: float | Sequence[float] = limit_option("The lowest value of each position.")
+    position_max: float | Sequence[float] = limit_option("The highest value of each position.")
+    velocity_max: float | Sequence[float] = limit_option("The highest speed of each position, per second.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        low, high = np.array(self.input_min), np.array(self.input_max)
+        comparable = low.size == high.size or 1 in (low.size, high.size)
+        if comparable and (low >= high).any():
+            raise LgpError(f"'input_min' {low.tolist()} must be below 'input_max' {high.tolist()}.")
 
 
 class Limits(NamedTuple):
@@ -26,7 +43,7 @@ class Limits(NamedTuple):
     speed: Floats
 
     @classmethod
-    def of(cls, options: NumberOptions, names: Sequence[str]) -> "Limits":
+    def of(cls, options: LimitSettings, names: Sequence[str]) -> "Limits":
         low, high = (
             options.each("position_min", names, -math.inf),
             options.each("position_max", names, math.inf),

@@ -71,9 +71,9 @@ class Watchdog:
             return ""
         error = abs(comparison.error[step, k])
         return (
-            f"The robot does not move as the model says: '{self.model.position_names[k]}' was {error:.3g} off "
-            f"after {(step + 1) * self.model.dt:.2g} s, where {error / misfit[step, k]:.3g} is allowed. Look for "
-            "a reversed or dead motor, a frozen sensor, a collision or a changed load."
+            f"The robot does not move as the model says: '{self.model.position_names[k]}' was {error:.3g} "
+            f"off after {(step + 1) * self.model.dt:.2g} s, where {error / misfit[step, k]:.3g} is allowed. "
+            "Look for a reversed or dead motor, a frozen sensor, a collision or a changed load."
         )
 
     def audit(self, segment: Segment) -> list[Comparison]:
