@@ -114,8 +114,8 @@ class Reactions:
         """Seconds until the commands were safe for good and until ERROR, and the cause."""
         last_push = max(arrival for arrival, is_safe in self.commands if not is_safe)
         safe = min((arrival for arrival, _ in self.commands if arrival > last_push), default=np.inf)
-        error, message = min((item for item in self.reports if item[0] > moment), default=(np.inf, ""))
-        return safe - moment, error - moment, message
+        reports = [item for item in self.reports if item[0] > moment] or [(np.inf, "")]
+        return safe - moment, reports[0][0] - moment, reports[-1][1]
 
 
 def faults(options, logs):

@@ -41,16 +41,14 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "torque": lambda _: Case.of(Pendulum(), -0.8, 0.8),
-    "far too strong": lambda _: Case.of(Pendulum(damping=0.1), -0.3, 0.5, (-40, 40), delay=3),
-    "speed limit": lambda _: Case.of(Pendulum(), -1.5, 1.5, velocity_max=1.0),
-    "two links": lambda _: Case.of(Pendulum(links=2), [-0.6, -0.9], [0.6, 0.9]),
-    "pressure": lambda _: Case.of(SoftFinger(), -0.15, 1.0),
-    "three chambers": lambda _: Case.of(
-        SoftSegment(), [-0.01, -0.01, -0.003], [0.01, 0.01, 0.02], noise=1e-5
-    ),
-    "set-points": lambda _: Case.of(Servo(), -0.5, 1.0, (-0.5, 1.0)),
-    "free and sticking": lambda _: Case.of(Turntable(), -1.0, 1.0),
+    "torque": Case.of(Pendulum(), -0.8, 0.8),
+    "far too strong": Case.of(Pendulum(damping=0.1), -0.3, 0.5, (-40, 40), delay=3),
+    "speed limit": Case.of(Pendulum(), -1.5, 1.5, velocity_max=1.0),
+    "two links": Case.of(Pendulum(links=2), [-0.6, -0.9], [0.6, 0.9]),
+    "pressure": Case.of(SoftFinger(), -0.15, 1.0),
+    "three chambers": Case.of(SoftSegment(), [-0.01, -0.01, -0.003], [0.01, 0.01, 0.02], noise=1e-5),
+    "set-points": Case.of(Servo(), -0.5, 1.0, (-0.5, 1.0)),
+    "free and sticking": Case.of(Turntable(), -1.0, 1.0),
 }
 
 

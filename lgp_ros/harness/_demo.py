@@ -41,7 +41,9 @@ def learn_and_let_go(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the children are stopped then too
     with Probe(model_path.parent, "/lgp_demo") as probe:
         names = {"positions": source.positions, "inputs": source.inputs}
-        probe.start("lgp_learner", (), model_path=model_path, inputs_are_forces=source.positions, **names)
+        probe.start(
+            "lgp_learner", (), None, model_path=model_path, inputs_are_forces=source.positions, **names
+        )
         probe.start("lgp_predictor", rollout_rate=2)
         probe.start("lgp_simulator", excite=True, **simulator)
         say(

@@ -14,7 +14,7 @@ from lgp_ros.nodes.common._commander import Commander, Commanding
 from lgp_ros.nodes.common._node import Failure, LgpNode, every
 from lgp_ros.nodes.common._observer import Observer
 from lgp_ros.nodes.common._parameters import declare, given
-from lgp_ros.planning.guards._freeze import PAST, frozen
+from lgp_ros.planning.guards._freeze import PAST, FreezeDetector
 from lgp_ros.planning.guards._lateness import Lateness
 from lgp_ros.planning.guards._limits import Limits, LimitSettings
 from lgp_ros.recordings import Segment
@@ -44,7 +44,7 @@ class GuardedNode(LgpNode):
         self.commander = Commander(self, source, options, self.settings)
         self.limits = Limits.of(self.settings, source.positions)
         self.enabled = False
-        self._service, self._lateness = service, Lateness()
+        self._service, self._lateness, self._freeze = service, Lateness(), FreezeDetector(source.positions)
         self._stale_grace = options.disable_after if "disable_after" in given(self) else _STALE_GRACE
         self._fault = ""  # why the safe command is being sent, or why the node gave up
         self._faulty_since = self._stale_since = math.inf  # on the monotonic clock
@@ -53,6 +53,7 @@ class GuardedNode(LgpNode):
         # Reentrant, so that a call to disable is taken while one to enable waits.
         self.create_service(SetBool, service, self._switch, callback_group=ReentrantCallbackGroup())
         every(self, 1 / options.control_rate, self._cycle)
+        every(self, PAST / 4, self._note_noise)
 
     def is_getting_ready(self) -> bool:
         """Whether a call to enable should wait rather than be refused."""
@@ -165,6 +166,11 @@ class GuardedNode(LgpNode):
         else:
             self._fault, self._faulty_since = "", math.inf
 
+    def _note_noise(self) -> None:
+        """It shows best while the robot rests."""
+        if not self.enabled and (measured := self.observer.streams.collector.recent(PAST)):
+            self._freeze.check(measured)
+
     def _note_lag(self, now: float) -> None:
         streams = self.observer.streams
         if time.monotonic() - streams.last_position < self.options.max_state_age:
@@ -183,7 +189,7 @@ class GuardedNode(LgpNode):
         measured = self.observer.streams.collector.recent(PAST)
         if measured and not (self.enabled and self._fault):  # or a sagging joint would be followed down
             self.commander.note(measured.positions[-1])
-        if measured and (cause := self.limits.breach(measured) or frozen(measured, self.source.positions)):
+        if measured and (cause := self.limits.breach(measured) or self._freeze.check(measured)):
             raise Stop(cause)
         return measured
 

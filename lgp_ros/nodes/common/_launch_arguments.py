@@ -5,6 +5,7 @@ of the parameter file that names the node.
 """
 
 import os
+from typing import Any
 
 from rclpy.parameter import Parameter
 
@@ -27,7 +28,7 @@ def check_parameter_file() -> None:
 
 def overrides() -> list[Parameter]:
     """The arguments that the user gave, which win over the parameter file."""
-    found = []
+    found: list[Any] = []
     if path := argument("model_path"):
         found.append(Parameter("model_path", value=path))
     if text := argument("use_sim_time"):

@@ -57,7 +57,7 @@ class Exciter:
         self._first, self._home = np.clip(first, self._low, self._high), measured.positions[-1]
         self._room = np.array([self._home - limits.low, limits.high - self._home])
         span = self._room.sum(axis=0)
-        for k in np.flatnonzero(np.isfinite(span) & (self._room.min(axis=0) < _LEAST_ROOM * span)):
+        for k in np.flatnonzero(np.isfinite(span) & (self._room.min(axis=0) < _LEAST_ROOM * span)).tolist():
             raise LgpError(
                 f"'{positions[k]}' rests at {self._home[k]:.4g}, too near a limit to move both ways. "
                 "Move it, or widen 'position_min' and 'position_max'."
@@ -111,7 +111,7 @@ class Exciter:
 
         fade = np.clip((self._enough + _FADE - self._collected) / _FADE, 0, 1) * min(self._step / 10, 1)
         size = (high - low) / 2
-        wanted = fade * (low + size * (1 + self._signal.at(self._step + np.arange(HORIZON))))
+        wanted = fade * (low + size * (1 + self._signal.at(self._step + np.arange(HORIZON, dtype=float))))
         change = self._correction(positions, inputs, wanted, size) if self._arx.is_fitted else 0 * size
         self._amplitude.update(steps, self._reach(), change)
         if self._collected or self._amplitude.is_grown:
@@ -165,7 +165,7 @@ class Exciter:
         """With a sensor that was frozen from the start, the signal would grow unchecked."""
         if self.amplitudes.min() < _MUST_MOVE:
             return
-        for k in np.flatnonzero(np.diff(self._extent, axis=0)[0] <= 2 * self._noise):
+        for k in np.flatnonzero(np.diff(self._extent, axis=0)[0] <= 2 * self._noise).tolist():
             raise LgpError(
                 f"'{self._limits.names[k]}' has not moved beyond its noise at half of the input range. "
                 "Check the motors, brakes, sensor and command topic."

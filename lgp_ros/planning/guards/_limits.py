@@ -91,7 +91,7 @@ class Limits(NamedTuple):
             ("position_max", position, self.high, 1),
             ("velocity_max", speed, self.speed, 1),
         ):
-            for k in np.flatnonzero(sign * values > sign * bounds):
+            for k in np.flatnonzero(sign * values > sign * bounds).tolist():
                 return f"'{self.names[k]}' is past its limit: {values[k]:.4g}, and {key} is {bounds[k]:g}."
         return ""
 
