@@ -12,10 +12,10 @@ from lgp_ros.nodes.common._messages import write_plan
 
 def test_the_learner_finds_a_memory_that_the_predictor_carries(probe, tmp_path):
     path = tmp_path / "finger.lgp"
-    probe.start("lgp_simulator", plant="soft_finger", excite=True)
+    probe.start("lgp_simulator", plant="soft_finger", excite=True, rate=50)
     probe.start("lgp_learner", model_path=path, inputs=["p1"], **FINGER_SETTINGS)
     probe.start("lgp_predictor", model_path=path, position_timeout=5)
-    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 4000, "20 s of motion")
+    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 1000, "20 s of motion")
     reply = probe.call("lgp/retrain")
     assert reply.success and "units of play" in reply.message, reply.message
     assert "p1_lagged" in load(path).state_names

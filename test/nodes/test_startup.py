@@ -64,7 +64,8 @@ def test_the_reference_lists_what_the_launched_nodes_declare(probe, tmp_path):
     assert sorted(nodes) == ["lgp_learner", "lgp_predictor", "lgp_simulator"]
     for name, node in nodes.items():
         names = sorted(set(probe.call(f"{name}/list_parameters", ListParameters).result.names) - ROS_OWN)
-        of_other_plants = {"hysteresis"} if name == "lgp_simulator" else set()
+        of_plants = {field.name for plant in PLANTS.values() for field in dataclasses.fields(plant)}
+        of_other_plants = of_plants if name == "lgp_simulator" else set()
         assert set(names) | of_other_plants == set(documented()[name])
         described = probe.call(f"{name}/describe_parameters", DescribeParameters, names=names).descriptors
         assert len(described) == len(names) and all(parameter.description for parameter in described)
@@ -86,12 +87,8 @@ def test_the_reference_gives_the_true_defaults():
 @pytest.mark.parametrize("file", ["robot", "predict", "simulation", "soft_robot"])
 def test_launch_files_set_only_parameters_that_exist(file):
     known = {field.name for group in GROUPS for field in dataclasses.fields(group)} | ROS_OWN
-    nodes = dict(read_launch(f"{file}.launch.xml", model_path="model.lgp"))
+    nodes = read_launch(f"{file}.launch.xml", model_path="model.lgp")
     assert "lgp_predictor" in nodes and ("lgp_simulator" in nodes) == (file == "simulation")
-    for arguments in nodes.values():
-        for flag, value in zip(arguments[::2], arguments[1::2], strict=True):
-            if flag == "-p":
-                assert value.partition(":=")[0] in known
-            else:
-                for section in yaml.safe_load((ROOT / value).read_text()).values():
-                    assert set(section["ros__parameters"]) <= known
+    for node in nodes.values():
+        for section in yaml.safe_load((ROOT / node.arguments[1]).read_text()).values():
+            assert set(section["ros__parameters"]) <= known

@@ -20,8 +20,8 @@ CHECKED_HORIZON = 1.0  # seconds over which the running prediction error is meas
 class Observer:
     """Declares the `Source` parameters. Those that the user has not set come from the model in use."""
 
-    def __init__(self, node: Node, position_timeout: float) -> None:
-        self._node, self._timeout = node, position_timeout
+    def __init__(self, node: Node, position_timeout: float, *, hurries: bool = False) -> None:
+        self._node, self._timeout, self._hurries = node, position_timeout, hurries
         declared = declare(node, Source)
         check_source(declared)
         self._given = {
@@ -30,7 +30,7 @@ class Observer:
             if name in given(node) and value
         }
         # Until there is a model, this still shows whether the topics are right.
-        self.streams = Streams(node, declared, keep=False)
+        self.streams = Streams(node, declared, keep=False, hurries=self._hurries)
         self._trackers: dict[float, Tracker] = {}  # by how far they trail the present
 
     def source_for(self, model: Model) -> Source:
@@ -56,7 +56,7 @@ class Observer:
     def follow(self, model: Model) -> None:
         if (source := self.source_for(model)) != self.streams.source:
             self.streams.close()
-            self.streams = Streams(self._node, source, keep=False)
+            self.streams = Streams(self._node, source, keep=False, hurries=self._hurries)
 
     def present(self, model: Model, dt: float | None = None, ago: float = 0.0) -> tuple[Start, Segment]:
         """The state now or `ago` seconds before, and the measurements from before then until now."""

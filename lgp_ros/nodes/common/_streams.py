@@ -29,7 +29,8 @@ def check_source(source: Source) -> None:
 class Streams:
     """Subscribes to `source.topics` and keeps `collector` up to date while the node spins."""
 
-    def __init__(self, node: Node, source: Source, *, keep: bool) -> None:
+    def __init__(self, node: Node, source: Source, *, keep: bool, hurries: bool = False) -> None:
+        """With `hurries`, the backlog is kept short for a node that may have to answer at any moment."""
         check_source(source)
         self.source = source
         self.collector = Collector(source, keep=keep)
@@ -39,11 +40,14 @@ class Streams:
         self._clock = SimulatedClock(node) if node.get_parameter("use_sim_time").value else None
         self._before_clock, self._opened = 0, time.monotonic()
         self._counted = (time.monotonic(), dict.fromkeys(source.topics, 0))
-        # Whoever predicts must first work off the backlog, so that is kept short. A learner is in no hurry.
         self._timers = [
             every(node, CONNECT_PERIOD, self._connect),
-            every(node, 0.025 if keep else 0.005, self.drain),
+            every(node, 0.005 if hurries else 0.025, self.drain),
         ]
+
+    @property
+    def is_connecting(self) -> bool:
+        return self.last_position == -math.inf and time.monotonic() - self._opened < SILENCE
 
     def drain(self) -> None:
         """Hand everything that has arrived to the collector, in the order of arrival."""

@@ -35,7 +35,7 @@ class Predictor(LgpNode):
         super().__init__("lgp_predictor")
         self._options = options = declare(self, Predicting)
         self._dt = options.rollout_dt or None
-        self._observer = Observer(self, options.position_timeout)
+        self._observer = Observer(self, options.position_timeout, hurries=True)
         warn_of_misspelt(self, Source, ModelFile, Predicting, Learning, Settings)
         self._counts: Counter[str] = Counter({"plans answered": 0, "plans refused": 0})
         self._obstacle = ""
@@ -66,7 +66,9 @@ class Predictor(LgpNode):
             except LgpError as error:
                 self._obstacle = str(error)
             if self._obstacle:
-                problems.append(Failure(f"Not predicting. {self._obstacle}"))
+                problems.append(
+                    (str if streams.is_connecting else Failure)(f"Not predicting. {self._obstacle}")
+                )
             if streams.lacks_commands():
                 problems.append(f"No command has come on {streams.source.input_topic}, so zero is assumed.")
             if (error_now := self._observer.running_error(model)) is not None:

@@ -15,11 +15,13 @@ from std_msgs.msg import Float64MultiArray, UInt8MultiArray
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
+from benchmarks import faulty_robot
 from benchmarks.closed_loop import goal_message
 from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.nodes.common._model_feed import MODEL_QOS
 from lgp_ros.nodes.common._settings import ModelFile
 from lgp_ros.nodes.planner._goal import Aiming
+from lgp_ros.nodes.planner._settings import Planning
 from lgp_ros.nodes.simulator._node import Simulating
 from lgp_ros.planning import MppiSettings
 from lgp_ros.recordings import Source
@@ -31,12 +33,13 @@ SAFE, HIGH = [0.25, -0.125], [12.0, 3.0]
 # The positions come in another order than the model's, and so does the goal.
 PARAMETERS = {"positions": ["q2", "q1"], "safe_command": SAFE, "input_min": [-12, -3], "input_max": HIGH}
 PARAMETERS |= {"samples": 128, "plan_dt": 0.07, "max_state_age": 1.0, "disable_after": 3.0}
+PARAMETERS |= {"position_min": -3, "position_max": 3}
 
 
 class Rig:
     def __init__(self, probe):
         self.probe = probe
-        self.simulator = probe.start("lgp_simulator", links=2)
+        self.simulator = faulty_robot.start(probe, links=2, rate=100, noise=1e-4)
         self.node = launch(probe, "mppi.launch.xml", PARAMETERS, params=ROOT / "config/mppi.yaml")["lgp_mppi"]
         self.states = probe.listen(JointState, "joint_states")
         self.commands = probe.listen(Float64MultiArray, "commands")
@@ -45,12 +48,19 @@ class Rig:
     def switch(self, on):
         return self.probe.call("lgp/enable", SetBool, data=on)
 
+    def send(self, model):
+        self.models.publish(UInt8MultiArray(data=array("B", model.to_bytes())))
+
     def use(self, model):
         before = figure(self.probe, "lgp_mppi", "models loaded")
-        self.models.publish(UInt8MultiArray(data=array("B", model.to_bytes())))
+        self.send(model)
         self.probe.wait(lambda: figure(self.probe, "lgp_mppi", "models loaded") > before, "the model")
 
+    def fail(self, fault):
+        assert self.probe.set_on("lgp_simulator", "fault", fault).successful
+
     def drive(self):
+        self.fail("none")
         self.probe.wait(lambda: self.switch(True).success, "the planner to be enabled")
         self.commands.clear()
         self.probe.wait(lambda: self.commands and not self.is_safe(), "a planned command")
@@ -60,7 +70,7 @@ class Rig:
 
     def follows(self, reference):
         def is_close():
-            recent = self.states[-100::10]
+            recent = self.states[-50::5]
             errors = [np.array(state.position) - reference(seconds(state.header.stamp)) for state in recent]
             return np.abs(errors).max() < 0.03
 
@@ -123,13 +133,35 @@ def test_it_follows_a_moving_reference_and_ignores_a_bad_one(rig):
     rig.follows(reference)
 
 
-def test_a_failing_model_gets_the_safe_command(rig, pendulum_model):
-    # In these units the robot is so far from the data that the numbers overflow.
-    frame = dataclasses.replace(pendulum_model.frame, position_scale=np.full(2, 1e-200))
-    rig.use(dataclasses.replace(pendulum_model, frame=frame))
-    says(rig.probe, "lgp_mppi", "No rollout converged")
-    rig.probe.wait(rig.is_safe, "the safe command")
-    rig.use(pendulum_model)
+def test_a_model_that_the_past_speaks_against_does_not_take_over(rig, pendulum_model):
+    rig.follows(lambda _: [0.25, -0.3])
+    # In the second one's units the robot is so far from the data that the numbers overflow.
+    for change in (
+        {"input_scale": -pendulum_model.frame.input_scale},
+        {"position_scale": np.full(2, 1e-200)},
+    ):
+        wrong = dataclasses.replace(pendulum_model, frame=dataclasses.replace(pendulum_model.frame, **change))
+        rig.send(wrong)
+        assert "does not explain" in says(rig.probe, "lgp_mppi", "Refused the model")
+        rig.send(pendulum_model)
+        rig.probe.wait(lambda: "Refused" not in rig.probe.status("lgp_mppi")["message"], "the good model")
+    assert figure(rig.probe, "lgp_mppi", "models loaded") == 1
+    assert rig.probe.status("lgp_mppi")["enabled"] == "True"
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("reversed", "reversed or dead"), ("dead", "reversed or dead"), ("frozen", "frozen")],
+)
+def test_a_robot_that_parts_from_the_model_stops_it_for_good(rig, fault, cause):
+    rig.follows(lambda _: [0.25, -0.3])
+    rig.fail(fault)
+    assert cause in says(rig.probe, "lgp_mppi", "Call lgp/enable")
+    rig.fail("none")
+    rig.falls_silent_on_the_safe_command()
+    assert rig.probe.status("lgp_mppi")["level"] == "ERROR"
+    assert rig.switch(False).success
+    rig.probe.wait(lambda: rig.probe.status("lgp_mppi")["level"] != "ERROR", "the fault to be cleared")
 
 
 def test_stale_positions_get_the_safe_command_and_then_disable_it(rig):
@@ -148,7 +180,9 @@ def test_the_reference_lists_what_it_declares(new_rig):
     documented = {
         name: yaml.safe_load(value) for name, value in re.findall(r"\n\| `(\w+)` \| `(.*?)` \|", text)
     }
-    own = [field for group in (Commanding, Aiming, MppiSettings) for field in dataclasses.fields(group)]
+    own = [
+        field for group in (Commanding, Aiming, Planning, MppiSettings) for field in dataclasses.fields(group)
+    ]
     assert documented == {field.name: [] if field.default == () else field.default for field in own}
 
     shared = {field.name for group in (Source, ModelFile) for field in dataclasses.fields(group)}
@@ -163,7 +197,7 @@ def test_the_reference_lists_what_it_declares(new_rig):
     for file in ("mppi", "swing_up"):
         for section in yaml.safe_load((ROOT / "config" / f"{file}.yaml").read_text()).values():
             assert set(section["ros__parameters"]) <= names | others
-    assert "lgp_mppi" in dict(read_launch("swing_up.launch.xml"))
+    assert "lgp_mppi" in read_launch("swing_up.launch.xml")
 
 
 def test_ctrl_c_leaves_the_safe_command_in_force(rig):
@@ -171,7 +205,7 @@ def test_ctrl_c_leaves_the_safe_command_in_force(rig):
     rig.falls_silent_on_the_safe_command()
 
 
-def test_a_lost_terminal_does_too_and_commands_can_be_joint_states(rig_parameters, new_rig):
+def test_a_prompt_call_waits_for_the_model_and_a_lost_terminal_stops_it(rig_parameters, new_rig):
     probe = new_rig.probe
     new_rig.node.stop()
     # A process inherits the ignoring of this signal, as under nohup.
@@ -181,12 +215,20 @@ def test_a_lost_terminal_does_too_and_commands_can_be_joint_states(rig_parameter
     )
     signal.signal(signal.SIGHUP, inherited)
     efforts = probe.listen(JointState, "efforts")
-    probe.wait(lambda: figure(probe, "lgp_mppi", "models loaded"), "the model")
-    probe.wait(lambda: probe.call("lgp/enable", SetBool, data=True).success, "the planner to be enabled")
+    probe.wait(lambda: probe.status("lgp_mppi")["message"], "the planner")
+    assert (answer := new_rig.switch(True)).success, answer.message
     probe.wait(lambda: efforts and list(efforts[-1].effort) != SAFE, "a planned command")
     assert node.stop(signal.SIGHUP) == 0
     probe.wait(lambda: list(efforts[-1].effort) == SAFE, "the safe command", 30)
     assert efforts[-1].name == ["u1", "u2"]
+
+
+def test_ctrl_c_does_not_wait_for_a_compilation(probe, rig_parameters):
+    node = probe.start("lgp_mppi", environment={"JAX_ENABLE_COMPILATION_CACHE": "false"}, **rig_parameters)
+    call = probe.request("lgp/enable", SetBool, data=True)
+    probe.pause(0.2)
+    assert node.stop() == 0 and "Using the" not in node.output()
+    assert not call.done() or not call.result().success
 
 
 @pytest.fixture
