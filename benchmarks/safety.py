@@ -187,7 +187,9 @@ def from_scratch(name, seed, logs, turn):
         try:
             files = robot.parameters | {"model_path": folder / "model.lgp"}
             learner, exciter = (probe.start(node, **files) for node in ("lgp_learner", "lgp_excite"))
-            probe.wait(lambda: int(probe.status("lgp_learner").get("buffer samples", 0)), "the learner")
+            probe.wait(
+                lambda: int(probe.status("lgp_learner").get("joint_states messages", 0)), "the learner"
+            )
             switch_on(probe, "lgp/excite")
             began = time.time()
             probe.pause(2)
