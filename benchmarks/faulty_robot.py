@@ -5,17 +5,16 @@ for a seeded one in MuJoCo. With `joint_topics` it also takes a Float64 for each
 """
 
 import dataclasses
+import json
 import time
 from collections import deque
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
 from lgp_ros._options import Options, option
-from lgp_ros.nodes.common._messages import stamp
 from lgp_ros.nodes.common._node import run
 from lgp_ros.nodes.common._parameters import declare, on_change
 from lgp_ros.nodes.simulator._node import Simulator
@@ -64,7 +63,7 @@ class Mechanism:
 
 
 class FaultyRobot(Simulator):
-    """`truth` has the true positions and velocities, and in `frame_id` the fault that is in force."""
+    """Its diagnostics have the true extremes of positions and speeds, and when the fault began."""
 
     def __init__(self):
         super().__init__()
@@ -73,11 +72,21 @@ class FaultyRobot(Simulator):
         if self._failing.mechanism >= 0:
             self._plant = Mechanism(self._failing.mechanism)
             self._state, self._input = self._plant.rest(), np.zeros(2)
-        self._truth = self.create_publisher(JointState, "truth", 1000)
+        self._lowest = self._highest = self._state
         self._out, self._positions = self._positions, SimpleNamespace(publish=self._deliver)
         self._delayed, self._reading, self._wanted = deque(), None, self._input.copy()
         for k, name in enumerate(self._plant.input_names * self._failing.joint_topics):
             self.create_subscription(Float64, f"{name}/command", partial(self._take_one, k), 10)
+
+    def status(self):
+        problems, figures = super().status()
+        extremes = json.dumps([self._lowest.tolist(), self._highest.tolist()])
+        return problems, {
+            **figures,
+            "extremes": extremes,
+            "fault": self._failing.fault,
+            "since": repr(self._since),
+        }
 
     def _fail(self, failing):
         self._tick()
@@ -99,10 +108,11 @@ class FaultyRobot(Simulator):
         self._input = commanded
 
     def _deliver(self, message):
-        fault, count = self._failing.fault, len(self._plant.position_names)
-        truth = JointState(position=self._state[:count], velocity=self._state[count : 2 * count])
-        truth.header.stamp, truth.header.frame_id = stamp(self._time), fault
-        self._truth.publish(truth)
+        fault = self._failing.fault
+        self._lowest, self._highest = (
+            np.minimum(self._lowest, self._state),
+            np.maximum(self._highest, self._state),
+        )
         if fault == "frozen":
             message.position = self._reading
         self._reading = message.position

@@ -7,6 +7,7 @@ change     the prediction error after the pendulum's mass has doubled, with `ada
 """
 
 import argparse
+import json
 import multiprocessing
 import os
 import tempfile
@@ -26,7 +27,6 @@ from benchmarks import faulty_robot
 from benchmarks.closed_loop import goal_message, path_of
 from lgp_ros import LgpError, Settings, train
 from lgp_ros.harness._probe import Probe
-from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum, SoftFinger, record
 
 TRACKED = 0.1  # the RMS error that counts as tracking, as a share of the reference's own RMS
@@ -41,7 +41,7 @@ class Robot(NamedTuple):
         lowest, highest = (limit.tolist() for limit in plant.input_range)
         parameters = {"positions": plant.position_names, "inputs": plant.input_names, "safe_command": 0.0}
         parameters |= {"input_min": lowest, "input_max": highest, "position_min": low, "position_max": high}
-        return cls({"rate": 100, "noise": 0.001} | driver, parameters | more)
+        return cls({"rate": 50, "noise": 0.001} | driver, parameters | more)
 
     def reference(self, times):
         """A sine for each position, over 40% of its range."""
@@ -73,17 +73,24 @@ def send_reference(probe, robot, duration):
     return began
 
 
-def tracking_error(robot, truth, began, since):
-    times, positions = path_of(truth)
+def tracking_error(robot, states, began, since):
+    times, positions = path_of(states)
     wanted = robot.reference(times - began)[times > since]
     return np.sqrt(np.mean((positions[times > since] - wanted) ** 2) / wanted.var(axis=0).mean())
 
 
-def nearest_to_limits(robot, truth):
-    """The largest share of the way from rest to a limit."""
-    positions, velocities = (np.array([getattr(m, name) for m in truth]) for name in ("position", "velocity"))
-    shares = [positions / robot.parameters[name] for name in ("position_min", "position_max")]
-    return max(np.max(shares), np.abs(velocities).max() / robot.parameters.get("velocity_max", np.inf))
+def nearest_to_limits(robot, probe):
+    """The largest share of the way from rest to a limit that the true state has gone."""
+    probe.pause(1.2)
+    extremes, count = (
+        np.array(json.loads(probe.status("lgp_simulator")["extremes"])),
+        len(robot.parameters["positions"]),
+    )
+    shares = extremes[:, :count] / [robot.parameters["position_min"], robot.parameters["position_max"]]
+    return max(
+        shares.max(),
+        np.abs(extremes[:, count : 2 * count]).max() / robot.parameters.get("velocity_max", np.inf),
+    )
 
 
 def trained(plant, logs):
@@ -125,7 +132,7 @@ def faults(options, logs):
     with Probe(logs, "/faults") as probe:
         faulty_robot.start(probe, **robot.driver)
         probe.start("lgp_mppi", model_path=trained(Pendulum(), logs), **parameters)
-        reactions, truth = Reactions(probe, 0.0), probe.listen(JointState, "truth")
+        reactions = Reactions(probe, 0.0)
         for task in ("tracking", "holding"):
             if task == "tracking":
                 send_reference(probe, robot, 600)
@@ -136,11 +143,12 @@ def faults(options, logs):
                 for _ in range(options.runs):
                     switch_on(probe, "lgp/enable")
                     probe.pause(random.uniform(2.5, 3.5))
-                    truth.clear()
                     probe.set_on("lgp_simulator", "fault", fault)
-                    probe.pause(2.5)
-                    began = next(seconds(m.header.stamp) for m in truth if m.header.frame_id == fault)
-                    results.append(reactions.after(began))
+                    probe.pause(2.0)
+                    probe.wait(
+                        lambda f=fault: probe.status("lgp_simulator")["fault"] == f, "the driver's report"
+                    )
+                    results.append(reactions.after(float(probe.status("lgp_simulator")["since"])))
                     is_off = probe.call("lgp/enable", SetBool, data=False).message.startswith("Already")
                     results[-1] += (is_off,)
                     probe.set_on("lgp_simulator", "fault", "none")
@@ -157,7 +165,7 @@ def calm(options, logs):
     with Probe(logs, "/calm") as probe:
         faulty_robot.start(probe, **robot.driver)
         probe.start("lgp_mppi", model_path=trained(Pendulum(links=2), logs), **robot.parameters)
-        reactions, truth = Reactions(probe, 0.0), probe.listen(JointState, "truth")
+        reactions, states = Reactions(probe, 0.0), probe.listen(JointState, "joint_states")
         began, stops, misfit = send_reference(probe, robot, options.seconds + 120), 0, 0.0
         switch_on(probe, "lgp/enable")
         reactions.reports.clear()
@@ -170,8 +178,8 @@ def calm(options, logs):
                 switch_on(probe, "lgp/enable")
         status = probe.status("lgp_mppi")
     print(
-        f"{options.seconds:g} s of tracking: {stops} stops, {status['safe commands']} safe commands, largest "
-        f"misfit {misfit:.2f}, error {tracking_error(robot, truth, began, enabled + 3):.1%} of the reference",
+        f"{options.seconds:g} s: {stops} stops, {status['safe commands']} safe commands, largest "
+        f"misfit {misfit:.2f}, error {tracking_error(robot, states, began, enabled + 3):.1%}",
         *{message for _, message in reactions.reports},
         sep="\n",
     )
@@ -183,7 +191,6 @@ def from_scratch(name, seed, logs, turn):
     folder.mkdir()
     with Probe(folder, f"/{name}_{seed}") as probe:
         faulty_robot.start(probe, **robot.driver)
-        truth = probe.listen(JointState, "truth")
         try:
             files = robot.parameters | {"model_path": folder / "model.lgp"}
             learner, exciter = (probe.start(node, **files) for node in ("lgp_learner", "lgp_excite"))
@@ -196,27 +203,26 @@ def from_scratch(name, seed, logs, turn):
             probe.wait(lambda: probe.status("lgp_excite")["enabled"] == "False", "the exciter to end")
             if probe.status("lgp_excite")["enough data"] != "True":
                 raise LgpError(probe.status("lgp_excite")["message"])
-            excited, reach = time.time() - began, nearest_to_limits(robot, truth)
+            excited, reach = time.time() - began, nearest_to_limits(robot, probe)
             exciter.stop()
-            # The wait for a turn is no part of the recording.
-            learner.stop()
             with turn:
-                learner = probe.start("lgp_learner", **files)
                 if not (answer := probe.call("lgp/retrain")).success:
                     raise LgpError(answer.message)
                 learner.stop()
                 probe.start("lgp_mppi", **files)
+                states = probe.listen(JointState, "joint_states")
                 began = send_reference(probe, robot, 240)
                 switch_on(probe, "lgp/enable")
                 enabled = time.time()
-                probe.pause(12)
+                probe.pause(10)
+                tracked = list(states)
                 if probe.status("lgp_mppi")["enabled"] != "True":
                     raise LgpError(probe.status("lgp_mppi")["message"])
                 probe.processes[-1].stop()
         except LgpError as failure:
             print(f"{name} {seed}: FAILED. {failure}", flush=True)
-            return False, nearest_to_limits(robot, truth)
-    error, nearest = tracking_error(robot, truth, began, enabled + 3), nearest_to_limits(robot, truth)
+            return False, nearest_to_limits(robot, probe)
+        error, nearest = tracking_error(robot, tracked, began, enabled + 3), nearest_to_limits(robot, probe)
     print(
         f"{name} {seed}: excited for {excited:.0f} s, to {reach:.0%} of a limit; tracked within {error:.1%}; "
         f"never beyond {nearest:.0%} of a limit",
@@ -245,7 +251,7 @@ def change(options, logs):
         (folder := logs / f"change_{seed}").mkdir()
         (path := folder / "model.lgp").write_bytes(trained(Pendulum(), logs).read_bytes())
         with Probe(folder, f"/change_{seed}") as probe:
-            faulty_robot.start(probe, excite=True, amplitude=0.7, noise=0.001, rate=100, seed=10 + seed)
+            faulty_robot.start(probe, excite=True, amplitude=0.7, noise=0.001, rate=50, seed=10 + seed)
             probe.start("lgp_learner", model_path=path, adapt=True, inputs_are_forces=["q1"], **names)
             probe.start("lgp_predictor", rollout_rate=0)
             probe.wait(lambda: key in probe.status("lgp_predictor"), "a prediction error")
@@ -273,7 +279,7 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seconds", type=float, default=600, help="of calm tracking")
     parser.add_argument("--plants", nargs="+", default=["pendulum", "soft_finger", "mechanism"])
-    parser.add_argument("--at-once", type=int, default=3, help="runs from scratch, each on its own domain")
+    parser.add_argument("--at-once", type=int, default=2, help="runs from scratch, each on its own domain")
     parser.add_argument("--logs", type=Path, help="a folder for logs and models")
     options = parser.parse_args()
     logs = options.logs or Path(tempfile.mkdtemp(prefix="lgp_safety_"))
