@@ -8,6 +8,8 @@ from rclpy.node import Node
 from lgp_ros.model import Model
 from lgp_ros.nodes.common._model_feed import ModelFeed
 
+_MANY = 32  # JAX compiles once for a few rollouts, and once for any larger batch
+
 
 class ModelClient(ModelFeed):
     """While `node` spins, `model` is the newest from `lgp/model` or `model_path`, or `None` at first.
@@ -27,8 +29,7 @@ class ModelClient(ModelFeed):
         changed: Callable[[Model], None] = lambda _: None,
     ) -> None:
         def compile_and_prepare(model: Model) -> None:
-            # Larger batches are cut into pieces of this width.
-            for batch in (1, model.dynamics.batch_width):
+            for batch in (1, _MANY):
                 model.compile(batch, std)
             prepare(model)
 
