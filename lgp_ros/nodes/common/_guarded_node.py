@@ -10,6 +10,7 @@ from rclpy.task import Future
 from std_srvs.srv import SetBool
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.nodes.common._commander import Commander, Commanding
 from lgp_ros.nodes.common._node import Failure, LgpNode, every
 from lgp_ros.nodes.common._observer import Observer
@@ -97,6 +98,9 @@ class GuardedNode(LgpNode):
         self.enabled = False
         self.commander.leave_safe()
         self.end()
+
+    def resting_command(self, measured: Segment) -> Floats:
+        return measured.positions[-1] if self.options.inputs_are_positions else self.commander.safe
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)

@@ -71,6 +71,9 @@ class Observer:
             raise LgpError(f"The positions do not yet cover {ago:g} s without a gap.")
         return tracker.start(past), segment
 
+    def forget_hidden_state(self) -> None:
+        self._trackers.clear()
+
     def recent(self, model: Model, seconds: float = 0.0, dt: float | None = None) -> Segment:
         """The past that a starting state needs, and `seconds` more. Unknown commands count as zero."""
         self.check_flow()

@@ -27,8 +27,8 @@ class ExciterNode(GuardedNode):
         return problems, {**self._progress(), **figures}
 
     def begin(self, measured: Segment) -> None:
-        first = measured.positions[-1] if self.options.inputs_are_positions else self.commander.safe
-        self._exciter = Exciter(self.settings, (self.source.positions, self.source.inputs), measured, first)
+        names = self.source.positions, self.source.inputs
+        self._exciter = Exciter(self.settings, names, measured, self.resting_command(measured))
 
     def drive(self, now: float, measured: Segment | None) -> None:
         assert self._exciter is not None

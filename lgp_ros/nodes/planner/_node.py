@@ -31,7 +31,7 @@ from lgp_ros.recordings import Segment, Source
 from lgp_ros.recordings._source import input_topics
 from lgp_ros.training import Settings
 
-_LEAD_IN = 1.0  # seconds for which a position-commanded robot is first told to stay
+_LEAD_IN = 0.15  # seconds for which a robot that has had no command is told to rest
 _SETTLING = 2.0  # seconds for which a new model's topics are given to connect
 
 
@@ -103,16 +103,16 @@ class Controller(GuardedNode):
         self._task(self.now())
 
     def begin(self, measured: Segment) -> None:
-        # Commands that were never heard count as zero, which as a set-point is somewhere else.
-        is_unknown = self.options.inputs_are_positions and self.observer.streams.lacks_commands()
-        lead_in = _LEAD_IN * is_unknown
-        self._holding = measured.positions[-1], time.monotonic() + lead_in
-        self._first_plan_due = self._holding[1] + self.options.max_state_age
+        # The first command that is heard stands for all earlier times, so it must be one of rest.
+        lead_in = _LEAD_IN * self.observer.streams.lacks_commands()
+        self._lead_in = self.resting_command(measured), time.monotonic() + lead_in
+        self._first_plan_due = self._lead_in[1] + self.options.max_state_age
         self._watch.restart(measured.time[-1])
 
     def drive(self, now: float, measured: Segment | None) -> None:
-        if time.monotonic() < self._holding[1]:
-            self.commander.send(self._holding[0])
+        if time.monotonic() < self._lead_in[1]:
+            self.commander.send(self._lead_in[0])
+            self.observer.forget_hidden_state()
             self._watch.restart(self.stream_time(now))
             return
         plans, obstacle = self._plans, ""
