@@ -58,7 +58,7 @@ class GuardedNode(LgpNode):
 
     def is_getting_ready(self) -> bool:
         """Whether a call to enable should wait rather than be refused."""
-        return False
+        return self.observer.streams.is_connecting
 
     def check_ready(self) -> None:
         """Raise with what is missing, besides good positions."""

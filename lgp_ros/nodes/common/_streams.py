@@ -14,6 +14,8 @@ from lgp_ros.nodes.common._simulated_clock import SimulatedClock
 from lgp_ros.recordings import Collector, Source
 from lgp_ros.recordings._source import input_topics, position_topics, static_topics
 
+_DISCOVERY = 10.0  # seconds that it can take on a busy computer
+
 
 def check_source(source: Source) -> None:
     """Refuse topic names and message types that could never be subscribed to."""
@@ -39,6 +41,7 @@ class Streams:
         self._inboxes = {topic: self._open(topic) for topic in source.topics}
         self._clock = SimulatedClock(node) if node.get_parameter("use_sim_time").value else None
         self._before_clock, self._opened = 0, time.monotonic()
+        self._connected = self._opened + _DISCOVERY
         self._counted = (time.monotonic(), dict.fromkeys(source.topics, 0))
         self._timers = [
             every(node, CONNECT_PERIOD, self._connect),
@@ -47,7 +50,8 @@ class Streams:
 
     @property
     def is_connecting(self) -> bool:
-        return self.last_position == -math.inf and time.monotonic() - self._opened < SILENCE
+        """Whether it is too early to expect a second of positions."""
+        return time.monotonic() < self._connected
 
     def drain(self) -> None:
         """Hand everything that has arrived to the collector, in the order of arrival."""
@@ -66,6 +70,7 @@ class Streams:
                 self._add(topic, message, self._clock.at(wall))
         if self.collector.last_arrival != before:
             self.last_position = time.monotonic()
+            self._connected = min(self._connected, self.last_position + 1.0)
 
     def lacks_commands(self) -> bool:
         return not all(self._inboxes[topic].received for topic in input_topics(self.source))

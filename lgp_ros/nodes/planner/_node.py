@@ -32,7 +32,6 @@ from lgp_ros.recordings._source import input_topics
 from lgp_ros.training import Settings
 
 _LEAD_IN = 0.15  # seconds for which a robot that has had no command is told to rest
-_SETTLING = 2.0  # seconds for which a new model's topics are given to connect
 
 
 class _Prepared(NamedTuple):
@@ -57,7 +56,7 @@ class Controller(GuardedNode):
         self._goal = Goal(self, self.source.positions)
         self._plans = PlanningThread(1 / self.options.control_rate, self.options.max_state_age)
         self._watch = ModelWatch(self.observer)
-        self._first_plan_due = self._adopted = 0.0  # on the monotonic clock
+        self._first_plan_due = 0.0  # on the monotonic clock
         self._planning: _Prepared | None = None
         self._prepared: _Prepared | None = None
         self._client = ModelClient(self, declare_model_path(self), prepare=self._prepare, changed=self._adopt)
@@ -92,12 +91,7 @@ class Controller(GuardedNode):
         if self._planning is None:
             self._client.poll()  # the model may have come just before the call
             return self._client.is_starting and self._goal.reference is not None
-        if time.monotonic() - self._adopted < _SETTLING:
-            try:
-                self.observer.present(self._planning.model, self._planning.reordered.dt)
-            except LgpError:
-                return True
-        return False
+        return super().is_getting_ready()
 
     def check_ready(self) -> None:
         self._task(self.now())
@@ -190,7 +184,7 @@ class Controller(GuardedNode):
             # Otherwise each full garbage collection walks through all of JAX, and stalls several cycles.
             gc.freeze()
         assert self._prepared is not None
-        self._planning, self._adopted = self._prepared, time.monotonic()
+        self._planning = self._prepared
         self._watch.use(self._planning.watchdog, self._planning.std)
 
     def _task(self, now: float) -> tuple[Mppi, Start, Reference]:

@@ -62,6 +62,7 @@ def test_it_sends_nothing_until_enabled_and_then_a_number_to_each_joint(rig):
     assert rig.commands == [[], []]
     rig.drive()
     rig.probe.wait(lambda: "growing" in rig.probe.status("lgp_excite").get("signal", ""), "its progress")
+    rig.probe.wait(lambda: len(rig.commands[0]) > 30, "more commands")
     assert rig.switch(False).success
     rig.falls_silent_on_the_safe_command()
     first, second = ([message.data for message in topic] for topic in rig.commands)

@@ -224,7 +224,11 @@ def test_a_prompt_call_waits_for_the_model_and_a_lost_terminal_stops_it(rig_para
 
 
 def test_ctrl_c_does_not_wait_for_a_compilation(probe, rig_parameters):
-    node = probe.start("lgp_mppi", environment={"LGP_BACKEND": "jax", "JAX_ENABLE_COMPILATION_CACHE": "false"}, **rig_parameters)
+    node = probe.start(
+        "lgp_mppi",
+        environment={"LGP_BACKEND": "jax", "JAX_ENABLE_COMPILATION_CACHE": "false"},
+        **rig_parameters,
+    )
     call = probe.request("lgp/enable", SetBool, data=True)
     probe.pause(0.2)
     assert node.stop() == 0 and "Using the" not in node.output()
