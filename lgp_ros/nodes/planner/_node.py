@@ -29,7 +29,6 @@ from lgp_ros.planning._mppi import Simulates
 from lgp_ros.planning.guards._watchdog import AUDITED, Record, Watchdog, check_successor
 from lgp_ros.recordings import Segment, Source
 from lgp_ros.recordings._source import input_topics
-from lgp_ros.training import Settings
 
 _LEAD_IN = 0.15  # seconds for which a robot that has had no command is told to rest
 
@@ -47,7 +46,7 @@ class _Prepared(NamedTuple):
 class Controller(GuardedNode):
     def __init__(self) -> None:
         super().__init__("lgp_mppi", "lgp/enable", MppiSettings)
-        groups = Source, ModelFile, Commanding, MppiSettings, Planning, Aiming, Learning, Predicting, Settings
+        groups = Source, ModelFile, Commanding, MppiSettings, Planning, Aiming, Learning, Predicting
         warn_of_misspelt(self, *groups)
         for name in ("position_weight", "velocity_weight"):
             self.settings.each(name, self.source.positions)

@@ -24,7 +24,6 @@ from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
 from lgp_ros.nodes.predictor._markers import check_marker_points, path_markers
 from lgp_ros.planning import Forecast, Start, forecast, start_from
 from lgp_ros.recordings import Segment, Source
-from lgp_ros.training import Settings
 
 ENERGY_NAMES = ("energy", "energy_std")
 QUEUE = 100  # plans may come in bursts, and each is owed an answer
@@ -36,7 +35,7 @@ class Predictor(LgpNode):
         self._options = options = declare(self, Predicting)
         self._dt = options.rollout_dt or None
         self._observer = Observer(self, options.position_timeout, hurries=True)
-        warn_of_misspelt(self, Source, ModelFile, Predicting, Learning, Settings)
+        warn_of_misspelt(self, Source, ModelFile, Predicting, Learning)
         self._counts: Counter[str] = Counter({"plans answered": 0, "plans refused": 0})
         self._obstacle = ""
 
