@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from lgp_ros._errors import LgpError
 from lgp_ros._options import Options, option
+from lgp_ros.planning import MppiSettings
+from lgp_ros.recordings import Source
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Learning(Options):
     keep_settings: bool = option(
         True, "Retrain quickly with the settings chosen before, until the buffered time has doubled."
     )
+    adapt: bool = option(False, "Update the model by itself when its prediction error stays high.")
     training_timeout: float = option(900.0, "Seconds after which a training is given up.", minimum=1)
 
 
@@ -51,3 +54,7 @@ class Predicting(Options):
         super().__post_init__()
         if len(self.marker_points) % 3:
             raise LgpError("'marker_points' needs three entries for each point, such as ['x', '0', 'z'].")
+
+
+#: What a shared parameter file may well hold, and so is no misspelling to any node.
+SHARED = (Source, ModelFile, Learning, Predicting, MppiSettings)

@@ -7,9 +7,9 @@ from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.nodes.common._guarded_node import GuardedNode, Stop
 from lgp_ros.nodes.common._node import every, run
 from lgp_ros.nodes.common._parameters import warn_of_misspelt
-from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
+from lgp_ros.nodes.common._settings import SHARED
 from lgp_ros.planning.excitation import Exciter, ExciteSettings
-from lgp_ros.recordings import Segment, Source
+from lgp_ros.recordings import Segment
 
 _LOG_PERIOD = 5.0
 
@@ -17,7 +17,7 @@ _LOG_PERIOD = 5.0
 class ExciterNode(GuardedNode):
     def __init__(self) -> None:
         super().__init__("lgp_excite", "lgp/excite", ExciteSettings)
-        warn_of_misspelt(self, Source, Commanding, ExciteSettings, ModelFile, Learning, Predicting)
+        warn_of_misspelt(self, *SHARED, Commanding, ExciteSettings)
         self.settings.check(self.source.positions, self.options.control_rate)
         self._exciter: Exciter | None = None
         every(self, _LOG_PERIOD, self._log_progress)

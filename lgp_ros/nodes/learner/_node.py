@@ -14,15 +14,17 @@ from std_srvs.srv import Trigger
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model import Model, loads
+from lgp_ros.model._past import PAST
 from lgp_ros.nodes.common._heap import keep_large_blocks_off_the_heap
 from lgp_ros.nodes.common._model_feed import MODEL_QOS, MODEL_TOPIC
 from lgp_ros.nodes.common._model_path import declare_model_path
 from lgp_ros.nodes.common._node import Failure, LgpNode, every, run
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
-from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
+from lgp_ros.nodes.common._settings import SHARED, Learning
 from lgp_ros.nodes.common._streams import Streams
+from lgp_ros.nodes.learner._adaptation import HORIZON, Adaptation, Check
 from lgp_ros.nodes.learner._saved_state import SavedState
-from lgp_ros.nodes.learner._training_job import Job, Outcome
+from lgp_ros.nodes.learner._training_job import Job, Outcome, Update
 from lgp_ros.nodes.learner._training_process import TrainingProcess
 from lgp_ros.recordings import Source
 from lgp_ros.training import Settings
@@ -34,7 +36,7 @@ class Learner(LgpNode):
         self._source, self._settings = declare(self, Source), declare(self, Settings)
         self._options = options = declare(self, Learning)
         model_path = declare_model_path(self)
-        warn_of_misspelt(self, Source, Settings, ModelFile, Learning, Predicting)
+        warn_of_misspelt(self, *SHARED, Settings)
         self._streams = Streams(self, self._source, keep=True)
         self._saved = SavedState(self._source, model_path, options)
         if not model_path:
@@ -48,6 +50,8 @@ class Learner(LgpNode):
         self._samples_since_training = 0
         self._counts: Counter[str] = Counter(dict.fromkeys(("accepted", "rejected", "failed"), 0))
         self._failure = ""
+        self._adaptation, self._is_updating = Adaptation(options.buffer_size), False
+        self._check: futures.Future[Check | None] | None = None
 
         self._models = self.create_publisher(UInt8MultiArray, MODEL_TOPIC, MODEL_QOS)
         if self._saved.model is not None:
@@ -56,12 +60,16 @@ class Learner(LgpNode):
         self.create_service(Trigger, "lgp/retrain", self._retrain, callback_group=ReentrantCallbackGroup())
         self.create_service(Trigger, "lgp/clear", self._clear)
         every(self, 1.0, self._collect)
+        if options.adapt:
+            every(self, HORIZON, self._check_model)
         every(self, 0.05, self._supervise)
         every(self, options.save_period, self._saved.save)
 
     def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
         problems = [*self._streams.problems(), *self._saved.problems()]
         problems += filter(None, [Failure(self._failure)])
+        if self._adaptation.is_following:
+            problems.append("The prediction error has stayed high, so the model is being updated.")
         return problems, {
             "training": (self._trainer.progress or "starting") if self._training else "idle",
             **{f"trainings {result}": count for result, count in self._counts.items()},
@@ -90,12 +98,28 @@ class Learner(LgpNode):
         self._collect(flush=True)
         count = len(self._saved.buffer)
         self._saved.clear()
+        self._adaptation = Adaptation(self._options.buffer_size)
         response.success, response.message = True, f"Removed {count} samples. The model stays in service."
         return response
 
     def _collect(self, flush: bool = False) -> None:
         self._streams.drain()
-        self._samples_since_training += self._saved.add(self._streams.collector.take(flush=flush))
+        recording = self._streams.collector.take(flush=flush)
+        self._samples_since_training += self._saved.add(recording)
+        self._adaptation.add(recording)
+
+    def _check_model(self) -> None:
+        """In the thread of the trainings, since a model's first rollout may have to be compiled."""
+        if self._check is not None and self._check.done():
+            check, self._check = self._check.result(), None
+            if check is not None:
+                self._adaptation.note(check, self._saved.buffer)
+        model, collector = self._saved.model, self._streams.collector
+        is_flowing = time.monotonic() - self._streams.last_position < HORIZON
+        fits = model is not None and model.position_names == list(collector.position_names)
+        if model and fits and is_flowing and not (self._check or self._training):
+            segment = collector.recent(PAST + HORIZON)
+            self._check = segment and self._thread.submit(Check.of, model, segment)
 
     def _supervise(self) -> None:
         if self._saved.closed:
@@ -106,6 +130,9 @@ class Learner(LgpNode):
         due = period and self._samples_since_training and time.monotonic() - self._finished > period
         if self._training is None and (self._queued or due):
             self._begin()
+        elif self._training is None and self._saved.model and self._adaptation.take_due():
+            since, earlier = self._adaptation.since(), self._adaptation.earlier
+            self._submit(Update(self._saved.model.to_bytes(), since, earlier))
 
     def _begin(self) -> None:
         self._served, self._queued = self._queued, []
@@ -118,7 +145,12 @@ class Learner(LgpNode):
         self._saved.save()
         recording, current = self._saved.buffer.recording(), self._saved.model
         keep = self._options.keep_settings and self._saved.settings_still_fit(recording)
-        job = Job(recording, self._settings, self._source, current.to_bytes() if current else None, keep)
+        changed = self._adaptation.since() if self._adaptation.has_updated else None
+        content = current.to_bytes() if current else None
+        self._submit(Job(recording, self._settings, self._source, content, keep, changed))
+
+    def _submit(self, job: Job | Update) -> None:
+        self._started, self._is_updating = time.monotonic(), isinstance(job, Update)
         self._training = self._thread.submit(self._trainer.train, job, self._options.training_timeout)
 
     def _conclude(self, training: futures.Future[Outcome]) -> None:
@@ -135,6 +167,7 @@ class Learner(LgpNode):
         if model is None:
             self._answer("rejected", False, message)
             return
+        self._adaptation.has_updated |= self._is_updating
         unsaved = self._saved.replace_model(model)
         self._publish(model)
         if unsaved:

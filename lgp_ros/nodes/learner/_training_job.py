@@ -13,8 +13,10 @@ from typing import NamedTuple, NoReturn
 from lgp_ros._errors import LgpError
 from lgp_ros.model import loads
 from lgp_ros.nodes.common._heap import release_freed_memory
-from lgp_ros.recordings import Recording, Source
-from lgp_ros.training import Settings, compare, summary, train
+from lgp_ros.recordings import Recording, Segment, Source
+from lgp_ros.training import Settings, compare, evaluate, summary, train, update
+
+_CLEARLY_WORSE = 1.5
 
 
 class Job(NamedTuple):
@@ -23,6 +25,13 @@ class Job(NamedTuple):
     source: Source
     current: bytes | None  # the model in service
     keep_settings: bool
+    changed: Recording | None = None  # the motion since a change that the model in service has followed
+
+
+class Update(NamedTuple):
+    current: bytes
+    changed: Recording
+    earlier: tuple[Segment, ...]
 
 
 class Outcome(NamedTuple):
@@ -31,13 +40,13 @@ class Outcome(NamedTuple):
 
 
 def serve(descriptor: int) -> None:
-    """Answer each `Job` with lines of progress, and then an `Outcome` or an `LgpError`."""
+    """Answer each `Job` or `Update` with lines of progress, and then an `Outcome` or an `LgpError`."""
     threading.Thread(target=_end_with_the_learner, daemon=True).start()
     with Connection(descriptor) as channel, contextlib.suppress(EOFError, OSError):
         while True:
             job = channel.recv()
             try:
-                channel.send(_work(job, channel.send))
+                channel.send(_update(job) if isinstance(job, Update) else _train(job, channel.send))
             except LgpError as error:
                 channel.send(LgpError(str(error)))
             except Exception as error:
@@ -48,13 +57,33 @@ def serve(descriptor: int) -> None:
             release_freed_memory()
 
 
-def _work(job: Job, progress: Callable[[str], None]) -> Outcome:
+def _update(job: Update) -> Outcome:
+    current, data = loads(job.current), f"{job.changed.duration:.0f} s of the changed robot"
+    try:
+        model = update(current, job.changed.segments, earlier=job.earlier)
+    except LgpError as error:  # such as a robot that has rested since
+        return Outcome(None, f"Kept the previous model: it cannot be updated with {data}. {error}")
+    if model is current:
+        return Outcome(None, f"Kept the previous model: an update with {data} is no better.")
+    return Outcome(model.to_bytes(), f"Updated the model with {data}.")
+
+
+def _train(job: Job, progress: Callable[[str], None]) -> Outcome:
     recordings = [job.recording]
     current = loads(job.current) if job.current else None
     like = current if job.keep_settings else None
     model = train(recordings, job.settings, source=job.source, progress=progress, like=like)
     if current is None:
         return Outcome(model.to_bytes(), f"The new model is in service.\n{summary(model)}")
+    if job.changed is not None:
+        horizon = max(1.0, model.dt, current.dt)
+        new, old = (evaluate(one, [job.changed], horizon).score for one in (model, current))
+        if new > _CLEARLY_WORSE * old:
+            return Outcome(
+                None,
+                f"Kept the previous model: the new one is clearly worse on the changed robot ({new:.3g} "
+                f"against {old:.3g}). Call lgp/clear to drop the data from before, and record afresh.",
+            )
     verdict = compare(model, current, recordings)
     if not verdict.accept:
         return Outcome(None, verdict.message)

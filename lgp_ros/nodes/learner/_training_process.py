@@ -9,7 +9,7 @@ import time
 from multiprocessing.connection import Connection
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes.learner._training_job import Job, Outcome
+from lgp_ros.nodes.learner._training_job import Job, Outcome, Update
 
 # Not multiprocessing: a fork can hang once JAX has run, and its spawn leaves a second helper process.
 # The priority is lowered before JAX starts threads, which inherit it. Ctrl-C is the learner's to handle.
@@ -32,7 +32,7 @@ class TrainingProcess:
         self._stopped = False
         self._spawn()
 
-    def train(self, job: Job, timeout: float) -> Outcome:
+    def train(self, job: Job | Update, timeout: float) -> Outcome:
         self._revive()
         try:
             return self._ask(job, timeout)
@@ -54,7 +54,7 @@ class TrainingProcess:
             self._stopped = True
             self._end_process()
 
-    def _ask(self, job: Job, timeout: float) -> Outcome:
+    def _ask(self, job: Job | Update, timeout: float) -> Outcome:
         deadline = time.monotonic() + timeout
         self._channel.send(job)
         while self._channel.poll(max(deadline - time.monotonic(), 0)):

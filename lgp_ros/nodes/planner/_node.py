@@ -19,7 +19,7 @@ from lgp_ros.nodes.common._model_path import declare_model_path
 from lgp_ros.nodes.common._node import run
 from lgp_ros.nodes.common._observer import in_order_of, judge_novelty
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
-from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
+from lgp_ros.nodes.common._settings import SHARED
 from lgp_ros.nodes.planner._goal import Aiming, Goal
 from lgp_ros.nodes.planner._model_watch import ModelWatch
 from lgp_ros.nodes.planner._planning_thread import PlanningThread, Reordered
@@ -27,7 +27,7 @@ from lgp_ros.nodes.planner._settings import Planning
 from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
 from lgp_ros.planning._mppi import Simulates
 from lgp_ros.planning.guards._watchdog import AUDITED, Record, Watchdog, check_successor
-from lgp_ros.recordings import Segment, Source
+from lgp_ros.recordings import Segment
 from lgp_ros.recordings._source import input_topics
 
 _LEAD_IN = 0.15  # seconds for which a robot that has had no command is told to rest
@@ -46,8 +46,7 @@ class _Prepared(NamedTuple):
 class Controller(GuardedNode):
     def __init__(self) -> None:
         super().__init__("lgp_mppi", "lgp/enable", MppiSettings)
-        groups = Source, ModelFile, Commanding, MppiSettings, Planning, Aiming, Learning, Predicting
-        warn_of_misspelt(self, *groups)
+        warn_of_misspelt(self, *SHARED, Commanding, Planning, Aiming)
         for name in ("position_weight", "velocity_weight"):
             self.settings.each(name, self.source.positions)
         self._own = declare(self, Planning)

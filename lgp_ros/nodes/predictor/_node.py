@@ -20,10 +20,10 @@ from lgp_ros.nodes.common._model_path import declare_model_path
 from lgp_ros.nodes.common._node import Failure, LgpNode, every, run
 from lgp_ros.nodes.common._observer import Observer, judge_novelty
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
-from lgp_ros.nodes.common._settings import Learning, ModelFile, Predicting
+from lgp_ros.nodes.common._settings import SHARED, Predicting
 from lgp_ros.nodes.predictor._markers import check_marker_points, path_markers
 from lgp_ros.planning import Forecast, Start, forecast, start_from
-from lgp_ros.recordings import Segment, Source
+from lgp_ros.recordings import Segment
 
 ENERGY_NAMES = ("energy", "energy_std")
 QUEUE = 100  # plans may come in bursts, and each is owed an answer
@@ -35,7 +35,7 @@ class Predictor(LgpNode):
         self._options = options = declare(self, Predicting)
         self._dt = options.rollout_dt or None
         self._observer = Observer(self, options.position_timeout, hurries=True)
-        warn_of_misspelt(self, Source, ModelFile, Predicting, Learning)
+        warn_of_misspelt(self, *SHARED)
         self._counts: Counter[str] = Counter({"plans answered": 0, "plans refused": 0})
         self._obstacle = ""
 
