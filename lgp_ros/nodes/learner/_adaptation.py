@@ -1,4 +1,4 @@
-"""Noticing that the robot has changed, and keeping the data from before and since apart."""
+"""Noticing that the robot has changed, and collecting its motion since then."""
 
 import statistics
 from collections import deque
@@ -44,14 +44,11 @@ class Adaptation:
     """Give it each second's `Check` and data. A change is followed by updates as its data grows."""
 
     def __init__(self, capacity: int) -> None:
-        self.earlier: tuple[Segment, ...] = ()
         self.has_updated = False
-        self._since = Buffer(capacity)
         self._errors: deque[float] = deque(maxlen=60)
         self._streak = 0
-        self._candidate = Buffer(capacity)  # from a streak that may yet end
-        self._before: tuple[Segment, ...] = ()
-        self._seconds = 0.0
+        self._since, self._seconds = Buffer(capacity), 0.0
+        self._pending: list[Recording] = []  # from a streak that may yet end
         self._due: list[float] = []
 
     @property
@@ -66,21 +63,20 @@ class Adaptation:
             self._since.add(recording)
             self._seconds += recording.duration
         elif self._streak >= 2:  # the change itself lies within the first high check
-            self._candidate.add(recording)
+            self._pending = [*self._pending[-_IN_A_ROW:], recording]
 
-    def note(self, check: Check, buffer: Buffer) -> None:
+    def note(self, check: Check) -> None:
         usual = statistics.median(list(self._errors)[: len(self._errors) - self._streak] or [0.0])
         self._errors.append(check.error)
         is_high = check.error > _HIGH * max(usual, check.std) and not self.is_following
         self._streak = self._streak + 1 if is_high else 0
-        if self._streak == 1:
-            self._before, self._candidate = (
-                buffer.recording().segments if len(buffer) else (),
-                Buffer(buffer.capacity),
-            )
         if self._streak == _IN_A_ROW:
-            self.earlier, self._since, self._due, self._streak = self._before, self._candidate, [*_UPDATES], 0
-            self.has_updated, self._seconds = False, self.since().duration
+            self._since.clear()
+            self.has_updated, self._seconds, self._due, self._streak = False, 0.0, [*_UPDATES], 0
+            for recording in self._pending:
+                self.add(recording)
+        if not self._streak:
+            self._pending = []
 
     def take_due(self) -> bool:
         """Whether to update now."""

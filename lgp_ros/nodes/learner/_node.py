@@ -105,21 +105,22 @@ class Learner(LgpNode):
     def _collect(self, flush: bool = False) -> None:
         self._streams.drain()
         recording = self._streams.collector.take(flush=flush)
-        self._samples_since_training += self._saved.add(recording)
-        self._adaptation.add(recording)
+        if count := self._saved.add(recording):
+            self._samples_since_training += count
+            self._adaptation.add(recording)
 
     def _check_model(self) -> None:
         """In the thread of the trainings, since a model's first rollout may have to be compiled."""
         if self._check is not None and self._check.done():
             check, self._check = self._check.result(), None
             if check is not None:
-                self._adaptation.note(check, self._saved.buffer)
+                self._adaptation.note(check)
         model, collector = self._saved.model, self._streams.collector
         is_flowing = time.monotonic() - self._streams.last_position < HORIZON
         fits = model is not None and model.position_names == list(collector.position_names)
         if model and fits and is_flowing and not (self._check or self._training):
             segment = collector.recent(PAST + HORIZON)
-            self._check = segment and self._thread.submit(Check.of, model, segment)
+            self._check = self._thread.submit(Check.of, model, segment) if segment else None
 
     def _supervise(self) -> None:
         if self._saved.closed:
@@ -131,8 +132,7 @@ class Learner(LgpNode):
         if self._training is None and (self._queued or due):
             self._begin()
         elif self._training is None and self._saved.model and self._adaptation.take_due():
-            since, earlier = self._adaptation.since(), self._adaptation.earlier
-            self._submit(Update(self._saved.model.to_bytes(), since, earlier))
+            self._submit(Update(self._saved.model.to_bytes(), self._adaptation.since()))
 
     def _begin(self) -> None:
         self._served, self._queued = self._queued, []

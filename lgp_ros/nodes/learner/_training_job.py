@@ -13,7 +13,7 @@ from typing import NamedTuple, NoReturn
 from lgp_ros._errors import LgpError
 from lgp_ros.model import loads
 from lgp_ros.nodes.common._heap import release_freed_memory
-from lgp_ros.recordings import Recording, Segment, Source
+from lgp_ros.recordings import Recording, Source
 from lgp_ros.training import Settings, compare, evaluate, summary, train, update
 
 _CLEARLY_WORSE = 1.5
@@ -31,7 +31,6 @@ class Job(NamedTuple):
 class Update(NamedTuple):
     current: bytes
     changed: Recording
-    earlier: tuple[Segment, ...]
 
 
 class Outcome(NamedTuple):
@@ -60,7 +59,7 @@ def serve(descriptor: int) -> None:
 def _update(job: Update) -> Outcome:
     current, data = loads(job.current), f"{job.changed.duration:.0f} s of the changed robot"
     try:
-        model = update(current, job.changed.segments, earlier=job.earlier)
+        model = update(current, [job.changed])
     except LgpError as error:  # such as a robot that has rested since
         return Outcome(None, f"Kept the previous model: it cannot be updated with {data}. {error}")
     if model is current:

@@ -6,22 +6,21 @@ from ros_harness import QUICK, figure
 from benchmarks import faulty_robot
 from lgp_ros import Settings, load, train
 from lgp_ros.nodes.learner._adaptation import Adaptation, Check
-from lgp_ros.recordings import Buffer, Recording, Segment
+from lgp_ros.recordings import Recording, Segment
 from lgp_ros.simulation import Pendulum, record
 
 
 def updates_after(errors, std=0.01):
     """The seconds at which updates are due, with one check a second."""
-    adaptation, buffer, due = Adaptation(10_000), Buffer(10_000), []
+    adaptation, due = Adaptation(10_000), []
     for second, error in enumerate(errors):
         time = second + np.linspace(0, 1, 11)
         recording = Recording("", ("q",), (), (Segment(time, time[:, None], time[:1], np.zeros((1, 0))),))
-        buffer.add(recording)
         adaptation.add(recording)
-        adaptation.note(Check(error, std), buffer)
+        adaptation.note(Check(error, std))
         if adaptation.take_due():
             due.append(second)
-            assert adaptation.earlier[-1].time[-1] <= adaptation.since().segments[0].time[0]
+            assert adaptation.since().segments[0].time[0] > errors.index(max(errors))
     return due
 
 
