@@ -54,6 +54,9 @@ def robot_named(name, seed=0):
         return Robot.of(Pendulum(), [-0.8], [0.8], {"seed": seed}, velocity_max=3.0)
     if name == "soft_finger":
         return Robot.of(SoftFinger(), [-0.15], [1.1], {"plant": name, "seed": seed})
+    if name == "servo":
+        limits = {"input_min": -1.0, "input_max": 1.0, "safe_command": [""], "inputs_are_positions": True}
+        return Robot.of(Pendulum(), [-0.8], [0.8], {"servo": 300.0, "seed": seed}, **limits)
     if name == "mechanism":
         return Robot.of(
             faulty_robot.Mechanism(seed), [-0.8] * 2, [0.8] * 2, {"mechanism": seed, "seed": seed}
@@ -278,7 +281,9 @@ def main():
     parser.add_argument("--runs", type=int, default=10, help="of each fault or plant")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seconds", type=float, default=600, help="of calm tracking")
-    parser.add_argument("--plants", nargs="+", default=["pendulum", "soft_finger", "mechanism"])
+    parser.add_argument(
+        "--plants", nargs="+", default=["pendulum", "soft_finger", "mechanism"], help="or servo"
+    )
     parser.add_argument("--at-once", type=int, default=2, help="runs from scratch, each on its own domain")
     parser.add_argument("--logs", type=Path, help="a folder for logs and models")
     options = parser.parse_args()

@@ -3,32 +3,30 @@
 import gc
 import time
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Future
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
-from lgp_ros.model._past import PAST
 from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.nodes.common._guarded_node import GuardedNode
 from lgp_ros.nodes.common._model_client import ModelClient
 from lgp_ros.nodes.common._model_path import declare_model_path
 from lgp_ros.nodes.common._node import run
-from lgp_ros.nodes.common._observer import in_order_of, judge_novelty
+from lgp_ros.nodes.common._observer import judge_novelty
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED
 from lgp_ros.nodes.planner._goal import Aiming, Goal
+from lgp_ros.nodes.planner._model_check import check_on_recent_past, check_topics, places
 from lgp_ros.nodes.planner._model_watch import ModelWatch
 from lgp_ros.nodes.planner._planning_thread import PlanningThread, Reordered
 from lgp_ros.nodes.planner._settings import Planning
 from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
 from lgp_ros.planning._mppi import Simulates
-from lgp_ros.planning.guards._watchdog import AUDITED, Record, Watchdog, check_successor
+from lgp_ros.planning.guards._watchdog import Watchdog
 from lgp_ros.recordings import Segment
-from lgp_ros.recordings._source import input_topics
 
 _LEAD_IN = 0.15  # seconds for which a robot that has had no command is told to rest
 
@@ -88,7 +86,9 @@ class Controller(GuardedNode):
     def is_getting_ready(self) -> bool:
         if self._planning is None:
             self._client.poll()  # the model may have come just before the call
-            return self._client.is_starting and self._goal.reference is not None
+            return (
+                self._client.is_starting or super().is_getting_ready()
+            ) and self._goal.reference is not None
         return super().is_getting_ready()
 
     def check_ready(self) -> None:
@@ -116,11 +116,11 @@ class Controller(GuardedNode):
         model = self._planning.model
         if not self.commander.is_heard:
             sent = self.commander.safe if command is None else command
-            self._watch.note(self.stream_time(now), sent[_places(self.source.inputs, model.input_names)])
+            self._watch.note(self.stream_time(now), sent[places(self.source.inputs, model.input_names)])
         self._watch.check()
         if plans.is_idle:
             try:
-                std = self._watch.std[_places(model.position_names, self.source.positions)]
+                std = self._watch.std[places(model.position_names, self.source.positions)]
                 plans.replan(*self._task(now), now, std)
             except LgpError as error:  # the plan in force bridges a short gap in the positions
                 obstacle = str(error)
@@ -147,34 +147,14 @@ class Controller(GuardedNode):
 
     def _prepare(self, model: Model) -> None:
         """Runs beside the callbacks, and refuses a model that does not fit the parameters or the robot."""
-        topics = [*map(self.resolve_topic_name, input_topics(self.observer.source_for(model)))]
-        if topics != self.commander.topics and not self.options.command_topic:
-            raise LgpError(
-                f"It was trained on the inputs of {', '.join(topics)}, but commands would go to "
-                f"{', '.join(self.commander.topics)}. Set 'input_topic'."
-            )
+        check_topics(self, model)
         simulator = self.simulator(model, model.timing(self._own.plan_dt or None).dt)
         reordered = Reordered(simulator, self.source.positions, self.source.inputs)
-        watchdog = Watchdog(model, self._slack[_places(self.source.inputs, model.input_names)])
+        watchdog = Watchdog(model, self._slack[places(self.source.inputs, model.input_names)])
         std = watchdog.compile()
         if self._planning is not None:
-            self._audit(watchdog, self._planning.watchdog)
+            check_on_recent_past(self, watchdog, self._planning.watchdog)
         self._prepared = _Prepared(model, reordered, Mppi(reordered, self.settings), watchdog, std)
-
-    def _audit(self, *new_and_old: Watchdog) -> None:
-        past: Future[Segment | None] = Future()
-        executor: Any = self.executor  # only its thread may touch the streams
-        executor.create_task(lambda: past.set_result(self.observer.streams.collector.recent(PAST + AUDITED)))
-        segment, records = past.result(timeout=30), []
-        for watchdog in new_and_old:
-            model = watchdog.model
-            if segment and (audit := watchdog.audit(in_order_of(model, segment, self.source))):
-                positions = _places(model.position_names, self.source.positions)
-                records.append(Record.of(audit, positions, _places(model.input_names, self.source.inputs)))
-        if len(records) == 2:
-            check_successor(records[0], records[1], self.enabled)
-        elif self.enabled:
-            raise LgpError("There are too few recent positions to check it on. Send it again.")
 
     def _adopt(self, model: Model) -> None:
         self.observer.follow(model)
@@ -195,10 +175,6 @@ class Controller(GuardedNode):
         start = self.observer.present(model, reordered.dt)[0]
         age = self.stream_time(now) - start.time
         return planner, reordered.start(start, now - age), self._goal.reference
-
-
-def _places(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    return [names.index(name) for name in wanted]
 
 
 def main() -> None:
