@@ -260,11 +260,16 @@ def change(options, logs):
             probe.wait(lambda: key in probe.status("lgp_predictor"), "a prediction error")
 
             def errors(count, probe=probe):
-                return [probe.pause(1) or float(probe.status("lgp_predictor")[key]) for _ in range(count)]
+                """One a second. After a gap in the positions there is none."""
+                return [
+                    probe.pause(1) or float(probe.status("lgp_predictor").get(key, "nan"))
+                    for _ in range(count)
+                ]
 
-            before = np.mean(errors(20))
+            before = np.nanmean(errors(20))
             probe.set_on("lgp_simulator", "fault", "heavy")
-            after = np.convolve(errors(45), np.ones(5) / 5, "valid") / before  # over the 5 s up to 5, 6, ...
+            windows = np.lib.stride_tricks.sliding_window_view(errors(45), 5)  # up to 5 s, 6 s and so on
+            after = np.nanmean(windows, axis=1) / before
             updates = probe.status("lgp_learner")["trainings accepted"]
         print(
             f"seed {seed}: {before:.2g} rad before. The mean over 5 s rose to {after.max():.0f} times that, "
