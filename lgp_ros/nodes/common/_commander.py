@@ -78,9 +78,8 @@ class Commander:
             self._type = _NUMBER
         for topic in set(self.topics) & set(map(node.resolve_topic_name, split(source.position_topic))):
             raise LgpError(f"{topic} carries the positions. Set 'command_topic' to the driver's commands.")
-        #: Whether the inputs are read where the commands are sent.
-        self.is_heard = self.topics == [node.resolve_topic_name(t) for t in split(source.input_topic)]
-        is_set_point = self.is_heard and source.input_field in ("position", "velocity")
+        is_heard = self.topics == [node.resolve_topic_name(t) for t in split(source.input_topic)]
+        is_set_point = is_heard and source.input_field in ("position", "velocity")
         self._field = source.input_field if is_set_point else "effort"
         kind = {_ARRAY: Float64MultiArray, _JOINT_STATE: JointState, _NUMBER: Float64}[self._type]
         self._publishers = [node.create_publisher(kind, topic, 10) for topic in topics]
@@ -90,8 +89,10 @@ class Commander:
         if self._stops_in_place:
             self.safe = positions
 
-    def send(self, command: Floats) -> None:
-        values = np.clip(command if np.isfinite(command).all() else self.safe, self.low, self.high).tolist()
+    def send(self, command: Floats) -> Floats:
+        """Returns what was sent."""
+        sent = np.clip(command if np.isfinite(command).all() else self.safe, self.low, self.high)
+        values = sent.tolist()
         if self._type == _NUMBER:
             for publisher, value in zip(self._publishers, values, strict=True):
                 publisher.publish(Float64(data=value))
@@ -101,6 +102,7 @@ class Commander:
             message = JointState(name=self._names, **{self._field: values})
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publishers[0].publish(message)
+        return sent
 
     def leave_safe(self) -> None:
         """The last word before silence. Most drivers hold a command until the next."""

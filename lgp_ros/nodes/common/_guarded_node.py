@@ -30,7 +30,7 @@ class Stop(LgpError):
 
 
 class GuardedNode(LgpNode):
-    """Subclasses give `begin`, `drive` and `end`, and send through `self.commander`."""
+    """Subclasses give `begin`, `drive` and `end`, and command with `send`."""
 
     def __init__(self, name: str, service: str, settings: type[LimitSettings]) -> None:
         super().__init__(name)
@@ -94,9 +94,14 @@ class GuardedNode(LgpNode):
             for _ in range(20):  # enough turns for every ready callback, those calls among them
                 executor.spin_once(timeout_sec=0)
 
+    def send(self, command: Floats) -> None:
+        sent = self.commander.send(command)
+        self.observer.note_command(self.stream_time(self.now()), sent)
+
     def disable(self) -> None:
         self.enabled = False
         self.commander.leave_safe()
+        self.observer.forget_commands()
         self.end()
 
     def resting_command(self, measured: Segment) -> Floats:
@@ -198,7 +203,7 @@ class GuardedNode(LgpNode):
         return measured
 
     def _fall_back(self, cause: str, is_stale: bool) -> None:
-        self.commander.send(self.commander.safe)
+        self.send(self.commander.safe)
         self._safe_commands += 1
         now, is_new, self._fault = time.monotonic(), not self._fault, cause
         self._faulty_since = min(self._faulty_since, now)

@@ -7,6 +7,7 @@ import numpy as np
 from rclpy.node import Node
 
 from lgp_ros._errors import LgpError
+from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.model._model import trained_source
 from lgp_ros.nodes.common._parameters import declare, given
@@ -15,6 +16,7 @@ from lgp_ros.planning import Start, Tracker, forecast
 from lgp_ros.recordings import Segment, Source
 
 CHECKED_HORIZON = 1.0  # seconds over which the running prediction error is measured
+_REMEMBERED = 20.0  # seconds of own commands: more than a hidden state and a delay reach back
 
 
 class Observer:
@@ -32,6 +34,7 @@ class Observer:
         # Until there is a model, this still shows whether the topics are right.
         self.streams = Streams(node, declared, keep=False, hurries=self._hurries)
         self._trackers: dict[float, Tracker] = {}  # by how far they trail the present
+        self._sent: tuple[Floats, Floats] | None = None  # times and commands
 
     def source_for(self, model: Model) -> Source:
         """Where `model` gets its positions and inputs. Raises if it does not fit the parameters."""
@@ -71,6 +74,28 @@ class Observer:
             raise LgpError(f"The positions do not yet cover {ago:g} s without a gap.")
         return tracker.start(past), segment
 
+    def note_command(self, moment: float, command: Floats) -> None:
+        """The node's own, which replace those that it hears. Late positions would misdate those."""
+        times, commands = self._sent or (np.zeros(0), np.zeros((0, len(command))))
+        kept = (moment - _REMEMBERED < times) & (times < moment)
+        self._sent = np.append(times[kept], moment), np.vstack([commands[kept], command])
+
+    def forget_commands(self) -> None:
+        self._sent = None
+
+    def measured(self, seconds: float) -> Segment | None:
+        """The newest stretch without a gap, in the order of the parameters."""
+        segment = self.streams.collector.recent(seconds)
+        if segment is None or self._sent is None:
+            return segment
+        times, commands = self._sent
+        earlier = segment.input_time < times[0]
+        times, commands = (
+            np.append(segment.input_time[earlier], times),
+            np.vstack([segment.inputs[earlier], commands]),
+        )
+        return Segment(segment.time, segment.positions, times, commands).between(segment.time[0], np.inf)
+
     def forget_hidden_state(self) -> None:
         self._trackers.clear()
 
@@ -78,7 +103,7 @@ class Observer:
         """The past that a starting state needs, and `seconds` more. Unknown commands count as zero."""
         self.check_flow()
         # Twice as much, because the fit reaches back to the sample before its window.
-        segment = self.streams.collector.recent(seconds + 2 * max(model.lookback, dt or model.dt) + 0.1)
+        segment = self.measured(seconds + 2 * max(model.lookback, dt or model.dt) + 0.1)
         if segment is None or segment.duration < (dt or model.dt):
             raise LgpError("The positions do not yet cover one step without a gap.")
         return in_order_of(model, segment, self.streams.source)

@@ -33,7 +33,7 @@ class ExciterNode(GuardedNode):
     def drive(self, now: float, measured: Segment | None) -> None:
         assert self._exciter is not None
         try:
-            self.commander.send(self._exciter.command(self.stream_time(now), measured))
+            self.send(self._exciter.command(self.stream_time(now), measured))
         except LgpError as error:
             raise Stop(str(error)) from error
         if self._exciter.progress == 1:

@@ -26,7 +26,7 @@ def check_topics(node: GuardedNode, model: Model) -> None:
 def check_on_recent_past(node: GuardedNode, new: Watchdog, old: Watchdog) -> None:
     past: Future[Segment | None] = Future()
     executor: Any = node.executor  # only its thread may touch the streams
-    executor.create_task(lambda: past.set_result(node.observer.streams.collector.recent(PAST + AUDITED)))
+    executor.create_task(lambda: past.set_result(node.observer.measured(PAST + AUDITED)))
     segment, records = past.result(timeout=30), []
     for watchdog in (new, old):
         model = watchdog.model

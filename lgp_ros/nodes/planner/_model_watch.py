@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +11,6 @@ from lgp_ros._types import Floats
 from lgp_ros.nodes.common._guarded_node import Stop
 from lgp_ros.nodes.common._observer import Observer
 from lgp_ros.planning.guards._watchdog import Comparison, Watchdog
-from lgp_ros.recordings import Segment
 
 _PERIOD = 0.1  # seconds between comparisons
 _IN_A_ROW = 2  # one alone may rest on a bad sample
@@ -28,26 +26,16 @@ class ModelWatch:
         self._observer = observer
         self._thread = ThreadPoolExecutor(1, "lgp_watchdog")
         self._job: Future[Comparison] | None = None
-        self._sent: deque[tuple[float, Floats]] = deque(maxlen=5000)
-        self._since: float | None = None
+        self._since = -math.inf
         self._asked = self._answered = 0.0
         self._complaints = 0
 
     def use(self, watchdog: Watchdog, std: Floats) -> None:
         self._watchdog, self.std, self._job = watchdog, std, None
-        self._sent.clear()
-        self._since = None
 
     def restart(self, since: float) -> None:
         """Before `since`, a hand, a brake or an unheard controller may have held the robot."""
         self._since, self._answered, self._job, self._complaints = since, time.monotonic(), None, 0
-        self._sent.clear()
-
-    def note(self, moment: float, command: Floats) -> None:
-        """A command in the model's order, for a node that does not hear its own on the input topic."""
-        if self._sent and moment <= self._sent[-1][0]:
-            self._sent.pop()
-        self._sent.append((moment, command))
 
     def check(self) -> None:
         """Raises `Stop` once robot and model have parted."""
@@ -69,14 +57,9 @@ class ModelWatch:
             start, segment = self._observer.present(watchdog.model, ago=watchdog.window)
         except LgpError:  # soon after a gap
             return
-        if self._since is None:
-            self._since = segment.time[-1] if self._sent else -math.inf
         if start.time < self._since <= segment.time[-1]:
             self._answered = now
             return
-        if self._sent:
-            times, commands = map(np.array, zip(*self._sent, strict=True))
-            segment = Segment(segment.time, segment.positions, times, commands)
         self._job = self._thread.submit(watchdog.compare, start, segment)
 
     def _judge(self, job: Future[Comparison]) -> None:

@@ -103,20 +103,17 @@ class Controller(GuardedNode):
 
     def drive(self, now: float, measured: Segment | None) -> None:
         if time.monotonic() < self._lead_in[1]:
-            self.commander.send(self._lead_in[0])
+            self.send(self._lead_in[0])
             self.observer.forget_hidden_state()
             self._watch.restart(self.stream_time(now))
             return
         plans, obstacle = self._plans, ""
         plans.collect(now)
         if (command := plans.command(now)) is not None:
-            self.commander.send(command)
+            self.send(command)
             self._first_plan_due = 0.0
         assert self._planning is not None
         model = self._planning.model
-        if not self.commander.is_heard:
-            sent = self.commander.safe if command is None else command
-            self._watch.note(self.stream_time(now), sent[places(self.source.inputs, model.input_names)])
         self._watch.check()
         if plans.is_idle:
             try:
