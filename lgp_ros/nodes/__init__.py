@@ -18,6 +18,8 @@ _is_executable = Path(sys.argv[0]).name in _EXECUTABLES
 PARENT = os.getppid()  # now, since it may end during the slow imports
 if _is_executable:
     signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+    # Before NumPy loads. On a busy computer, BLAS's threads wait for each other far longer than they work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if _reason := why_no_ros():
     if _is_executable:
         print(_reason, file=sys.stderr)
