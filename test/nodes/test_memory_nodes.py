@@ -30,7 +30,7 @@ def test_the_learner_finds_a_memory_that_the_predictor_carries(probe, tmp_path):
 
 def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     finger_model().save(tmp_path / "finger.lgp")
-    probe.start("lgp_simulator", plant="soft_finger")
+    probe.start("lgp_simulator", plant="soft_finger", rate=50)
     limits = {"input_min": [0.0], "input_max": [100.0], "max_state_age": 1.0, "samples": 128}
     limits |= {"positions": ["bend"], "inputs": ["p1"], "safe_command": 0.0}
     probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
@@ -38,7 +38,7 @@ def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     probe.wait(lambda: probe.call("lgp/enable", SetBool, data=True).success, "the planner to be enabled")
 
     def holds():
-        errors = np.array([state.position[0] for state in states[-400::10]]) - 0.7
-        return len(states) > 400 and abs(errors.mean()) < 0.002 and np.abs(errors).max() < 0.02
+        errors = np.array([state.position[0] for state in states[-100::2]]) - 0.7
+        return len(states) > 100 and abs(errors.mean()) < 0.002 and np.abs(errors).max() < 0.02
 
     probe.wait(holds, "the set-point to be held", 60)
