@@ -149,6 +149,8 @@ class Controller(GuardedNode):
         reordered = Reordered(simulator, self.source.positions, self.source.inputs)
         watchdog = Watchdog(model, self._slack[places(self.source.inputs, model.input_names)])
         std = watchdog.compile()
+        if "data" in model.info:
+            model.novelty(model.frame.position_centre, 0 * std)  # the first call would hold up a cycle
         if self._planning is not None:
             check_on_recent_past(self, watchdog, self._planning.watchdog)
         self._prepared = _Prepared(model, reordered, Mppi(reordered, self.settings), watchdog, std)
