@@ -113,11 +113,13 @@ def run_swing_up(seed, excitation, logs):
         try:
             learn(probe, excitation)
             rise, error, torque = swing_up(probe, PATIENCE)
+            status = probe.status("lgp_mppi")
         except LgpError as failure:
             print(f"seed {seed}: FAILED. {failure}", flush=True)
             return False
     held = f"up after {rise:.1f} s, then within {error:.3f} rad" if np.isfinite(rise) else "FAILED to hold"
-    print(f"seed {seed}: {held}; largest torque {torque:.2f} N m", flush=True)
+    guards = f"{status['safe commands']} safe commands" if status["enabled"] == "True" else status["message"]
+    print(f"seed {seed}: {held}; largest torque {torque:.2f} N m; {guards}", flush=True)
     return bool(np.isfinite(rise))
 
 

@@ -4,6 +4,8 @@ faults     seconds from each fault to the safe command and to ERROR, while track
 calm       stops that should not happen, while the double pendulum tracks under sensor noise
 scratch    from no model, through lgp_excite and lgp/retrain, to tracking
 change     the prediction error after the pendulum's mass has doubled, with `adapt` on
+
+closed_loop.py counts the stops in swing-ups. On a busy computer, start `faults` and `calm` under `chrt -r 1`.
 """
 
 import argparse

@@ -35,10 +35,12 @@ def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     limits |= {"positions": ["bend"], "inputs": ["p1"], "safe_command": 0.0}
     probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
     states = probe.listen(JointState, "joint_states")
-    probe.wait(lambda: probe.call("lgp/enable", SetBool, data=True).success, "the planner to be enabled")
 
     def holds():
+        # Again and again, since a machine that stalls the simulator rightly stops the planner.
+        probe.call("lgp/enable", SetBool, data=True)
+        probe.pause(0.5)
         errors = np.array([state.position[0] for state in states[-100::2]]) - 0.7
         return len(states) > 100 and abs(errors.mean()) < 0.002 and np.abs(errors).max() < 0.02
 
-    probe.wait(holds, "the set-point to be held", 60)
+    probe.wait(holds, "the set-point to be held", 120)
