@@ -15,7 +15,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks import models
-from lgp_ros.nodes._probe import Probe
+from lgp_ros.harness._probe import Probe
 
 PROGRAM = """
 import sys, lgp_ros

@@ -65,7 +65,7 @@ def test_a_simulation_and_a_robot_never_share_a_file(tmp_path):
 
 def test_two_learners_do_not_write_one_file(probe, tmp_path):
     first = probe.start("lgp_learner", model_path=tmp_path / "arm.lgp")
-    probe.wait(lambda: probe.status("lgp_learner")["message"], "the first learner")
+    probe.wait(lambda: probe.status("lgp_learner").get("level") == "ERROR", "the first to miss its positions")
     second = probe.start("lgp_learner", ["-r", "__node:=other"], model_path=tmp_path / "arm.lgp")
     second.process.wait(120)
     assert second.stop() == 2 and "Another learner writes" in second.output() and not first.has_crashed()
