@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lgp_ros.planning import Mppi, Reference, Start
 from lgp_ros.simulation import Pendulum
 
 
@@ -65,11 +64,7 @@ def main():
 
     class TrueController(Controller):
         def simulator(self, model, dt):
-            rest = np.zeros(len(model.position_names))
-            true = TrueModel(Pendulum(links=len(rest)), dt, model.periodic)
-            # One plan now, which compiles it before the node can be enabled.
-            Mppi(true, self.settings).plan(Start(0.0, rest, rest, rest[None]), Reference.fixed(rest))
-            return true
+            return TrueModel(Pendulum(links=len(model.position_names)), dt, model.periodic)
 
     run(TrueController)
 

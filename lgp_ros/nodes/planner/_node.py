@@ -1,5 +1,6 @@
 """`lgp_mppi`: drives the robot to a goal with the newest model, once it is enabled."""
 
+import contextlib
 import gc
 import time
 from collections.abc import Mapping, Sequence
@@ -149,11 +150,14 @@ class Controller(GuardedNode):
         reordered = Reordered(simulator, self.source.positions, self.source.inputs)
         watchdog = Watchdog(model, self._slack[places(self.source.inputs, model.input_names)])
         std = watchdog.compile()
-        if "data" in model.info:
-            model.novelty(model.frame.position_centre, 0 * std)  # the first call would hold up a cycle
         if self._planning is not None:
             check_on_recent_past(self, watchdog, self._planning.watchdog)
-        self._prepared = _Prepared(model, reordered, Mppi(reordered, self.settings), watchdog, std)
+        planner, q, u = Mppi(reordered, self.settings), model.frame.position_centre, model.frame.input_centre
+        with contextlib.suppress(LgpError):  # first calls are slow, and would otherwise hold up the robot
+            start = reordered.start(Start(0.0, q, q, u[None]), 0.0)
+            planner.plan(start, Reference.fixed(start.q_now))
+            model.novelty(q, 0 * q)
+        self._prepared = _Prepared(model, reordered, planner, watchdog, std)
 
     def _adopt(self, model: Model) -> None:
         self.observer.follow(model)

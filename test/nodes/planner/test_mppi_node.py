@@ -146,7 +146,7 @@ def test_a_model_that_the_past_speaks_against_does_not_take_over(rig, pendulum_m
         rig.send(pendulum_model)
         rig.probe.wait(lambda: "Refused" not in rig.probe.status("lgp_mppi")["message"], "the good model")
     assert figure(rig.probe, "lgp_mppi", "models loaded") == 1
-    assert rig.probe.status("lgp_mppi")["enabled"] == "True"
+    rig.follows(lambda _: [0.25, -0.3])
 
 
 @pytest.mark.parametrize(
