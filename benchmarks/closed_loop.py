@@ -24,9 +24,9 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes._messages import stamp
-from lgp_ros.nodes._probe import Probe
-from lgp_ros.nodes._simulator import Simulating
+from lgp_ros.harness._probe import Probe
+from lgp_ros.nodes.common._messages import stamp
+from lgp_ros.nodes.simulator._node import Simulating
 from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
 
@@ -77,12 +77,12 @@ def reference(times):
     return np.column_stack([0.3 * np.sin(1.3 * times), 0.4 * np.sin(2.1 * times)])
 
 
-def goal_message(began, times, positions):
+def goal_message(began, times, positions, names=("q1", "q2")):
     points = [
         JointTrajectoryPoint(time_from_start=Duration(seconds=time).to_msg(), positions=row)
         for time, row in zip(times.tolist(), positions.tolist(), strict=True)
     ]
-    return JointTrajectory(header=Header(stamp=stamp(began)), joint_names=["q1", "q2"], points=points)
+    return JointTrajectory(header=Header(stamp=stamp(began)), joint_names=list(names), points=points)
 
 
 def track(probe, duration=12.0, settling=2.0):
@@ -113,11 +113,13 @@ def run_swing_up(seed, excitation, logs):
         try:
             learn(probe, excitation)
             rise, error, torque = swing_up(probe, PATIENCE)
+            status = probe.status("lgp_mppi")
         except LgpError as failure:
             print(f"seed {seed}: FAILED. {failure}", flush=True)
             return False
     held = f"up after {rise:.1f} s, then within {error:.3f} rad" if np.isfinite(rise) else "FAILED to hold"
-    print(f"seed {seed}: {held}; largest torque {torque:.2f} N m", flush=True)
+    guards = f"{status['safe commands']} safe commands" if status["enabled"] == "True" else status["message"]
+    print(f"seed {seed}: {held}; largest torque {torque:.2f} N m; {guards}", flush=True)
     return bool(np.isfinite(rise))
 
 

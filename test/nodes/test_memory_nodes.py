@@ -7,15 +7,15 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
 from lgp_ros import load
-from lgp_ros.nodes._messages import write_plan
+from lgp_ros.nodes.common._messages import write_plan
 
 
 def test_the_learner_finds_a_memory_that_the_predictor_carries(probe, tmp_path):
     path = tmp_path / "finger.lgp"
-    probe.start("lgp_simulator", plant="soft_finger", excite=True)
-    probe.start("lgp_learner", model_path=path, **FINGER_SETTINGS)
+    probe.start("lgp_simulator", plant="soft_finger", excite=True, rate=50)
+    probe.start("lgp_learner", model_path=path, inputs=["p1"], **FINGER_SETTINGS)
     probe.start("lgp_predictor", model_path=path, position_timeout=5)
-    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 4000, "20 s of motion")
+    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 1000, "20 s of motion")
     reply = probe.call("lgp/retrain")
     assert reply.success and "units of play" in reply.message, reply.message
     assert "p1_lagged" in load(path).state_names
@@ -30,14 +30,17 @@ def test_the_learner_finds_a_memory_that_the_predictor_carries(probe, tmp_path):
 
 def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     finger_model().save(tmp_path / "finger.lgp")
-    probe.start("lgp_simulator", plant="soft_finger")
+    probe.start("lgp_simulator", plant="soft_finger", rate=50)
     limits = {"input_min": [0.0], "input_max": [100.0], "max_state_age": 1.0, "samples": 128}
+    limits |= {"positions": ["bend"], "inputs": ["p1"], "safe_command": 0.0}
     probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
     states = probe.listen(JointState, "joint_states")
-    probe.wait(lambda: probe.call("lgp/enable", SetBool, data=True).success, "the planner to be enabled")
 
     def holds():
-        errors = np.array([state.position[0] for state in states[-400::10]]) - 0.7
-        return len(states) > 400 and abs(errors.mean()) < 0.002 and np.abs(errors).max() < 0.02
+        # Again and again, since a machine that stalls the simulator rightly stops the planner.
+        probe.call("lgp/enable", SetBool, data=True)
+        probe.pause(0.5)
+        errors = np.array([state.position[0] for state in states[-100::2]]) - 0.7
+        return len(states) > 100 and abs(errors.mean()) < 0.002 and np.abs(errors).max() < 0.02
 
-    probe.wait(holds, "the set-point to be held", 60)
+    probe.wait(holds, "the set-point to be held", 120)
