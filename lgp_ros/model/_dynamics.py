@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from lgp_ros._types import Floats
 from lgp_ros.model._sensitivity import Sensitivity
@@ -17,7 +17,6 @@ class Dynamics(abc.ABC):
     `paths` are `(B, T + 2, n_q)`, and `acting` `(B, T + 1, ...)` is what `memory` makes of their inputs.
     """
 
-    batch_width: ClassVar[int] = 32  # a batch at least this large takes the code of all larger ones
     memory: Memory = NO_MEMORY
 
     @abc.abstractmethod
