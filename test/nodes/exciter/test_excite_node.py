@@ -123,13 +123,15 @@ def test_a_position_commanded_robot_starts_and_stops_where_it_is(probe):
 
     probe.wait(is_placed, "the robot to get to its place")
     probe.pause(0.2)
-    commands = probe.listen(Float64MultiArray, "commands")
+    commands, placed = probe.listen(Float64MultiArray, "commands"), len(states)
     probe.wait(lambda: probe.call("lgp/excite", SetBool, data=True).success, "the exciter to be enabled")
     probe.wait(lambda: probe.status("lgp_excite").get("enough data") == "True", "enough data", 120)
+    probe.pause(0.5)
     assert probe.status("lgp_excite")["enabled"] == "False" and probe.status("lgp_excite")["level"] != "ERROR"
-    sent, positions = [m.data[0] for m in commands], np.array([state.position[0] for state in states])
-    assert sent[0] == pytest.approx(0.376, abs=0.03) and sent[-1] == pytest.approx(positions[-1], abs=0.1)
-    assert np.ptp(positions[-300:]) > 0.3 and np.abs(positions).max() < 1
+    probe.wait(lambda: abs(commands[-1].data[0] - states[-1].position[0]) < 0.05, "it to stay in place", 30)
+    positions = np.array([state.position[0] for state in states[placed:]])
+    assert commands[0].data[0] == pytest.approx(0.376, abs=0.03)
+    assert np.ptp(positions) > 0.5 and np.abs(positions).max() < 1
 
 
 def test_a_breach_of_a_limit_stops_it(probe):
