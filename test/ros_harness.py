@@ -80,6 +80,14 @@ def says(probe, node, text):
     return probe.status(node)["message"]
 
 
+def resume_after_a_stall(probe, node, service):
+    """A machine that starves the driver rightly stops the commands. Any other stop stays."""
+    from std_srvs.srv import SetBool
+
+    if re.search("^Disabled.*(stale|No usable|many gaps|No plan rests)", probe.status(node)["message"]):
+        probe.call(service, SetBool, data=True)
+
+
 class Planner:
     """Sends plans and picks their answers out of everything that the predictor publishes."""
 

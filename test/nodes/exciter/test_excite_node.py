@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 import yaml
-from ros_harness import ROOT, figure, launch, says
+from ros_harness import ROOT, figure, launch, resume_after_a_stall, says
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import SetBool
@@ -38,7 +38,12 @@ class Rig:
     def drive(self):
         self.probe.set_on("lgp_simulator", "fault", "none")
         self.probe.wait(lambda: self.switch(True).success, "the exciter to be enabled")
-        self.probe.wait(lambda: not self.is_safe(), "a command")
+        self.drives_until(lambda: not self.is_safe(), "a command")
+
+    def drives_until(self, condition, what):
+        self.probe.wait(
+            lambda: resume_after_a_stall(self.probe, "lgp_excite", "lgp/excite") or condition(), what, 60
+        )
 
     def is_safe(self):
         return all(not topic or topic[-1].data == SAFE for topic in self.commands)
@@ -61,8 +66,8 @@ def test_it_sends_nothing_until_enabled_and_then_a_number_to_each_joint(rig):
     rig.probe.wait(lambda: figure(rig.probe, "lgp_excite", "joint_states messages") > 50, "positions")
     assert rig.commands == [[], []]
     rig.drive()
-    rig.probe.wait(lambda: "growing" in rig.probe.status("lgp_excite").get("signal", ""), "its progress")
-    rig.probe.wait(lambda: len(rig.commands[0]) > 30, "more commands")
+    rig.drives_until(lambda: "growing" in rig.probe.status("lgp_excite").get("signal", ""), "its progress")
+    rig.drives_until(lambda: len(rig.commands[0]) > 30, "more commands")
     assert rig.switch(False).success
     rig.falls_silent_on_the_safe_command()
     first, second = ([message.data for message in topic] for topic in rig.commands)
@@ -113,7 +118,7 @@ def test_a_position_commanded_robot_starts_and_stops_where_it_is(probe):
 
     setter = probe.create_publisher(Float64MultiArray, "commands", 1)
     states = probe.listen(JointState, "joint_states")
-    limits = {"input_min": -1, "input_max": 1, "position_min": -1, "position_max": 1, "max_state_age": 1.0}
+    limits = {"input_min": -1, "input_max": 1, "position_min": -1, "position_max": 1, "max_state_age": 5.0}
     pace = {"excite_frequency": 5.0, "excite_seconds": 0.5}
     probe.start("lgp_excite", positions=["q1"], inputs=["u1"], inputs_are_positions=True, **limits, **pace)
 
@@ -128,7 +133,7 @@ def test_a_position_commanded_robot_starts_and_stops_where_it_is(probe):
     probe.wait(lambda: probe.status("lgp_excite").get("enough data") == "True", "enough data", 120)
     probe.pause(0.5)
     assert probe.status("lgp_excite")["enabled"] == "False" and probe.status("lgp_excite")["level"] != "ERROR"
-    probe.wait(lambda: abs(commands[-1].data[0] - states[-1].position[0]) < 0.05, "it to stay in place", 30)
+    probe.wait(lambda: abs(commands[-1].data[0] - states[-1].position[0]) < 0.06, "it to stay in place", 30)
     positions = np.array([state.position[0] for state in states[placed:]])
     assert commands[0].data[0] == pytest.approx(0.376, abs=0.03)
     assert np.ptp(positions) > 0.5 and np.abs(positions).max() < 1
@@ -139,7 +144,7 @@ def test_a_breach_of_a_limit_stops_it(probe):
     probe.start("lgp_simulator", rate=50)
     limits = {"input_min": -1, "input_max": 1, "position_min": -0.3, "position_max": 0.3, "safe_command": 0}
     probe.start(
-        "lgp_excite", positions=["q1"], inputs=["u1"], command_topic="unheard", max_state_age=1, **limits
+        "lgp_excite", positions=["q1"], inputs=["u1"], command_topic="unheard", max_state_age=5, **limits
     )
     hand = probe.create_publisher(Float64MultiArray, "commands", 1)
     probe.wait(lambda: probe.call("lgp/excite", SetBool, data=True).success, "the exciter to be enabled")

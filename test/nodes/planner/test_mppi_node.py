@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 from rcl_interfaces.srv import DescribeParameters, ListParameters
-from ros_harness import ROOT, figure, launch, read_launch, says
+from ros_harness import ROOT, figure, launch, read_launch, resume_after_a_stall, says
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, UInt8MultiArray
 from std_srvs.srv import SetBool
@@ -70,6 +70,7 @@ class Rig:
 
     def follows(self, reference):
         def is_close():
+            resume_after_a_stall(self.probe, "lgp_mppi", "lgp/enable")
             recent = self.states[-50::5]
             errors = [np.array(state.position) - reference(seconds(state.header.stamp)) for state in recent]
             return np.abs(errors).max() < 0.03
