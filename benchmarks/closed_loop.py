@@ -169,8 +169,6 @@ def main():
     logs = Path(tempfile.mkdtemp(prefix="lgp_closed_loop_"))
     print(f"logs in {logs}", flush=True)
     os.environ["ROS_LOG_DIR"] = str(logs / "ros")
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(logs / "jax"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
     with ProcessPoolExecutor(options.at_once, multiprocessing.get_context("spawn")) as pool:
         runs = [pool.submit(run_swing_up, seed, options.excitation, logs) for seed in range(options.seeds)]
         print(f"swung up and held for {HOLD:g} s: {sum(run.result() for run in runs)} of {len(runs)} seeds")

@@ -298,8 +298,6 @@ def main():
     logs.mkdir(exist_ok=True)
     print(f"logs in {logs}", flush=True)
     os.environ["ROS_LOG_DIR"] = str(logs / "ros")
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(logs / "jax"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
     parts[options.part](options, logs)
 
 

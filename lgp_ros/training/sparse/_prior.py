@@ -74,7 +74,9 @@ def make_prior(
     n_q, straight, length = layout.n_q, layout.straight, float(basis.lengths.mean())
     linear = _fit_linear(triplets, delay, basis.radians)
     if static:
-        linear = _from_statics(triplets, delay, linear)
+        statics = _from_statics(triplets, delay, linear)
+        # A robot that swings fast, or over the top, lies against its input as often as with it.
+        linear = statics if forces is None or np.sum(forces * statics.drive) > 0 else linear
     strength = max(linear.acceleration, float(np.trace(linear.stiffness)) / n_q)
     # Motion cannot tell a heavy robot under large forces from a light one under small forces. Known
     # forces decide it; otherwise the mass is set so that typical forces are near one.

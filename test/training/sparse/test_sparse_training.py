@@ -117,3 +117,12 @@ def test_forces_of_the_wrong_sign_are_refused():
     recording = record(PLANT, 10)
     with pytest.raises(LgpError, match="sign"):
         train([changed(recording, inputs=-recording.segments[0].inputs)], Settings(inputs_are_forces=True))
+
+
+def test_a_pendulum_that_goes_over_the_top_trains_with_known_forces():
+    recording = record(Pendulum(), 26, rate=200, amplitude=2.5, noise=1e-3)
+    settings = Settings(
+        periodic=("q1",), inputs_are_forces=("q1",), memory="none", length_scale=4, regularization=1
+    )
+    held_out = train([recording], settings).info["held_out"]
+    assert held_out["error"] < 0.3 * held_out["baseline_error"]
