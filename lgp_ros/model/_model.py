@@ -2,9 +2,10 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,18 @@ from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.model.sparse._inverse import inputs_for
+
+_T = TypeVar("_T")
+
+
+def _once(derive: Callable[["Model"], _T]) -> _T:
+    """A cached property that stays out of `vars(model)`, so that this holds the fields and nothing else."""
+    known: WeakKeyDictionary[Model, _T] = WeakKeyDictionary()
+
+    def get(model: "Model") -> _T:
+        return known.get(model) or known.setdefault(model, derive(model))
+
+    return property(get)  # type: ignore[return-value]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -231,19 +244,19 @@ class Model:
         """Write the model file atomically."""
         write_atomically(path, self.to_bytes())
 
-    @cached_property
+    @_once
     def _timing(self) -> Timing:
         return Timing(self.frame, self.dt, self.delay, self.lookback)
 
-    @cached_property
+    @_once
     def _states(self) -> StateSpace:
         return StateSpace(self.dynamics, self._timing)
 
-    @cached_property
+    @_once
     def _noise(self) -> Noise:
         return self.noise or Noise.uncalibrated(len(self.position_names))
 
-    @cached_property
+    @_once
     def _seen(self) -> Seen:
         if "data" not in self.info:
             raise LgpError("This model has no account of its training data. Use one made by `train`.")
