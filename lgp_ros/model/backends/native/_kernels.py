@@ -26,6 +26,7 @@ from lgp_ros.model.equations._fields import feature_shape
 
 _SHARE = 2000  # steps times coordinates that are worth waking a thread for
 _LANES = 8  # the most that a vector holds
+_ADDRESS = ctypes.c_char * 0
 _SIMULATE = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)
 _PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, c_long, c_long, *[c_void_p] * 5)
 TRACING = threading.Lock()  # CasADi's symbols are not safe in two threads
@@ -60,7 +61,8 @@ class NativeRollouts(_Kernel):
         inputs = _floats(inputs, (batch, steps + 1, self._layout.n_u))
         paths = np.empty((batch, steps + 2, n_q))
         paths[:, :2] = start
-        rest = steps, hidden.ctypes.data, inputs.ctypes.data, paths.ctypes.data
+        # For one rollout, asking NumPy for the three addresses would take a tenth of the time.
+        rest = steps, hidden.tobytes(), inputs.tobytes(), _ADDRESS.from_buffer(paths)
         width = (_SHARE // (steps * n_q + 1) // _LANES + 1) * _LANES
         if batch <= width:
             self._simulate(h, 0, batch, *rest)
@@ -96,7 +98,7 @@ class NativeSlopes(_Kernel):
 def _floats(array: Floats, shape: tuple[int, ...] | None = None) -> Floats:
     if shape not in (None, array.shape):  # C would read past its end
         raise ValueError(f"An array has the shape {array.shape}, where the model needs {shape}.")
-    return np.ascontiguousarray(array, dtype=float)
+    return np.ascontiguousarray(array, float)
 
 
 def _library(equations: Equations, kind: str) -> ctypes.CDLL:
