@@ -62,7 +62,7 @@ class NativeRollouts(_Kernel):
         paths = np.empty((batch, steps + 2, n_q))
         paths[:, :2] = start
         # For one rollout, asking NumPy for the three addresses would take a tenth of the time.
-        rest = steps, hidden.tobytes(), inputs.tobytes(), _ADDRESS.from_buffer(paths)
+        rest = steps, hidden.tobytes(), inputs.tobytes(), _ADDRESS.from_buffer(paths.data)
         width = (_SHARE // (steps * n_q + 1) // _LANES + 1) * _LANES
         if batch <= width:
             self._simulate(h, 0, batch, *rest)
