@@ -42,7 +42,7 @@ def _is_model(path: Path) -> bool:
 
 
 def _describe_model(path: str) -> tuple[dict[str, Any], str]:
-    # Imported here, so that inspecting a recording does not wait for JAX.
+    # Imported here, so that inspecting a recording does not wait for SciPy.
     from lgp_ros.model import load
     from lgp_ros.training import summary
     from lgp_ros.training.sparse import chosen_settings

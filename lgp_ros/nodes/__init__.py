@@ -30,7 +30,7 @@ __all__ = ["ModelClient"]
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, because it loads JAX and the simulator does without.
+    # Imported on first use, because it loads the model and the simulator does without.
     if name == "ModelClient":
         return importlib.import_module(f"{__name__}.common._model_client").ModelClient
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

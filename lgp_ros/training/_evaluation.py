@@ -13,7 +13,7 @@ from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Recording
 from lgp_ros.training._linear import predict_linear
 from lgp_ros.training._motion import filtered_motion
-from lgp_ros.training._pooling import ordered_segments
+from lgp_ros.training._pooling import all_segments, ordered_segments
 from lgp_ros.training._trials import Trials, make_trials
 
 _FIRST_START, _SPACING = 0.5, 2.0
@@ -120,9 +120,7 @@ def input_errors(model: Model, recordings: Sequence[Recording]) -> dict[str, flo
     frame = model.frame
     if model.method != "sparse" or not 0 < len(frame.input_names) <= len(frame.position_names):
         return {}
-    segments = [
-        part for one in recordings for part in ordered_segments(one, frame.position_names, frame.input_names)
-    ]
+    segments = all_segments(recordings, frame.position_names, frame.input_names)
     *motion, inputs = filtered_motion(
         segments, max(model.dt, model.info["held_out"]["split_step"]), model.delay
     )

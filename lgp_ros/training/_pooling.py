@@ -18,12 +18,8 @@ def pooled_segments(recordings: Sequence[Recording]) -> list[Segment]:
             f"{first.name} has {n_q} positions and {n_u} inputs, past the limits of {MAX_POSITIONS} and "
             f"{MAX_INPUTS}. Name fewer with positions and inputs."
         )
-    segments = [
-        segment
-        for recording in recordings
-        for segment in ordered_segments(recording, first.position_names, first.input_names)
-        if len(segment.time) > 2
-    ]
+    ordered = all_segments(recordings, first.position_names, first.input_names)
+    segments = [segment for segment in ordered if len(segment.time) > 2]
     if sum(len(segment.time) for segment in segments) < 30:
         faults = "; ".join(f"{cause}: {count}" for item in recordings for cause, count in item.faults.items())
         raise LgpError(
@@ -32,6 +28,12 @@ def pooled_segments(recordings: Sequence[Recording]) -> list[Segment]:
             + ". Record longer; a minute of lively motion is a good start."
         )
     return segments
+
+
+def all_segments(
+    recordings: Sequence[Recording], positions: Sequence[str], inputs: Sequence[str]
+) -> list[Segment]:
+    return [segment for recording in recordings for segment in ordered_segments(recording, positions, inputs)]
 
 
 def ordered_segments(recording: Recording, positions: Sequence[str], inputs: Sequence[str]) -> list[Segment]:

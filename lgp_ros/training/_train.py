@@ -15,7 +15,7 @@ from lgp_ros.training import sparse
 from lgp_ros.training._account import describe_data, describe_held_out, joined_extents
 from lgp_ros.training._calibration import calibrate
 from lgp_ros.training._linear import fit_linear, guess_delay
-from lgp_ros.training._pooling import ordered_segments, pooled_segments
+from lgp_ros.training._pooling import all_segments, pooled_segments
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
@@ -75,11 +75,7 @@ def update(model: Model, recordings: Sequence[Recording], *, progress: Progress 
     if model.method != "sparse":
         raise LgpError(f"Only a sparse model can be updated, and this one is {model.method}. Train it anew.")
     frame, progress, chosen = model.frame, progress or (lambda message: None), model.info["chosen"]
-    segments = [
-        segment
-        for recording in recordings
-        for segment in ordered_segments(recording, frame.position_names, frame.input_names)
-    ]
+    segments = all_segments(recordings, frame.position_names, frame.input_names)
     split = split_segments(segments, model.dt, frame.position_scale, chosen.get("held_out_horizon", np.inf))
     problem = Problem(frame, split, model.dt, model.delay, model.dt)
     if not (fit := sparse.update(problem, model, progress)):

@@ -11,7 +11,7 @@ from lgp_ros.model.equations._fields import local_values
 from lgp_ros.model.equations._layout import Layout
 from lgp_ros.model.equations._mechanics import Mechanics
 from lgp_ros.model.equations._memory import NO_MEMORY, Memory
-from lgp_ros.model.equations._newton import Iterate
+from lgp_ros.model.equations._newton import Iterate, improve
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,12 @@ class Equations:
         slip = apply(self.folded["slip_axes"][:, :, None], velocity)
         sign = slip / self.xp.sqrt(slip**2 + self.xp.exp(2 * self.folded["log_slip_speed"])[:, None])
         return Iterate(velocity, sign, 0 * velocity, 0 * velocity + np.inf)
+
+    def iterate(self, state: Iterate, q: Any, p: Any, drive: Drive, h: Any) -> Iterate:
+        """The next iterate of the step from the position `q` and the momentum `p`."""
+        return improve(
+            self.xp, self.mechanics(q + h / 2 * state.velocity, state.velocity), state, p, drive, h
+        )
 
     def readings(self, q: Any, v: Any, acting: Any) -> Any:
         """Momentum, push, force and Lagrangian, end to end. Every slope that is needed is a sum of theirs."""

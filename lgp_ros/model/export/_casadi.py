@@ -8,7 +8,6 @@ import numpy as np
 from lgp_ros.model._model import Model
 from lgp_ros.model.backends.native import TRACING
 from lgp_ros.model.backends.native._symbols import column
-from lgp_ros.model.equations._newton import improve
 from lgp_ros.model.export._step import Step
 
 # Plain expressions cannot test for convergence. This many are enough where a joint sticks or breaks loose.
@@ -22,7 +21,6 @@ def casadi_step(model: Model) -> Any:
         p, drive = equations.momenta(q - h * velocity, q, acted, h)[1], equations.drive(acting)
         state = equations.first_iterate(velocity)
         for _ in range(_ITERATIONS):
-            at = equations.mechanics(q + h / 2 * state.velocity, state.velocity)
-            state = improve(equations.xp, at, state, p, drive, h)
+            state = equations.iterate(state, q, p, drive, h)
         x_next = casadi.cse(column(step.next_state(state.velocity[:, 0])))
         return casadi.Function("step", [column(step.x), column(step.u)], [x_next], ["x", "u"], ["x_next"])

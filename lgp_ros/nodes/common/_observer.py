@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from rclpy.node import Node
@@ -126,9 +127,13 @@ class Observer:
         return float(np.sqrt(np.mean((predicted.positions - segment.positions_at(predicted.time))[1:] ** 2)))
 
 
+def places(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    return [names.index(name) for name in wanted]
+
+
 def in_order_of(model: Model, segment: Segment, source: Source) -> Segment:
-    positions = segment.positions[:, [source.positions.index(name) for name in model.position_names]]
-    inputs = segment.inputs[:, [source.inputs.index(name) for name in model.input_names]]
+    positions = segment.positions[:, places(source.positions, model.position_names)]
+    inputs = segment.inputs[:, places(source.inputs, model.input_names)]
     return Segment(segment.time, positions, segment.input_time, inputs)
 
 

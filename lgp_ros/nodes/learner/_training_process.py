@@ -1,4 +1,4 @@
-"""Training in a process of its own, which stays alive so that JAX need not compile again."""
+"""Training in a process of its own, which stays alive so that it need not load or compile again."""
 
 import os
 import socket

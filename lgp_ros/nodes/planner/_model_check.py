@@ -1,7 +1,6 @@
 """What a new model must pass before the planner uses it. This runs beside the node's callbacks."""
 
 import time
-from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -9,7 +8,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros.model import Model
 from lgp_ros.model._past import PAST
 from lgp_ros.nodes.common._guarded_node import GuardedNode
-from lgp_ros.nodes.common._observer import in_order_of
+from lgp_ros.nodes.common._observer import in_order_of, places
 from lgp_ros.planning.guards._watchdog import AUDITED, Record, Watchdog, check_successor
 from lgp_ros.recordings import Segment
 from lgp_ros.recordings._source import input_topics
@@ -55,7 +54,3 @@ def _record(node: GuardedNode, watchdog: Watchdog, segment: Segment) -> Record |
     return Record.of(
         audit, places(model.position_names, source.positions), places(model.input_names, source.inputs)
     )
-
-
-def places(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    return [names.index(name) for name in wanted]

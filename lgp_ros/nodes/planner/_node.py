@@ -16,11 +16,11 @@ from lgp_ros.nodes.common._guarded_node import GuardedNode
 from lgp_ros.nodes.common._model_client import ModelClient
 from lgp_ros.nodes.common._model_path import declare_model_path
 from lgp_ros.nodes.common._node import run
-from lgp_ros.nodes.common._observer import judge_novelty
+from lgp_ros.nodes.common._observer import judge_novelty, places
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED
 from lgp_ros.nodes.planner._goal import Aiming, Goal
-from lgp_ros.nodes.planner._model_check import check_on_recent_past, check_topics, places
+from lgp_ros.nodes.planner._model_check import check_on_recent_past, check_topics
 from lgp_ros.nodes.planner._model_watch import ModelWatch
 from lgp_ros.nodes.planner._planning_thread import PlanningThread, Reordered
 from lgp_ros.nodes.planner._settings import Planning
@@ -162,7 +162,7 @@ class Controller(GuardedNode):
     def _adopt(self, model: Model) -> None:
         self.observer.follow(model)
         if self._planning is None:
-            # Otherwise each full garbage collection walks through all of JAX, and stalls several cycles.
+            # Otherwise each full garbage collection walks through every library, and stalls several cycles.
             gc.freeze()
         assert self._prepared is not None
         self._planning = self._prepared

@@ -11,6 +11,7 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
+from lgp_ros.nodes.common._observer import places
 from lgp_ros.planning import Mppi, Plan, Reference, Start
 from lgp_ros.planning._mppi import Simulates
 
@@ -22,8 +23,8 @@ class Reordered:
         self.dt, self.periodic = model.dt, model.periodic
         self.position_names, self.input_names = positions, inputs
         self._model = model
-        self._q = [model.position_names.index(name) for name in positions]
-        self._u = [model.input_names.index(name) for name in inputs]
+        self._q = places(model.position_names, positions)
+        self._u = places(model.input_names, inputs)
 
     def start(self, own: Start, time: float) -> Start:
         start = Start(time, own.q_previous[self._q], own.q_now[self._q], own.past_inputs[:, self._u])

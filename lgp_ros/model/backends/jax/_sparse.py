@@ -16,7 +16,6 @@ from lgp_ros.model.backends.jax._simulate import simulate
 from lgp_ros.model.backends.jax._traceable import Traceable
 from lgp_ros.model.equations import MAX_ITERATIONS, NO_MEMORY, TOLERANCE, Equations, Layout, Memory
 from lgp_ros.model.equations._fields import by_weights, linear_parts
-from lgp_ros.model.equations._newton import Iterate, improve
 
 
 @jax.tree_util.register_pytree_node_class
@@ -68,15 +67,10 @@ class TracedEquations(Traceable):
     def solve(self, q: Array, p: Array, guess: Array, u: Array, h: Array) -> tuple[Array, Array, Array]:
         equations, drive = self.equations, self.equations.drive(u)
 
-        def iterate(state: Iterate) -> Iterate:
-            return improve(
-                jnp, equations.mechanics(q + h / 2 * state.velocity, state.velocity), state, p, drive, h
-            )
-
         # NaN compares as false, so a rollout that has already failed does not hold up its batch.
         state, _ = jax.lax.while_loop(
             lambda loop: (jnp.abs(loop[0].change) > TOLERANCE / h).any() & (loop[1] < MAX_ITERATIONS),
-            lambda loop: (iterate(loop[0]), loop[1] + 1),
+            lambda loop: (equations.iterate(loop[0], q, p, drive, h), loop[1] + 1),
             (equations.first_iterate((guess - q) / h), jnp.int32(0)),
         )
         converged = (jnp.abs(state.change) <= TOLERANCE / h).all(axis=0)
