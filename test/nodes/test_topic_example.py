@@ -24,6 +24,7 @@ def test_plans_and_rollouts_are_enough_to_hold_a_goal(probe, pendulum_model, tmp
     with subprocess.Popen([sys.executable, ROOT / "examples" / "topic_planner.py", *namespace]) as example:
         try:
             probe.wait(has_held_for_a_second, "the goal to be held")
+            probe.wait(lambda: commands, "the example's commands to be heard here")
             example.send_signal(signal.SIGINT)
             assert example.wait(30) == 0
         finally:

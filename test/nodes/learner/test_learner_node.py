@@ -89,6 +89,7 @@ def test_training_stays_in_one_process_of_low_priority_while_buffering_goes_on(s
 
 
 def test_a_killed_training_process_is_reported_and_replaced(shared_probe, learner):
+    shared_probe.wait(lambda: shared_probe.status("lgp_learner")["training"] == "idle", "an idle trainer")
     trainer = learner.trainer()
     trainer.suspend()
     call = shared_probe.request("lgp/retrain")
