@@ -1,12 +1,13 @@
 """Setting aside part of the data, on which every choice is judged."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros.model import Timing
 from lgp_ros.recordings import Segment
 from lgp_ros.training._trials import Trials, make_trials
@@ -26,9 +27,15 @@ class Split:
     starts: tuple[tuple[Segment, float], ...]  # of the held-out rollouts, which see all that came before
     per_block: int  # how many successive starts share a block
     horizon: float
+    _made: dict[tuple[float, float], Trials] = field(default_factory=dict, init=False, repr=False)
 
     def trials(self, timing: Timing) -> Trials:
-        return make_trials(timing, self.starts, self.horizon)
+        # Every fit has a delay of its own, on which little of them depends.
+        if (key := (timing.dt, timing.lookback)) not in self._made:
+            self._made[key] = make_trials(replace(timing, delay=MAX_DELAY), self.starts, self.horizon)
+        trials = self._made[key]
+        sent = trials.past_inputs[:, -len(timing.taps) :]
+        return trials._replace(past_inputs=sent, felt=timing.felt(np.hstack([sent, trials.inputs])))
 
     def seen_trials(self, timing: Timing) -> Trials:
         """Such rollouts on the fitting data."""

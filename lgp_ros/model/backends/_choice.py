@@ -23,7 +23,7 @@ class Backend:
 
     @property
     def rollouts(self) -> Any:
-        """Has `simulate`."""
+        """Has `simulate` and `follow`."""
         return self._made.get(NativeRollouts) or self._make(NativeRollouts)
 
     @property

@@ -19,6 +19,7 @@ from lgp_ros.model.equations._fields import fold, weight_features
 from lgp_ros.model.equations._memory import ELEMENTS
 
 _ROWS_AT_ONCE = 2048
+_ALL, _NONE = slice(None), slice(0)  # of the weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,20 +99,20 @@ class SparseDynamics(Dynamics):
         (momentum, _, _, lagrangian), n_q = self._picks, self.layout.n_q
         q, v = (np.vstack([part, np.zeros(n_q)]) for part in (q, v))
         seeds, acting = v @ momentum - lagrangian, self.memory.at_rest(q, np.zeros((len(q), self.layout.n_u)))
-        readings, by_point, _ = self._pull_back(q, v, acting, seeds[:, None])
+        readings, by_point, _ = self._pull_back(q, v, acting, seeds[:, None], _NONE)
         energy, slopes = (seeds * readings).sum(axis=1), by_point[:-1, 0]
         return energy[:-1] - energy[-1], slopes[:, :n_q], slopes[:, n_q : 2 * n_q] + readings[:-1, :n_q]
 
     def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
-        return self.slopes(paths, acting, h)[0]
+        return self.slopes(paths, acting, h, _NONE)[0]
 
-    def slopes(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:
-        """How each step responds, and the derivatives `(B, T, n_q, P)` of its residual by the weights."""
+    def slopes(self, paths: Floats, acting: Floats, h: float, wanted: Any = _ALL) -> tuple[Sensitivity, Floats]:
+        """How each step responds, and the slopes `(B, T, n_q, P)` of its residual by the `wanted` weights."""
         (start, end, u), (momentum, push, _, _), n_q = intervals(paths, acting), self._picks, self.layout.n_q
         seeds = np.vstack([momentum - h / 2 * push, momentum + h / 2 * push])  # the momenta at both ends
         by_point, by_weight = (
-            part.reshape(*acting.shape[:2], 2, n_q, -1)
-            for part in self._pull_back((start + end) / 2, (end - start) / h, u, seeds)[1:]
+            part.reshape(*acting.shape[:2], 2, n_q, part.shape[-1])
+            for part in self._pull_back((start + end) / 2, (end - start) / h, u, seeds, wanted)[1:]
         )
         by_q, by_v, by_u = by_point[..., :n_q] / 2, by_point[..., n_q : 2 * n_q] / h, by_point[..., 2 * n_q :]
         steps = solve_slopes(np.concatenate([by_q - by_v, by_q + by_v, by_u], axis=-1))
@@ -127,12 +128,12 @@ class SparseDynamics(Dynamics):
         return np.split(np.eye(3 * self.layout.n_q + 1), self.layout.n_q * np.arange(1, 4))
 
     def _pull_back(
-        self, q: Floats, v: Floats, acting: Floats, seeds: Floats
+        self, q: Floats, v: Floats, acting: Floats, seeds: Floats, wanted: Any = _ALL
     ) -> tuple[Floats, Floats, Floats]:
         """The readings, and the slopes of their sums by `seeds`: by the point, and by the weights."""
         points, seeds = np.hstack([q, v, acting]), np.broadcast_to(seeds, (len(q), *seeds.shape[-2:]))
         features = weight_features(self.layout, self.basis, q)
-        readings, slopes = self.backend.slopes.pull_back(points, features, seeds)
+        readings, slopes = self.backend.slopes.pull_back(points, features, seeds, wanted)
         return readings, slopes[..., : points.shape[1]], slopes[..., points.shape[1] :]
 
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:

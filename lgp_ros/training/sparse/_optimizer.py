@@ -169,9 +169,9 @@ def _normal_equations(point: _Point, windows: Windows, count: float, floor: floa
     def share(first: int) -> tuple[Floats, Floats]:
         rows = usable[first : first + group]
         paths = point.paths[rows]
-        slopes, residual_slopes = point.dynamics.slopes(paths, acting[rows], windows.dt)
+        slopes, residual_slopes = point.dynamics.slopes(paths, acting[rows], windows.dt, free_weights)
         kicks = through_memory(slopes.inputs, rows)
-        kicks[..., : len(free_weights)] += slopes.residual @ residual_slopes[..., free_weights]
+        kicks[..., : len(free_weights)] += slopes.residual @ residual_slopes
         kicks *= weights[rows, None, None, None]
         with np.errstate(over="ignore", invalid="ignore"):
             jacobian = respond(with_creep(slopes, creep, prior.layout.n_u, windows.dt).positions, kicks)[

@@ -27,21 +27,34 @@ class Recollection:
         if (past := windows.past) is None:
             self.hidden = dynamics.memory.settled(np, windows.paths[:, 0], self.inputs[:, 0])
             return
-        from lgp_ros.model.backends.jax._filtering import follow_copies  # only hidden states need JAX
-
         nudges = _NUDGE * (prior.filters.places[0] == np.arange(_COPIES)[:, None] - 1)
-        self._copies = prior.filters.memory(unknowns[prior.layout.size : -1] + nudges)
-        felt, unexplained = self._felt(past.steps), np.zeros((len(past.steps), prior.layout.n_q))
-        states = follow_copies(self._copies, past.positions, felt, unexplained, past.fresh, windows.dt)
+        self._constants = unknowns[prior.layout.size : -1] + nudges
+        self._unexplained = np.zeros((len(past.steps), prior.layout.n_q))
         if "offset" in prior.filters.parts:
-            self._acted = self._copies.acting(np, states, felt)
-            unexplained[1:] = dynamics.unexplained(past.positions[None], self._acted[None, :, 0], windows.dt)[
-                0
-            ]
-            states = follow_copies(self._copies, past.positions, felt, unexplained, past.fresh, windows.dt)
-            states[:, _OFFSET, -prior.layout.n_q :] += _NUDGE
-        self._starts = states[past.starts]
-        self.hidden = self._starts[:, 0]
+            acted = self._through_past(1)[1][None, :, 0]
+            self._unexplained[1:] = dynamics.unexplained(past.positions[None], acted, windows.dt)[0]
+        self.hidden = self._through_past(1)[0][past.starts, 0]
+
+    def _through_past(self, count: int) -> tuple[Floats, Floats]:
+        """The states `(steps, count, size)` of the first `count` copies, and what acts."""
+        past, copies = self._windows.past, self._prior.filters.memory(self._constants[:count])
+        assert past
+        q, felt = past.positions[:-1], self._felt(past.steps, count)
+        states = copies.settled(np, np.repeat(q[:, None], count, axis=1), felt)
+        along = q, felt, self._unexplained
+        states = self._dynamics.backend.rollouts.follow(copies, states, past.fresh, along, self._windows.dt)
+        return states, copies.acting(np, states, felt)
+
+    def _through_windows(self, starts: Floats, paths: Floats) -> Floats:
+        """What acts `(W, T + 1, copies, ...)` in rollouts from the states `starts`."""
+        copies, steps = self._prior.filters.memory(self._constants), self._windows.steps
+        q, felt = paths[:, :-1].reshape(steps.size, -1), self._felt(steps.ravel())
+        if copies.offset is not None:  # in a rollout it fades
+            copies = copies._replace(offset=copies.offset[[2, 1, 2]])
+        states, firsts = np.repeat(starts, steps.shape[1], axis=0), np.arange(steps.size) % steps.shape[1] == 0
+        along = q, felt, np.zeros_like(q)
+        states = self._dynamics.backend.rollouts.follow(copies, states, firsts, along, self._windows.dt)
+        return copies.acting(np, states, felt).reshape(*steps.shape, _COPIES, -1)
 
     def linearize(self, paths: Floats, free: np.ndarray) -> tuple[Floats, Callable[[Floats, Any], Floats]]:
         """What acts along the predicted `paths`, and a function for the derivatives that go through it.
@@ -53,11 +66,12 @@ class Recollection:
             felt, memory = self._felt(windows.steps)[..., [0, _DELAY], :], self._dynamics.memory
             nudged = memory.at_rest(np.stack([paths[:, :-1]] * 2, axis=-2), felt)
         else:
-            felt = self._felt(windows.steps).swapaxes(1, 2)
-            states = self._copies.along(self._starts, paths[:, None], felt, windows.dt)
-            nudged = self._copies.acting(np, states.swapaxes(1, 2), felt.swapaxes(1, 2))
+            states, acted = self._through_past(_COPIES)
+            starts = states[windows.past.starts]
             if "offset" in self._prior.filters.parts:
-                offset_slopes = self._offset_slopes(free)
+                starts[:, _OFFSET, -n_q:] += _NUDGE
+                offset_slopes = self._offset_slopes(acted, free)
+            nudged = self._through_windows(starts, paths)
 
         def chain(by_acting: Floats, rows: Any) -> Floats:
             slopes, by_copy = self._chained(by_acting, nudged[rows], free)
@@ -70,10 +84,11 @@ class Recollection:
 
         return nudged[:, :, 0], chain
 
-    def _felt(self, steps: np.ndarray) -> Floats:
-        """The inputs `(..., copies, n_u)`."""
-        felt = np.repeat(self._windows.felt(steps, self._delay)[..., None, :], _COPIES, axis=-2)
-        felt[..., _DELAY, :] = self._windows.felt(steps, self._delay + _NUDGE)
+    def _felt(self, steps: np.ndarray, count: int = _COPIES) -> Floats:
+        """The inputs `(..., count, n_u)` of the first `count` copies."""
+        felt = np.repeat(self._windows.felt(steps, self._delay)[..., None, :], count, axis=-2)
+        if count > _DELAY:
+            felt[..., _DELAY, :] = self._windows.felt(steps, self._delay + _NUDGE)
         return felt
 
     def _chained(self, by_acting: Any, nudged: Floats, free: np.ndarray) -> tuple[Floats, Floats]:
@@ -89,17 +104,17 @@ class Recollection:
             slopes[..., -1:] += side @ steps[:, :, min(_DELAY, nudged.shape[2] - 1), :, None]
         return slopes, by_copy
 
-    def _offset_slopes(self, free: np.ndarray) -> Floats:
+    def _offset_slopes(self, acted: Floats, free: np.ndarray) -> Floats:
         """`(W, n_q, free)`: a better model leaves less unexplained in each window's past."""
         past, h, weights = self._windows.past, self._windows.dt, free[free < self._prior.layout.size]
         assert past
 
         def unexplained_slopes(first: int) -> Floats:
-            nudged = self._acted[None, first : first + _CHUNK + 1]
+            nudged = acted[None, first : first + _CHUNK + 1]
             path = past.positions[None, first : first + _CHUNK + 2]
-            steps, by_weights = self._dynamics.slopes(path, nudged[:, :, 0], h)
+            steps, by_weights = self._dynamics.slopes(path, nudged[:, :, 0], h, weights)
             slopes = self._chained(np.linalg.solve(steps.residual, steps.inputs), nudged, free)[0]
-            slopes[..., : len(weights)] += by_weights[..., weights]
+            slopes[..., : len(weights)] += by_weights
             return slopes[0] / -h
 
         rate = (h / (h + self._dynamics.memory.offset[0]))[:, None]

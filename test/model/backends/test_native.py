@@ -14,6 +14,7 @@ from random_sparse import random_model
 from lgp_ros._parts import PARTS
 from lgp_ros.model.backends.native import NativeRollouts, NativeSlopes, _compiler, _kernels
 from lgp_ros.model.backends.native._source import library_source, template
+from lgp_ros.model.equations import Memory
 from lgp_ros.model.equations._fields import weight_features
 
 FORMS = {
@@ -52,11 +53,26 @@ def test_positions_and_slopes_are_those_of_jax(form, seed):
     features = weight_features(dynamics.layout, dynamics.basis, start[:, 0])
     seeds = np.random.default_rng(seed).normal(size=(len(points), 1, 3 * dynamics.layout.n_q + 1))
     for ours, theirs in zip(
-        NativeSlopes(equations).pull_back(points, features, seeds),
-        jax.pull_back(points, features, seeds),
+        NativeSlopes(equations).pull_back(points, features, seeds, slice(1, None, 2)),
+        jax.pull_back(points, features, seeds, slice(1, None, 2)),
         strict=True,
     ):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
+
+
+def test_copies_of_a_memory_each_follow_a_path_as_they_would_alone():
+    dynamics, random = random_model(**FORMS["memory"]).dynamics, np.random.default_rng(0)
+    alone = [Memory(*(part * factor for part in dynamics.memory)) for factor in np.linspace(0.5, 1, 9)]
+    copies = Memory(*(np.stack(parts, axis=-2) for parts in zip(*alone, strict=True)))
+    q, u, force = (random.normal(size=(600, *shape)) for shape in ((2,), (9, 3), (2,)))
+    states, given = random.normal(size=(600, 9, copies.size)), np.arange(600) % 250 == 0
+    expected = states.copy()
+    for step in np.flatnonzero(~given):
+        for copy, memory in enumerate(alone):
+            before = expected[step - 1, copy]
+            expected[step, copy] = memory.advance(np, before, q[step], u[step, copy], 0.02, force[step])
+    for backend in (NativeRollouts(dynamics.equations), dynamics.traceable()):
+        np.testing.assert_allclose(backend.follow(copies, states, given, (q, u, force), 0.02), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("form", ["memory", "chain"])

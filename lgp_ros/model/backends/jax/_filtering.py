@@ -17,28 +17,28 @@ from lgp_ros.model.equations import Memory
 _CHUNK = 512  # steps in one call
 
 
-def follow_copies(
-    memory: Memory, path: Floats, felt: Floats, unexplained: Floats, fresh: Any, h: float
+def follow(
+    copies: Memory, states: Floats, given: np.ndarray, along: tuple[Floats, Floats, Floats], h: float
 ) -> Floats:
-    """The hidden states `(steps, copies, size)` along a measured path. Python's own loop is too slow here."""
-    count = len(felt)
-    rows = [pad_rows(part[:count], -(-count // _CHUNK) * _CHUNK) for part in (path, felt, unexplained, fresh)]
-    hidden, states = np.zeros((felt.shape[1], memory.size)), []
+    """As `NativeRollouts.follow`. Python's own loop is too slow here."""
+    count = len(states)
+    rows = [pad_rows(part, -(-count // _CHUNK) * _CHUNK) for part in (*along, given, states)]
+    hidden, chunks = states[0], []
     with float64():
         for first in range(0, count, _CHUNK):
-            hidden, chunk = _scanner()(memory, hidden, h, [part[first : first + _CHUNK] for part in rows])
-            states.append(chunk)
-    return np.concatenate(states)[:count]
+            hidden, chunk = _scanner()(copies, hidden, h, [part[first : first + _CHUNK] for part in rows])
+            chunks.append(chunk)
+    return np.concatenate(chunks)[:count]
 
 
 @functools.cache
 def _scanner() -> Callable[..., Any]:
     def scan(memory: Memory, hidden: Any, h: Any, rows: list[Any]) -> Any:
         def step(hidden: Any, row: list[Any]) -> tuple[Any, Any]:
-            q, u, unexplained, fresh = row
+            q, u, unexplained, given, state = row
             q = jnp.broadcast_to(q, (len(u), len(q)))
             following = memory.advance(jnp, hidden, q, u, h, unexplained)
-            return (jnp.where(fresh > 0, memory.settled(jnp, q, u), following),) * 2
+            return (jnp.where(given > 0, state, following),) * 2
 
         return jax.lax.scan(step, hidden, rows)
 

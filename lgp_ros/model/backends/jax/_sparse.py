@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from lgp_ros._types import Floats
+from lgp_ros.model.backends.jax._filtering import follow
 from lgp_ros.model.backends.jax._pointwise import map_points
 from lgp_ros.model.backends.jax._precision import float64
 from lgp_ros.model.backends.jax._simulate import simulate
@@ -47,9 +48,13 @@ class TracedEquations(Traceable):
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
         return simulate(self, start, hidden, inputs, h)
 
-    def pull_back(self, points: Floats, features: Floats, seeds: Floats) -> tuple[Floats, Floats]:
+    follow = staticmethod(follow)
+
+    def pull_back(self, points: Floats, features: Floats, seeds: Floats, wanted: Any) -> tuple[Floats, Floats]:
         """As `NativeSlopes.pull_back`."""
-        return map_points(_pull_back, self, points, features, seeds)
+        readings, slopes = map_points(_pull_back, self, points, features, seeds)
+        by_point, by_weight = np.split(slopes, [points.shape[1]], axis=-1)
+        return readings, np.concatenate([by_point, by_weight[..., wanted]], axis=-1)
 
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
         start, end = self.equations.momenta(q_start[:, None], q_end[:, None], u[:, None], h)

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from lgp_ros.model.backends.native._symbols import SYMBOLIC, column, symbols
-from lgp_ros.model.equations import Equations
+from lgp_ros.model.equations import Equations, Memory
 from lgp_ros.model.equations._drive import Drive
 from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
 from lgp_ros.model.equations._newton import Iterate, improve
@@ -25,8 +25,13 @@ def memory_functions(equations: Equations) -> dict[str, Function]:
         symbols(equations.layout.n_u),
         symbols(1),
     )
-    hidden = symbols(memory.size)
+    hidden, unexplained = symbols(memory.size), symbols(len(q))
+    other = Memory(*(None if part is None else symbols(*part.shape) for part in memory))
     return {
+        "advance_copy": Function(
+            {"constants": column(*other), **_columns(hidden=hidden, q=q, u=u, h=h, unexplained=unexplained)},
+            _columns(next=other.advance(SYMBOLIC, hidden, q, u, h, unexplained)),
+        ),
         "advance": Function(
             _columns(hidden=hidden, q=q, u=u, h=h), _columns(next=memory.advance(SYMBOLIC, hidden, q, u, h))
         ),

@@ -6,6 +6,7 @@ import hashlib
 import threading
 from ctypes import c_double, c_int, c_long, c_void_p
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,14 +22,15 @@ from lgp_ros.model.backends.native._compiler import (
     processor,
 )
 from lgp_ros.model.backends.native._weights import constants, packed_table
-from lgp_ros.model.equations import Equations, Layout
+from lgp_ros.model.equations import Equations, Layout, Memory
 from lgp_ros.model.equations._fields import feature_shape
 
 _SHARE = 2000  # steps times coordinates that are worth waking a thread for
 _LANES = 8  # the most that a vector holds
 _ADDRESS = ctypes.c_char * 0
 _SIMULATE = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)
-_PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, c_long, c_long, *[c_void_p] * 5)
+_PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, *[c_long] * 3, *[c_void_p] * 6)
+_FOLLOW = ctypes.CFUNCTYPE(None, c_void_p, c_double, c_long, c_long, *[c_void_p] * 6)
 TRACING = threading.Lock()  # CasADi's symbols are not safe in two threads
 _libraries: dict[tuple[str, Layout], ctypes.CDLL | Unavailable] = {}
 _building: dict[tuple[str, Layout], threading.Lock] = {}
@@ -71,6 +73,24 @@ class NativeRollouts(_Kernel):
             share_out(lambda first: self._simulate(h, first, min(first + width, batch), *rest), firsts)
         return paths
 
+    def follow(
+        self, copies: Memory, states: Floats, given: np.ndarray, along: tuple[Floats, Floats, Floats], h: float
+    ) -> Floats:
+        """The states `(N, copies, size)` of several memories: `states` where `given`, and advanced between.
+
+        `along` holds each step's position, each copy's input in it, and the unexplained force.
+        """
+        (steps, count, _), n_q = states.shape, self._layout.n_q
+        shapes = (steps, n_q), (steps, count, self._layout.n_u), (steps, n_q)
+        arrays = (
+            _floats(np.hstack([np.moveaxis(part, -2, 0).reshape(count, -1) for part in copies if part is not None])),
+            np.ascontiguousarray(np.broadcast_to(given, steps), bool),
+            *map(_floats, along, shapes),
+            _floats(states, (steps, count, self._n_hidden)).copy(),
+        )
+        _FOLLOW(("lgp_follow", self._library))(self._weights, h, steps, count, *(a.ctypes.data for a in arrays))
+        return arrays[-1]
+
 
 class NativeSlopes(_Kernel):
     def __init__(self, equations: Equations) -> None:
@@ -78,20 +98,22 @@ class NativeSlopes(_Kernel):
         self._pull_back = functools.partial(_PULL_BACK(("lgp_pull_back", self._library)), self._weights)
         self._n_point = c_int.in_dll(self._library, "lgp_point_size").value
 
-    def pull_back(self, points: Floats, features: Floats, seeds: Floats) -> tuple[Floats, Floats]:
+    def pull_back(self, points: Floats, features: Floats, seeds: Floats, wanted: Any) -> tuple[Floats, Floats]:
         """`Equations.readings` at N points, and for S `seeds` at each, the slopes of `seed . readings`.
 
         A point is `q`, `v` and what acts, end to end, and `features` are its `weight_features`. The slopes
-        `(N, S, ...)` are by the point, and then by the weights.
+        `(N, S, ...)` are by the point, and then by the weights that `wanted` picks.
         """
         count, each, n_readings = len(points), seeds.shape[1], 3 * self._layout.n_q + 1
+        picked = np.arange(self._layout.size, dtype=np.intc)[wanted].copy()
         given = (
+            picked,
             _floats(points, (count, self._n_point)),
             _floats(features, (count, *feature_shape(self._layout))),
             _floats(seeds, (count, each, n_readings)),
         )
-        results = np.empty((count, n_readings)), np.empty((count, each, self._n_point + self._layout.size))
-        self._pull_back(count, each, *(part.ctypes.data for part in (*given, *results)))
+        results = np.empty((count, n_readings)), np.empty((count, each, self._n_point + len(picked)))
+        self._pull_back(count, each, len(picked), *(part.ctypes.data for part in (*given, *results)))
         return results
 
 

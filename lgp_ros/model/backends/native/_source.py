@@ -41,6 +41,7 @@ _SPELLING = {
     casadi.OP_NOT: "CHOOSE({} == 0.0, SPLAT(1.0), SPLAT(0.0))",
     casadi.OP_IF_ELSE_ZERO: "CHOOSE({} != 0.0, {}, SPLAT(0.0))",
 }
+_SIZED = ("acting", "constants", "drive", "point", "readings", "slopes", "features", "weight_slopes")
 _PIECE = 300  # lines of one C function, since gcc's time grows with the square of that
 
 
@@ -97,10 +98,7 @@ def sizes(equations: Equations, functions: dict[str, Function], prepare: Any) ->
         "N_KERNELS": kernels,
         "N_SUMS": sums,
         "N_PREPARED": prepare.numel_out(0),
-        **{
-            f"N_{name.upper()}": lengths.get(name, 0)
-            for name in ("acting", "drive", "point", "readings", "slopes", "features", "weight_slopes")
-        },
+        **{f"N_{name.upper()}": lengths.get(name, 0) for name in _SIZED},
         "BLOCK": BLOCK,
         "MAX_ITERATIONS": MAX_ITERATIONS,
     }

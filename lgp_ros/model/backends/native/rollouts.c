@@ -27,3 +27,26 @@ void lgp_simulate(const Weights *weights, double step, long first, long last, lo
     }
   }
 }
+
+/* `copies` of a memory, each with its own constants, along one path `(steps, NQ)`. `inputs` and `states` have
+   a row for each step and copy. The states of the steps that are `given` stay as they are. */
+void lgp_follow(const Weights *weights, double step, long steps, long copies, const double *all_constants,
+                const char *given, const double *path, const double *inputs, const double *forces, double *states) {
+  const real h = SPLAT(step);
+  real constants[N_CONSTANTS + 1], q[NQ], unexplained[NQ], u[NU + 1], hidden[2][N_HIDDEN + 1];
+  for (long copy = 0; copy < copies; copy += LANES) {
+    const int lanes = copies - copy < LANES ? (int)(copies - copy) : LANES;
+    gather(all_constants + copy * N_CONSTANTS, N_CONSTANTS, lanes, N_CONSTANTS, constants);
+    for (long k = 0; k < steps; k++) {
+      double *state = states + (k * copies + copy) * N_HIDDEN;
+      if (given[k] || !k) {
+        gather(state, N_HIDDEN, lanes, N_HIDDEN, hidden[k & 1]);
+        continue;
+      }
+      for (int i = 0; i < NQ; i++) q[i] = SPLAT(path[k * NQ + i]), unexplained[i] = SPLAT(forces[k * NQ + i]);
+      gather(inputs + (k * copies + copy) * NU, NU, lanes, NU, u);
+      advance_copy(weights->w, constants, hidden[~k & 1], q, u, &h, unexplained, hidden[k & 1]);
+      scatter(hidden[k & 1], N_HIDDEN, lanes, N_HIDDEN, state);
+    }
+  }
+}

@@ -1,9 +1,11 @@
 const int lgp_point_size = N_POINT;
 
-/* For `count` points with `each` seeds apiece: their readings, and slopes by the point and by the weights. */
-void lgp_pull_back(const Weights *weights, long count, long each, const double *points, const double *all_features,
-                   const double *seeds, double *all_readings, double *all_slopes) {
-  const long width = N_POINT + N_WEIGHT_SLOPES;
+/* For `count` points with `each` seeds apiece: their readings, and slopes by the point and by the
+   `n_wanted` weights whose numbers are `wanted`. */
+void lgp_pull_back(const Weights *weights, long count, long each, long n_wanted, const int *wanted,
+                   const double *points, const double *all_features, const double *seeds,
+                   double *all_readings, double *all_slopes) {
+  const long width = N_POINT + n_wanted;
   real point[N_POINT], features[N_FEATURES], sums[N_SUMS + 1], seed[N_READINGS], readings[N_READINGS];
   real slopes[N_SLOPES], weight_slopes[N_WEIGHT_SLOPES];
   for (long row = 0; row < count; row += LANES) {
@@ -17,7 +19,8 @@ void lgp_pull_back(const Weights *weights, long count, long each, const double *
       pull_back(weights, point, sums, seed, readings, slopes);
       by_weights(weights->w, features, slopes + N_POINT, weight_slopes);
       scatter(slopes, N_POINT, lanes, each * width, result);
-      scatter(weight_slopes, N_WEIGHT_SLOPES, lanes, each * width, result + N_POINT);
+      for (int lane = 0; lane < lanes; lane++)
+        for (long i = 0; i < n_wanted; i++) result[lane * each * width + N_POINT + i] = weight_slopes[wanted[i]][lane];
     }
     scatter(readings, N_READINGS, lanes, N_READINGS, all_readings + row * N_READINGS);
   }
