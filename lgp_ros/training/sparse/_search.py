@@ -16,7 +16,7 @@ _LENGTH_SCALE = 4.0
 _SHAPE_HANDICAPS = {"chain": 1.0, "joints": 1.0, "links": 1.0, "springs": 1.05}
 _SOFT_PARTS = ("lag", "creep", "backlash", "curve")
 _SERVO_PARTS = ("drive", "curve", "sticking")
-_PART_GAIN, _SERVO_GAIN = 0.015, 0.1  # shares of the error
+_PART_GAIN, _SERVO_GAIN, _LONE_GAIN = 0.015, 0.1, 0.1  # shares of the error
 _LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
 _FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
 _RUNAWAY, _REACH, _ASTRAY, _DECISIVE, _NEAR_PERFECT = (
@@ -54,6 +54,9 @@ class Search:
             best = self._walk(best, "regularization", (1 / 3, 3.0))
         if not settings.length_scale:
             best = self._walk(best, "length_scale", (2.0, 0.5))
+        # The offset comes last, since every fit with it takes more than twice as long.
+        if settings.memory == "auto" and not self._is_held_arm(best):
+            best = self._try_part(best, "offset", 2 * _PART_GAIN if best.choice.parts else _LONE_GAIN)
         return self._finish(best, postponed_step)
 
     def _finish(self, best: Candidate, postponed_step: float | None) -> Candidate:
@@ -134,6 +137,9 @@ class Search:
         """The fit to go on from, and a shorter step that is worth trying again at the end."""
         if not self._can_halve(best):
             return best, None
+        if best.choice.static:  # its mass is as small as the step allows, so each step starts afresh
+            finer = self._attempt(best.choice._replace(dt=best.choice.dt / 2, horizons=self._horizons))
+            return self._choose_step(finer) if finer.clearly_beats(best) else (best, None)
         finer = self._vary(best, dt=best.choice.dt / 2)
         if not finer.clearly_beats(best):
             return best, None
@@ -148,11 +154,13 @@ class Search:
         return _clearly_better(self._vary(best, flexible=True), best)
 
     def _choose_parts(self, best: Candidate) -> Candidate:
-        if self._fitter.runs_away and best.choice.shape == "chain":
-            # Hidden states would learn the controller that held the arm, and spoil its inverse dynamics.
-            return self._try_part(best, "sticking", _PART_GAIN)
-        best = self._try_part(self._try_servo(self._try_soft_parts(best)), "sticking", _PART_GAIN)
-        return self._prune(self._try_part(best, "offset", 2 * _PART_GAIN))
+        if not self._is_held_arm(best):
+            best = self._try_servo(self._try_soft_parts(best))
+        return self._prune(self._try_part(best, "sticking", _PART_GAIN))
+
+    def _is_held_arm(self, best: Candidate) -> bool:
+        """Hidden states would learn the controller that held it, and spoil its inverse dynamics."""
+        return self._fitter.runs_away and best.choice.shape == "chain"
 
     def _try_soft_parts(self, start: Candidate) -> Candidate:
         """All at once, since each may pay only beside the others; and afresh, with fields not yet bent."""
@@ -194,11 +202,10 @@ class Search:
     def _prune(self, best: Candidate) -> Candidate:
         """Of the parts that came as a group, keep those without which it is worse."""
         for part in best.choice.parts if len(best.choice.parts) > 1 else ():
-            if part != "offset":
-                others = tuple(other for other in best.choice.parts if other != part)
-                choice = best.choice._replace(horizons=self._horizons, parts=others)
-                without = self._attempt(choice, best, 1.1 * best.short_score)
-                best = best if self._pays(best, without, 0.0) else without
+            others = tuple(other for other in best.choice.parts if other != part)
+            choice = best.choice._replace(horizons=self._horizons, parts=others)
+            without = self._attempt(choice, best, 1.1 * best.short_score)
+            best = best if self._pays(best, without, 0.0) else without
         return best
 
     def _among(self, parts: tuple[str, ...]) -> tuple[str, ...]:

@@ -47,6 +47,12 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
     plain = np.sqrt(np.mean(_plain_errors(few, few) ** 2))
     if not insist and best.error > plain:
         raise NoChain("no geometry explains the inputs better than a constant mass does")
+    held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized)
+    # With more joints, even a planar chain is easier to find this way.
+    if not insist and n_q == 2:
+        planar = _planar(few, sizes, random)
+        if _ratio(_held_out_errors(best, held_out), _held_out_errors(planar, held_out)) > _CLEAR:
+            raise NoChain("links in a plane explain the forces as well")
     best = _joint_by_joint(best, few, random)
     for _ in range(n_q // 2 - 1):
         if _FOUND < best.error < _CLEAR * plain:
@@ -56,14 +62,9 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
     start = make_start(best, samples)
     if insist:
         return start
-    held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized)
-    errors = _held_out_errors(start.projection, held_out)
-    gain = _ratio(errors, _plain_errors(samples, held_out))
+    gain = _ratio(_held_out_errors(start.projection, held_out), _plain_errors(samples, held_out))
     if not gain < _CLEAR:
         raise NoChain("no geometry explains held-out forces clearly better than a constant mass does")
-    # With more joints, even a planar chain is easier to find this way.
-    if n_q == 2 and _ratio(errors, _held_out_errors(_planar(samples, sizes, random), held_out)) > _CLEAR:
-        raise NoChain("links in a plane explain the forces as well")
     return start._replace(gain=gain)
 
 
@@ -102,8 +103,7 @@ def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Genera
 def _planar(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:
     level = np.tile([0.0, 1.0, 0.0], (len(samples.q), 1))
     starts = [_random_geometry(samples, sizes, random)._replace(axes=level) for _ in range(3)]
-    found = [refine(start, samples.first(_SEARCH_SAMPLES), _ITERATIONS, planar=True) for start in starts]
-    return refine(min(found, key=lambda one: one.error).geometry, samples, 3, planar=True)
+    return min((refine(start, samples, _ITERATIONS, planar=True) for start in starts), key=lambda one: one.error)
 
 
 def _held_out_errors(fitted: Projection, held_out: Samples) -> Floats:
