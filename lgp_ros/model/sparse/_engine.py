@@ -106,7 +106,9 @@ class SparseDynamics(Dynamics):
     def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
         return self.slopes(paths, acting, h, _NONE)[0]
 
-    def slopes(self, paths: Floats, acting: Floats, h: float, wanted: Any = _ALL) -> tuple[Sensitivity, Floats]:
+    def slopes(
+        self, paths: Floats, acting: Floats, h: float, wanted: Any = _ALL
+    ) -> tuple[Sensitivity, Floats]:
         """How each step responds, and the slopes `(B, T, n_q, P)` of its residual by the `wanted` weights."""
         (start, end, u), (momentum, push, _, _), n_q = intervals(paths, acting), self._picks, self.layout.n_q
         seeds = np.vstack([momentum - h / 2 * push, momentum + h / 2 * push])  # the momenta at both ends

@@ -51,7 +51,10 @@ class Recollection:
         q, felt = paths[:, :-1].reshape(steps.size, -1), self._felt(steps.ravel())
         if copies.offset is not None:  # in a rollout it fades
             copies = copies._replace(offset=copies.offset[[2, 1, 2]])
-        states, firsts = np.repeat(starts, steps.shape[1], axis=0), np.arange(steps.size) % steps.shape[1] == 0
+        states, firsts = (
+            np.repeat(starts, steps.shape[1], axis=0),
+            np.arange(steps.size) % steps.shape[1] == 0,
+        )
         along = q, felt, np.zeros_like(q)
         states = self._dynamics.backend.rollouts.follow(copies, states, firsts, along, self._windows.dt)
         return copies.acting(np, states, felt).reshape(*steps.shape, _COPIES, -1)

@@ -72,7 +72,9 @@ def test_copies_of_a_memory_each_follow_a_path_as_they_would_alone():
             before = expected[step - 1, copy]
             expected[step, copy] = memory.advance(np, before, q[step], u[step, copy], 0.02, force[step])
     for backend in (NativeRollouts(dynamics.equations), dynamics.traceable()):
-        np.testing.assert_allclose(backend.follow(copies, states, given, (q, u, force), 0.02), expected, atol=1e-12)
+        np.testing.assert_allclose(
+            backend.follow(copies, states, given, (q, u, force), 0.02), expected, atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("form", ["memory", "chain"])

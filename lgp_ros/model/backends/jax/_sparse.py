@@ -50,7 +50,9 @@ class TracedEquations(Traceable):
 
     follow = staticmethod(follow)
 
-    def pull_back(self, points: Floats, features: Floats, seeds: Floats, wanted: Any) -> tuple[Floats, Floats]:
+    def pull_back(
+        self, points: Floats, features: Floats, seeds: Floats, wanted: Any
+    ) -> tuple[Floats, Floats]:
         """As `NativeSlopes.pull_back`."""
         readings, slopes = map_points(_pull_back, self, points, features, seeds)
         by_point, by_weight = np.split(slopes, [points.shape[1]], axis=-1)

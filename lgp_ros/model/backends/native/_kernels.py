@@ -74,7 +74,12 @@ class NativeRollouts(_Kernel):
         return paths
 
     def follow(
-        self, copies: Memory, states: Floats, given: np.ndarray, along: tuple[Floats, Floats, Floats], h: float
+        self,
+        copies: Memory,
+        states: Floats,
+        given: np.ndarray,
+        along: tuple[Floats, Floats, Floats],
+        h: float,
     ) -> Floats:
         """The states `(N, copies, size)` of several memories: `states` where `given`, and advanced between.
 
@@ -83,12 +88,18 @@ class NativeRollouts(_Kernel):
         (steps, count, _), n_q = states.shape, self._layout.n_q
         shapes = (steps, n_q), (steps, count, self._layout.n_u), (steps, n_q)
         arrays = (
-            _floats(np.hstack([np.moveaxis(part, -2, 0).reshape(count, -1) for part in copies if part is not None])),
+            _floats(
+                np.hstack(
+                    [np.moveaxis(part, -2, 0).reshape(count, -1) for part in copies if part is not None]
+                )
+            ),
             np.ascontiguousarray(np.broadcast_to(given, steps), bool),
             *map(_floats, along, shapes),
             _floats(states, (steps, count, self._n_hidden)).copy(),
         )
-        _FOLLOW(("lgp_follow", self._library))(self._weights, h, steps, count, *(a.ctypes.data for a in arrays))
+        _FOLLOW(("lgp_follow", self._library))(
+            self._weights, h, steps, count, *(a.ctypes.data for a in arrays)
+        )
         return arrays[-1]
 
 
@@ -98,7 +109,9 @@ class NativeSlopes(_Kernel):
         self._pull_back = functools.partial(_PULL_BACK(("lgp_pull_back", self._library)), self._weights)
         self._n_point = c_int.in_dll(self._library, "lgp_point_size").value
 
-    def pull_back(self, points: Floats, features: Floats, seeds: Floats, wanted: Any) -> tuple[Floats, Floats]:
+    def pull_back(
+        self, points: Floats, features: Floats, seeds: Floats, wanted: Any
+    ) -> tuple[Floats, Floats]:
         """`Equations.readings` at N points, and for S `seeds` at each, the slopes of `seed . readings`.
 
         A point is `q`, `v` and what acts, end to end, and `features` are its `weight_features`. The slopes

@@ -103,7 +103,9 @@ def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Genera
 def _planar(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:
     level = np.tile([0.0, 1.0, 0.0], (len(samples.q), 1))
     starts = [_random_geometry(samples, sizes, random)._replace(axes=level) for _ in range(3)]
-    return min((refine(start, samples, _ITERATIONS, planar=True) for start in starts), key=lambda one: one.error)
+    return min(
+        (refine(start, samples, _ITERATIONS, planar=True) for start in starts), key=lambda one: one.error
+    )
 
 
 def _held_out_errors(fitted: Projection, held_out: Samples) -> Floats:
