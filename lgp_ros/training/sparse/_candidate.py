@@ -179,7 +179,7 @@ class Fitter:
         choice = candidate.choice
         paths, count, horizons = self._everything(choice.dt), self._count(choice), choice.horizons or (0.0,)
         cut, extra = functools.partial(paths.windows, with_past=choice.remembers), 0
-        if choice.parts and self._effort.polish:
+        if set(choice.parts) - {"offset"} and self._effort.polish:
             # Hidden states and curves are slower to settle, and feel more where the windows happen to begin.
             cut, extra = functools.partial(cut, fewest_steps=self._effort.polish // self._width), 3
         short = optimize(

@@ -46,7 +46,8 @@ class Search:
         settings = self._settings
         best, postponed_step = self._choose_step(self._choose_shape())
         if best.choice.shape == "chain" and best.score < _NEAR_PERFECT:
-            return self._finish(best, postponed_step)  # a chain's fits are dear, and little is left to gain
+            # A chain's fits are dear, and little is left to gain.
+            return self._try_step(self._try_no_delay(best), postponed_step)
         best = self._try_flexible(best)
         if settings.memory == "auto" and self._parts:
             best = self._choose_parts(best)
@@ -54,18 +55,21 @@ class Search:
             best = self._walk(best, "regularization", (1 / 3, 3.0))
         if not settings.length_scale:
             best = self._walk(best, "length_scale", (2.0, 0.5))
+        best = self._try_no_delay(best)
         # The offset comes last, since every fit with it takes more than twice as long.
         if settings.memory == "auto" and not self._is_held_arm(best):
             best = self._try_part(best, "offset", 2 * _PART_GAIN if best.choice.parts else _LONE_GAIN)
-        return self._finish(best, postponed_step)
+        return self._try_step(best, postponed_step)
 
-    def _finish(self, best: Candidate, postponed_step: float | None) -> Candidate:
-        if best.fit.delay > 0 and best.choice.fit_delay:
-            prompt = self._attempt(best.choice._replace(delay=0.0, fit_delay=False), best)
-            best = _clearly_better(best, prompt)
-        if postponed_step and postponed_step < best.choice.dt:
-            best = _clearly_better(self._attempt(best.choice._replace(dt=postponed_step), best), best)
-        return best
+    def _try_no_delay(self, best: Candidate) -> Candidate:
+        if not (best.fit.delay > 0 and best.choice.fit_delay):
+            return best
+        return _clearly_better(best, self._attempt(best.choice._replace(delay=0.0, fit_delay=False), best))
+
+    def _try_step(self, best: Candidate, step: float | None) -> Candidate:
+        if not step or step >= best.choice.dt:
+            return best
+        return _clearly_better(self._attempt(best.choice._replace(dt=step), best), best)
 
     def _can_halve(self, best: Candidate) -> bool:
         return not self._settings.dt and best.choice.dt >= 1.8 * sample_period(
