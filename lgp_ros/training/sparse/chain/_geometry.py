@@ -5,7 +5,7 @@ import numpy as np
 from lgp_ros._types import Floats
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse.chain._bodies import ChainStart, make_start
-from lgp_ros.training.sparse.chain._projection import Geometry, Projection, project, refine
+from lgp_ros.training.sparse.chain._projection import Geometry, Projection, compact, project, refine
 from lgp_ros.training.sparse.chain._samples import Samples, draw_samples, wirings
 
 MOST_JOINTS = 8
@@ -58,7 +58,7 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
         if _FOUND < best.error < _CLEAR * plain:
             again = _joint_by_joint(_from_random_starts(few, sizes, random), few, random)
             best = min(best, again, key=lambda one: one.error)
-    best = refine(best.geometry, samples, _ITERATIONS)
+    best = refine(compact(best.geometry), samples, _ITERATIONS)
     start = make_start(best, samples)
     if insist:
         return start

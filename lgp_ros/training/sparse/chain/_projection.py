@@ -8,7 +8,7 @@ sees only the few unknowns that remain, and has few valleys to fall into.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from lgp_ros._types import Floats
 from lgp_ros.model.equations._chain import UP
@@ -28,6 +28,7 @@ from lgp_ros.training.sparse.chain._samples import OWN, Samples
 
 _NUDGE = 1e-6
 _RIDGE = 1e-7
+_STAY = 1e-3
 _PAIRS = np.triu_indices(3)
 
 
@@ -110,6 +111,21 @@ def refine(geometry: Geometry, samples: Samples, iterations: int, planar: bool =
         if slow == 3:
             break
     return best
+
+
+def compact(geometry: Geometry) -> Geometry:
+    """The same mechanism with the shortest offsets, so that each link's origin lies near its body.
+
+    A hinge's origin may lie anywhere on its axis, and a slide's anywhere at all.
+    """
+    axes, offsets, sliding, _ = geometry
+    free = [np.eye(3) if slides else axis[:, None] for axis, slides in zip(axes, sliding, strict=True)]
+    effects = np.kron(np.diff(np.eye(len(axes)), axis=0), np.eye(3)) @ block_diag(*free)
+    # Along nearly parallel axes, the origins would travel far for little gain.
+    shifts = np.linalg.solve(
+        effects.T @ effects + _STAY * np.eye(effects.shape[1]), effects.T @ offsets[1:].ravel()
+    )
+    return geometry._replace(offsets=np.vstack([np.zeros(3), offsets[1:] - (effects @ shifts).reshape(-1, 3)]))
 
 
 def _moves(geometry: Geometry, sized: np.ndarray, planar: bool) -> Floats:
