@@ -1,12 +1,10 @@
 """`JointTrajectory` messages: plans in, rollouts out."""
 
-from array import array
 from collections.abc import Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from numpy.typing import ArrayLike
-from rclpy.node import Node
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -56,41 +54,6 @@ def read_trajectory(message: JointTrajectory) -> tuple[Floats, Floats]:
 
 def stamp(time: float) -> Time:
     return Time(**_parts(time))
-
-
-class TrajectoryPublisher:
-    """Publishes rows one step apart. It reuses its points: making them takes longer than the rollout."""
-
-    def __init__(self, node: Node, topic: str, depth: int) -> None:
-        self._publisher = node.create_publisher(JointTrajectory, topic, depth)
-        self._points: list[JointTrajectoryPoint] = []
-        self._dt = 0.0
-
-    def is_heard(self) -> bool:
-        return self._publisher.get_subscription_count() > 0
-
-    def publish(
-        self,
-        header: Header,
-        names: Sequence[str],
-        dt: float,
-        positions: Floats,
-        velocities: Floats | None = None,
-    ) -> None:
-        if dt != self._dt:
-            self._points, self._dt = [], dt
-        for row in range(len(self._points), len(positions)):
-            self._points.append(JointTrajectoryPoint(time_from_start=_duration(row * dt)))
-        points = self._points[: len(positions)]
-        for point, values in zip(points, positions.tolist(), strict=True):
-            point.positions = array("d", values)
-        if velocities is not None:
-            for point, values in zip(points, velocities.tolist(), strict=True):
-                point.velocities = array("d", values)
-        self._publisher.publish(JointTrajectory(header=header, joint_names=list(names), points=points))
-
-    def publish_empty(self, header: Header) -> None:
-        self._publisher.publish(JointTrajectory(header=header))
 
 
 def _duration(time: float) -> Duration:

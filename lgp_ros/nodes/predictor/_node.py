@@ -1,5 +1,6 @@
 """`lgp_predictor`: rollouts and energy from the newest model and the robot's present state."""
 
+import functools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +15,7 @@ from lgp_ros._limits import MAX_STEPS_WITH_STD
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, Inbox
-from lgp_ros.nodes.common._messages import TrajectoryPublisher, read_plan, stamp
+from lgp_ros.nodes.common._messages import read_plan, stamp
 from lgp_ros.nodes.common._model_feed import ModelFeed
 from lgp_ros.nodes.common._model_path import declare_model_path
 from lgp_ros.nodes.common._node import Failure, LgpNode, every, run
@@ -22,6 +23,7 @@ from lgp_ros.nodes.common._observer import Observer, judge_novelty
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED, Predicting
 from lgp_ros.nodes.predictor._markers import check_marker_points, path_markers
+from lgp_ros.nodes.predictor._trajectory_bytes import trajectory_bytes
 from lgp_ros.planning import Forecast, Start, forecast, start_from
 from lgp_ros.recordings import Segment
 
@@ -39,9 +41,9 @@ class Predictor(LgpNode):
         self._counts: Counter[str] = Counter({"plans answered": 0, "plans refused": 0})
         self._obstacle = ""
 
-        self._rollout = TrajectoryPublisher(self, "lgp/rollout", QUEUE)
-        self._rollout_std = TrajectoryPublisher(self, "lgp/rollout_std", QUEUE)
-        self._rollout_energy = TrajectoryPublisher(self, "lgp/rollout_energy", QUEUE)
+        self._rollout = self.create_publisher(JointTrajectory, "lgp/rollout", QUEUE)
+        self._rollout_std = self.create_publisher(JointTrajectory, "lgp/rollout_std", QUEUE)
+        self._rollout_energy = self.create_publisher(JointTrajectory, "lgp/rollout_energy", QUEUE)
         self._energy = self.create_publisher(JointState, "lgp/energy", 10)
         self._markers = (
             self.create_publisher(MarkerArray, "lgp/markers", 10) if options.marker_points else None
@@ -107,7 +109,7 @@ class Predictor(LgpNode):
             self.get_logger().warning(f"Refused the plan {name!r}. {error}")
             header = Header(stamp=self.get_clock().now().to_msg(), frame_id=name)
             for publisher in (self._rollout, self._rollout_std, self._rollout_energy):
-                publisher.publish_empty(header)
+                publisher.publish(JointTrajectory(header=header))
 
     def _hold_last_command(self) -> None:
         if (model := self._feed.model) is None:
@@ -121,8 +123,9 @@ class Predictor(LgpNode):
         except LgpError as error:
             self._obstacle = str(error)
             return
-        header = self._publish("", model, predicted)
+        self._publish("", model, predicted)
         if self._energy.get_subscription_count():
+            header = Header(stamp=stamp(predicted.time[0]))
             now = [float(predicted.energy[0]), float(predicted.energy_std[0])]
             self._energy.publish(JointState(header=header, name=list(ENERGY_NAMES), position=now))
 
@@ -141,20 +144,19 @@ class Predictor(LgpNode):
             raise LgpError("The rollout did not converge: it goes far beyond the training data.")
         return predicted
 
-    def _publish(self, name: str, model: Model, predicted: Forecast) -> Header:
+    def _publish(self, name: str, model: Model, predicted: Forecast) -> None:
         """The rollout goes first, and the rest is computed only for those who listen."""
-        header = Header(stamp=stamp(predicted.time[0]), frame_id=name)
         names, dt = model.position_names, self._dt or model.dt
-        self._rollout.publish(header, names, dt, predicted.positions, predicted.velocities)
-        if self._rollout_std.is_heard():
-            self._rollout_std.publish(header, names, dt, predicted.std)
-        if self._rollout_energy.is_heard():
+        message = functools.partial(trajectory_bytes, predicted.time[0], name)
+        self._rollout.publish(message(names, dt, predicted.positions, predicted.velocities))
+        if self._rollout_std.get_subscription_count():
+            self._rollout_std.publish(message(names, dt, predicted.std))
+        if self._rollout_energy.get_subscription_count():
             energies = np.column_stack([predicted.energy, predicted.energy_std])
-            self._rollout_energy.publish(header, ENERGY_NAMES, dt, energies)
+            self._rollout_energy.publish(message(ENERGY_NAMES, dt, energies))
         if self._markers is not None and self._markers.get_subscription_count():
             entries, frame = self._options.marker_points, self._options.marker_frame
             self._markers.publish(path_markers(entries, frame, names, predicted.positions, plan=bool(name)))
-        return header
 
 
 def main() -> None:
