@@ -11,6 +11,7 @@ from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
+_CLOSE_HORIZON = 64
 _LENGTH_SCALE = 4.0
 # A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
 _SHAPE_HANDICAPS = {"chain": 1.0, "joints": 1.0, "links": 1.0, "springs": 1.05}
@@ -19,13 +20,8 @@ _SERVO_PARTS = ("drive", "curve", "sticking")
 _PART_GAIN, _SERVO_GAIN, _LONE_GAIN = 0.015, 0.1, 0.1  # shares of the error
 _LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
 _FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
-_RUNAWAY, _REACH, _ASTRAY, _DECISIVE, _NEAR_PERFECT = (
-    1.5,
-    1.0,
-    0.5,
-    0.05,
-    0.015,
-)  # errors in standard deviations
+# Errors, in standard deviations.
+_RUNAWAY, _REACH, _ASTRAY, _CLOSE, _DECISIVE, _NEAR_PERFECT = 1.5, 1.0, 0.5, 0.1, 0.05, 0.015
 _LONGEST_CHAIN_STEP = 0.04
 _PROVEN = 0.6  # see `ChainStart.gain`
 _MOST_MOVES = 3
@@ -110,6 +106,10 @@ class Search:
 
     def _try_chain(self, choice: Choice) -> list[Candidate]:
         found = self._attempt(choice)
+        if found.score < _CLOSE:
+            # What is left of a long rollout's error is mostly its start's noise, blown up by chaos.
+            self._fitter.problem = self._fitter.problem.shortened(_CLOSE_HORIZON * self._fitter.problem.pace)
+            return [found._replace(scores=self._fitter.scores(found.fit, choice))]
         # A chain that explains the forces and still goes astray is unstable, not wrong.
         return [
             self._attempt(choice) if self._shorten(found, _ASTRAY if self._is_proven else _RUNAWAY) else found

@@ -93,3 +93,10 @@ def test_a_chain_that_was_asked_for_and_cannot_be_is_refused():
             [dataclasses.replace(recording, position_names=("dx", "dy"), segments=(bends,))],
             Settings(shape="chain"),
         )
+
+
+def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
+    """The search may leave a slide's origin metres away from its body."""
+    start = search(mechanisms.record(mechanisms.mechanism(6, 104), 60, 0)[0])
+    assert start.projection.error < 0.1
+    assert np.abs(start.projection.geometry.offsets).max() < 0.5

@@ -122,10 +122,9 @@ def compact(geometry: Geometry) -> Geometry:
     free = [np.eye(3) if slides else axis[:, None] for axis, slides in zip(axes, sliding, strict=True)]
     effects = np.kron(np.diff(np.eye(len(axes)), axis=0), np.eye(3)) @ block_diag(*free)
     # Along nearly parallel axes, the origins would travel far for little gain.
-    shifts = np.linalg.solve(
-        effects.T @ effects + _STAY * np.eye(effects.shape[1]), effects.T @ offsets[1:].ravel()
-    )
-    return geometry._replace(offsets=np.vstack([np.zeros(3), offsets[1:] - (effects @ shifts).reshape(-1, 3)]))
+    gram = effects.T @ effects + _STAY * np.eye(effects.shape[1])
+    shortest = offsets[1:] - (effects @ np.linalg.solve(gram, effects.T @ offsets[1:].ravel())).reshape(-1, 3)
+    return geometry._replace(offsets=np.vstack([np.zeros(3), shortest]))
 
 
 def _moves(geometry: Geometry, sized: np.ndarray, planar: bool) -> Floats:
