@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import models, real_data
 from lgp_ros import evaluate
-from lgp_ros.training._evaluation import BAND_90
+from lgp_ros.training._trials import BAND_90
 
 
 def main():

@@ -19,7 +19,7 @@ from lgp_ros.recordings import Recording, Source
 from lgp_ros.report import write_report
 from lgp_ros.simulation import Pendulum, record
 from lgp_ros.training import Settings, evaluate, summary, train
-from lgp_ros.training._evaluation import BAND_90
+from lgp_ros.training._trials import BAND_90
 
 PLANT = Pendulum(links=2)
 SOURCE = Source(positions=PLANT.position_names, inputs=PLANT.input_names)

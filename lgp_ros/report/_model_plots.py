@@ -8,7 +8,7 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.report._drawing import ALERT, FAINT, MODEL, label, panels
 from lgp_ros.report._measures import Extent
-from lgp_ros.training._evaluation import BAND_90
+from lgp_ros.training._trials import BAND_90
 
 POINTS = 101
 MOST_DOTS = 600

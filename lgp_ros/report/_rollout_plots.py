@@ -20,7 +20,7 @@ from lgp_ros.report._measures import (
     standing_still,
 )
 from lgp_ros.training import Evaluation
-from lgp_ros.training._evaluation import BAND_90
+from lgp_ros.training._trials import BAND_90
 
 
 def examples(evaluation: Evaluation) -> dict[int, str]:

@@ -14,11 +14,10 @@ from lgp_ros.recordings import Recording
 from lgp_ros.training._linear import predict_linear
 from lgp_ros.training._motion import filtered_motion
 from lgp_ros.training._pooling import all_segments, ordered_segments
-from lgp_ros.training._trials import Trials, make_trials
+from lgp_ros.training._trials import BAND_90, Trials, make_trials
 
 _FIRST_START, _SPACING = 0.5, 2.0
 _MOST_INPUT_ROWS = 4000
-BAND_90 = 1.6448536269514722  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)

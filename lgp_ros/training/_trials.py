@@ -12,6 +12,7 @@ from lgp_ros.recordings import Segment
 
 # A rollout has diverged when its error is this many standard deviations of the positions.
 DIVERGED = 10.0
+BAND_90 = 1.6448536269514722  # standard deviations
 
 
 class Trials(NamedTuple):
