@@ -15,6 +15,8 @@ from lgp_ros.training.sparse._candidate import KEPT, Choice, Fitter
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse.chain import ChainStart, NoChain, find_chain
 
+_SECONDS_FOR_GEOMETRY = 20.0
+
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
     forces = _force_matrix(problem.frame, settings.inputs_are_forces)
@@ -37,6 +39,10 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     chosen = {name: getattr(choice, name) for name in KEPT}
     if chain and choice.shape != "chain":
         notes.append(f"no chain in space: held-out rollouts were better with the shape {choice.shape}")
+    elif chain and sum(one.duration for one in problem.split.everything) < _SECONDS_FOR_GEOMETRY:
+        notes.append(
+            "the geometry may be wrong, above all near the tip: fixing it takes about a minute of motion"
+        )
     if fitter.runs_away:
         chosen["held_out_horizon"] = horizon = fitter.problem.split.horizon
         notes.append(

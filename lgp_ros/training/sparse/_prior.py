@@ -110,7 +110,8 @@ def make_prior(
     sizes: tuple[Any, Any, Any] = force, inertial / linear.speed, linear.speed
     if chain:
         force, sizes = float(chain.forces.min()), (chain.forces, chain.forces / chain.speeds, chain.speeds)
-        amplitudes["potential"] = 0.01 * float(np.median(chain.forces)) * length
+        # A rotor's inertia hardly depends on the position. Left free, it imitates what friction is missing.
+        amplitudes = {"mass": 0.001 * length, "potential": 0.01 * float(np.median(chain.forces)) * length}
     if flexible:
         amplitudes |= {"damping": 0.1 * length, "friction": 0.1 * length}
     if forces is None:

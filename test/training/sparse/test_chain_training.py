@@ -68,7 +68,7 @@ def test_what_is_no_chain_in_space_says_why():
     pendulum = dataclasses.replace(runs[0], segments=tuple(run.segments[0] for run in runs))
     for recording, reason in (
         (pendulum, "in a plane"),
-        (dataclasses.replace(arm, segments=(segment.between(3, 4.6),)), "too little motion"),
+        (dataclasses.replace(arm, segments=(segment.between(3, 4.25),)), "too little motion"),
         (
             dataclasses.replace(arm, segments=(dataclasses.replace(segment, inputs=segment.inputs[::-1]),)),
             "constant mass",
@@ -100,3 +100,19 @@ def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
     start = search(mechanisms.record(mechanisms.mechanism(6, 104), 60, 0)[0])
     assert start.projection.error < 0.1
     assert np.abs(start.projection.geometry.offsets).max() < 0.5
+
+
+def test_an_arm_under_feedback_with_a_coupled_wrist_gives_its_inputs():
+    robot, motors = mechanisms.mechanism(3, 2, sliding=0), np.array([[1, 0, 0], [0, 1, 0], [0, -1, 1]])
+
+    def with_friction(seconds, seed):
+        recording, truth = mechanisms.record(robot, seconds, seed, feedback=True)
+        (segment,), speeds = recording.segments, truth[1] @ motors.T
+        friction = 0.3 * robot.dof_damping * (speeds + 2 * np.tanh(30 * speeds)) @ motors
+        segment = dataclasses.replace(segment, inputs=segment.inputs + 5 * friction)
+        return dataclasses.replace(recording, segments=(segment,)), truth
+
+    model, (test, truth) = train([with_friction(60, 0)[0]]), with_friction(20, 1)
+    inputs = test.segments[0].inputs
+    assert "its motor turns with q2 too" in summary(model)
+    assert ((model.inputs_for(*truth) - inputs).std(axis=0) < 0.12 * inputs.std(axis=0)).all()

@@ -40,6 +40,11 @@ class ChainStart(NamedTuple):
         geometry, (rotor, viscous, dry, spring, bias) = self.projection.geometry, self.joints.T
         for name, level in (("mass", rotor), ("damping", viscous), ("friction", dry)):
             means[name][:n_q, 0], stds[name][:n_q, 0], stds[name][n_q:, 0] = level, 1.5, 0
+        gears = self.samples.gears
+        root = np.linalg.cholesky(gears.T * np.exp(viscous) @ gears).T
+        coupling = (root / root.diagonal()[:, None])[np.triu_indices(n_q, 1)]
+        means["damping"][:, 0] = np.append(2 * np.log(root.diagonal()), coupling)
+        stds["damping"][n_q:, 0] = 0.3 * np.abs(coupling)
         for name, (level, spread) in {
             "axes": (geometry.axes, 0.05),
             "offsets": (geometry.offsets, 0.05),
@@ -54,7 +59,7 @@ class ChainStart(NamedTuple):
             "log_softening": (np.log(_SOFTENING), 0),
             "linked": (0, 0),
             "load": (-bias, 0.1 * self.forces),
-            "slip_axes": (np.eye(n_q), 0),
+            "slip_axes": (gears, 0.1 * np.abs(np.tril(gears, -1))),
             "log_slip_speed": (np.log(SLIP * self.speeds), 1.0),
             "log_drag": (np.log(1e-3 * self.forces / self.speeds**2), 2.0),
         }.items():

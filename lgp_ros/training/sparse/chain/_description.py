@@ -27,5 +27,7 @@ def describe_chain(model: Model) -> list[str]:
                 abs(offset @ normal) / sine if sine > _PARALLEL else np.linalg.norm(np.cross(offset, axis))
             )
             text += f", {distance:.2f} m from it"
+        if joint and named["slip_axes"][joint, joint - 1]:
+            text += f"; its motor turns with {names[joint - 1]} too"
         sentences.append(text)
     return sentences

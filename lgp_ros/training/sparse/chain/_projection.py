@@ -24,7 +24,7 @@ from lgp_ros.model.equations._screws import (
     twist_rate,
     wrench_rate,
 )
-from lgp_ros.training.sparse.chain._samples import OWN, Samples
+from lgp_ros.training.sparse.chain._samples import FRICTION, OWN, Samples
 
 _NUDGE = 1e-6
 _RIDGE = 1e-7
@@ -80,8 +80,9 @@ def project(geometry: Geometry, samples: Samples) -> Projection:
             inertia = power(screw, links.times(np, screw)).mean(axis=-1)
             design[joint, -1, 10 * joint + moment : 10 * n_q : 10] = inertia[joint:]
     for joint, terms in enumerate(samples.own_terms):
-        design[joint, :-1, 10 * n_q + OWN * joint :][:, :OWN] = terms.T
-        design[joint, -1, 10 * n_q + OWN * joint] = joint in idle
+        own = design[:, :, 10 * n_q + OWN * joint :][:, :, :OWN]
+        own[joint, :-1], own[joint, -1, 0] = terms.T, joint in idle
+        own[:, :-1, FRICTION] = samples.gears[joint, :, None, None] * terms[FRICTION].T
     target, firm = np.pad(samples.u, ((0, 0), (0, 1))), 3 * count**0.5 * samples.a.std(axis=1)[idle]
     design[idle, -1] *= firm[:, None]
     target[idle, -1] = firm / samples.a.std(axis=1)[idle]

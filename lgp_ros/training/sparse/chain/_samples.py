@@ -14,7 +14,7 @@ from lgp_ros.training._motion import filtered_motion
 from lgp_ros.training._problem import Problem
 
 SLIP = 0.03  # of a joint's typical speed: where dry friction is taken to set in
-OWN = 5  # terms of each joint
+OWN, FRICTION = 5, slice(1, 3)  # terms of each joint
 _MOST_WIRINGS = 3
 
 
@@ -28,6 +28,7 @@ class Samples(NamedTuple):
     travel: Floats  # (n_q, 1)
     wiring: Floats  # (n_q, n_u): one or minus one where an input drives a joint
     sized: np.ndarray  # (n_q,): the joints whose scale of force is given
+    gears: Floats  # (n_q, n_q): from the joints' velocities to those of their motors
 
     @property
     def u(self) -> Floats:
@@ -39,9 +40,16 @@ class Samples(NamedTuple):
 
     @property
     def own_terms(self) -> Floats:
-        """`(n_q, OWN, N)`: for rotor inertia, viscous and dry friction, a spring, and a bias."""
-        dry = self.v / np.hypot(self.v, SLIP * self.v.std(axis=1, keepdims=True))
-        return np.stack([self.a, self.v, dry, self.q, np.ones_like(self.q)], axis=1)
+        """`(n_q, OWN, N)`: for rotor inertia, the motor's viscous and dry friction, a spring, and a bias."""
+        v = self.gears @ self.v
+        dry = v / np.hypot(v, SLIP * self.v.std(axis=1, keepdims=True))
+        return np.stack([self.a, v, dry, self.q, np.ones_like(self.q)], axis=1)
+
+    def geared(self, joint: int, ratio: float) -> "Samples":
+        """With a motor at `joint` that also turns `ratio` times as far as the joint before it."""
+        gears = self.gears.copy()
+        gears[joint, joint - 1] = ratio * self.travel[joint - 1, 0] / self.travel[joint, 0]
+        return self._replace(gears=gears)
 
     def plain_terms(self, joint: int) -> Floats:
         """`(N, K)`: what a model with a constant mass explains that joint's force by."""
@@ -58,7 +66,7 @@ def draw_samples(problem: Problem, segments: Sequence[Segment], count: int) -> S
     q, v, a, u = filtered_motion(segments, problem.pace, problem.delay)
     rows, scale = np.random.default_rng(0).permutation(len(q))[:count], frame.position_scale
     parts = frame.standard_positions(q), v / scale, a / scale, frame.standard_inputs(u)
-    unwired = np.zeros((len(scale), u.shape[1])), np.arange(len(scale)) == 0
+    unwired = np.zeros((len(scale), u.shape[1])), np.arange(len(scale)) == 0, np.eye(len(scale))
     return Samples._make([*(part[rows].T for part in parts), scale[:, None], *unwired])
 
 
