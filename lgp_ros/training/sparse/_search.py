@@ -106,7 +106,7 @@ class Search:
 
     def _try_chain(self, choice: Choice) -> list[Candidate]:
         found = self._attempt(choice)
-        if found.score < _CLOSE:
+        if np.median(found.scores) < _CLOSE:
             # What is left of a long rollout's error is mostly its start's noise, blown up by chaos.
             self._fitter.problem = self._fitter.problem.shortened(_CLOSE_HORIZON * self._fitter.problem.pace)
             return [found._replace(scores=self._fitter.scores(found.fit, choice))]
