@@ -169,10 +169,15 @@ class Search:
     def _try_soft_parts(self, start: Candidate) -> Candidate:
         """All at once, since each may pay only beside the others; and afresh, with fields not yet bent."""
         choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS))
-        found = self._attempt(choice, give_up=1.1 * self._hopeless(start))
+        # Without a lag, a slow valve passes for a long delay or for a robot without mass. Fits stay there.
+        prompt = choice._replace(static=False, delay=0.0 if choice.fit_delay else choice.delay)
+        choices = [choice, prompt] if choice.static or choice.delay - prompt.delay > choice.dt else [choice]
+        fits = [self._attempt(one, give_up=1.1 * self._hopeless(start)) for one in choices]
+        found = min(fits, key=lambda one: one.score)
+        choice = found.choice._replace(horizons=self._horizons)
         if not self._pays(found, start, 2 * _PART_GAIN):
             # A lag or creep that is not there does harm, by taking the place of the delay or the damping.
-            choice = choice._replace(parts=self._among(_SOFT_PARTS[2:]))
+            choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS[2:]))
             found = self._attempt(choice, start, self._hopeless(start)) if choice.parts else start
             if not self._pays(found, start, 2 * _PART_GAIN):
                 return start
