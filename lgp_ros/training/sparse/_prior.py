@@ -96,7 +96,10 @@ def make_prior(
     if shape == "springs":
         means["spring"][:] = np.diag(straight)
         stds["spring"][:] = np.outer(straight, straight) * (1 - np.eye(n_q))
-        means["log_softening"][:], stds["log_softening"][:] = np.log(0.25), 1.5 * straight
+        # Spare inputs mean tendons or chambers. A spring that softens as gravity does would let such a body
+        # give way just beyond the data.
+        level, spread = (0.1, 0.0) if layout.n_u > n_q else (0.25, 1.5)
+        means["log_softening"][:], stds["log_softening"][:] = np.log(level), spread * straight
     else:
         # Fixed, so that the angles are sums of the coordinates in radians, and whole turns change nothing.
         scale, pattern = frame.position_scale, np.tri(n_q) if shape == "joints" else np.eye(n_q)
