@@ -48,7 +48,7 @@ class Search:
         if settings.memory == "auto" and self._parts:
             best = self._choose_parts(best)
         if not settings.regularization:
-            best = self._walk(best, "regularization", (1 / 3, 3.0))
+            best = self._choose_regularization(best)
         if not settings.length_scale:
             best = self._walk(best, "length_scale", (2.0, 0.5))
         best = self._try_no_delay(best)
@@ -231,6 +231,16 @@ class Search:
 
     def _hopeless(self, best: Candidate) -> float:
         return np.inf if self._scarce else best.short_score
+
+    def _choose_regularization(self, start: Candidate) -> Candidate:
+        """A tie goes to the firmer fit: blocks beside the fitted ones flatter a loose one."""
+        best = self._walk(start, "regularization", (1 / 3,))
+        if best is not start:
+            return best
+        firmer = self._vary(start, regularization=3 * start.choice.regularization)
+        if firmer.clearly_beats(start):
+            return self._walk(firmer, "regularization", (3.0,))
+        return _clearly_better(start, firmer)
 
     def _walk(self, start: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
         """Multiply one setting by the first factor that clearly helps, for as long as it does."""
