@@ -5,6 +5,7 @@ import numpy as np
 from lgp_ros._types import Floats
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse.chain._bodies import ChainStart, make_start
+from lgp_ros.training.sparse.chain._gears import gearings
 from lgp_ros.training.sparse.chain._projection import Geometry, Projection, compact, project, refine
 from lgp_ros.training.sparse.chain._samples import Samples, draw_samples, wirings
 
@@ -15,8 +16,7 @@ _STARTS_PER_JOINT, _SWEEPS, _ITERATIONS = 3, 3, 30
 _USUAL_SLIDE, _LONGEST_SLIDE = 0.25, 1.0  # metres, as standard deviations
 _WIDEST_TURN = 12.0  # radians, likewise
 _FOUND = 0.1  # an error that a wrong geometry hardly reaches
-_GEAR_RATIOS = (1.0, -1.0, 0.5, -0.5)
-_CLEAR, _GEARED = 0.8, 0.9  # shares of a simpler model's error
+_CLEAR = 0.8  # share of a simpler model's error
 
 
 class NoChain(Exception):
@@ -39,6 +39,7 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
 
     random = np.random.default_rng(0)
     wired = [samples._replace(wiring=wiring) for wiring in wirings(frame, samples, forces)]
+    wired = [geared for one in wired for geared in gearings(one, held_out)]
     sizes = np.outer(frame.position_scale, frame.input_scale)
     if forces is not None:
         wired = [one._replace(sized=one.driven) for one in wired]
@@ -48,25 +49,21 @@ def find_chain(problem: Problem, forces: Floats | None, insist: bool) -> ChainSt
     plain = np.sqrt(np.mean(_plain_errors(few, few) ** 2))
     if not insist and best.error > plain:
         raise NoChain("no geometry explains the inputs better than a constant mass does")
-    held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized)
+    held_out = held_out._replace(wiring=samples.wiring, sized=samples.sized, gears=samples.gears)
     # With more joints, even a planar chain is easier to find this way.
     if not insist and n_q == 2:
         planar = _planar(few, sizes, random)
         if _ratio(_held_out_errors(best, held_out), _held_out_errors(planar, held_out)) > _CLEAR:
             raise NoChain("links in a plane explain the forces as well")
     best = _joint_by_joint(best, few, random)
-    best, gears = _with_gears(best, few, held_out, random)
-    few = few._replace(gears=gears)
     for _ in range(n_q // 2 - 1):
         if _FOUND < best.error < _CLEAR * plain:
             again = _joint_by_joint(_from_random_starts(few, sizes, random), few, random)
             best = min(best, again, key=lambda one: one.error)
-    geared = samples._replace(gears=gears)
-    start = make_start(refine(compact(best.geometry), geared, _ITERATIONS), geared)
+    start = make_start(refine(compact(best.geometry), samples, _ITERATIONS), samples)
     if insist:
         return start
-    errors = _held_out_errors(start.projection, held_out._replace(gears=gears))
-    gain = _ratio(errors, _plain_errors(samples, held_out))
+    gain = _ratio(_held_out_errors(start.projection, held_out), _plain_errors(samples, held_out))
     if not gain < _CLEAR:
         raise NoChain("no geometry explains held-out forces clearly better than a constant mass does")
     return start._replace(gain=gain)
@@ -102,21 +99,6 @@ def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Genera
         if best.error > 0.95 * before:
             break
     return best
-
-
-def _with_gears(
-    best: Projection, samples: Samples, held_out: Samples, random: np.random.Generator
-) -> tuple[Projection, Floats]:
-    """In a coupled wrist one motor turns with two joints, so its friction acts on both."""
-    hinges = samples.driven & (best.geometry.sliding == 0)
-    joints = (1 + np.flatnonzero(hinges[1:] & hinges[:-1])).tolist()
-    if options := [samples.geared(joint, ratio) for joint in joints for ratio in _GEAR_RATIOS]:
-        geared = min(options, key=lambda one: project(best.geometry, one).error)
-        tried = refine(best.geometry, geared, _ITERATIONS)
-        errors = _held_out_errors(tried, held_out._replace(gears=geared.gears))
-        if tried.error < _GEARED * best.error and _ratio(errors, _held_out_errors(best, held_out)) < 1:
-            return _joint_by_joint(tried, geared, random), geared.gears
-    return best, samples.gears
 
 
 def _planar(samples: Samples, sizes: Floats, random: np.random.Generator) -> Projection:

@@ -45,12 +45,6 @@ class Samples(NamedTuple):
         dry = v / np.hypot(v, SLIP * self.v.std(axis=1, keepdims=True))
         return np.stack([self.a, v, dry, self.q, np.ones_like(self.q)], axis=1)
 
-    def geared(self, joint: int, ratio: float) -> "Samples":
-        """With a motor at `joint` that also turns `ratio` times as far as the joint before it."""
-        gears = self.gears.copy()
-        gears[joint, joint - 1] = ratio * self.travel[joint - 1, 0] / self.travel[joint, 0]
-        return self._replace(gears=gears)
-
     def plain_terms(self, joint: int) -> Floats:
         """`(N, K)`: what a model with a constant mass explains that joint's force by."""
         angles = self.travel * self.q
