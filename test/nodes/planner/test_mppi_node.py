@@ -61,6 +61,7 @@ class Rig:
 
     def drive(self):
         self.fail("none")
+        self.probe.wait(lambda: self.states, "the first position")  # the planner may hear the robot sooner
         self.probe.wait(lambda: self.switch(True).success, "the planner to be enabled")
         self.commands.clear()
         self.probe.wait(lambda: self.commands and not self.is_safe(), "a planned command")
