@@ -1,4 +1,4 @@
-"""`JointTrajectory` messages: plans in, rollouts out."""
+"""`JointTrajectory` messages: reading and writing plans, and reading rollouts."""
 
 from collections.abc import Sequence
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lgp_ros._types import Floats
+from lgp_ros.nodes.common._messages import stamp
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"  # alignment is counted from the end of this
 
@@ -20,7 +21,8 @@ def trajectory_bytes(
     velocities: Floats | None = None,
 ) -> bytes:
     """One point for each row, `dt` apart from `time` on. `name` is the header's `frame_id`."""
-    head = struct.pack("<iI", *divmod(round(time * 1e9), 10**9)) + _text(name)
+    start = stamp(time)
+    head = struct.pack("<iI", start.sec, start.nanosec) + _text(name)
     head += struct.pack("<I", len(names)) + b"".join(map(_text, names)) + struct.pack("<2I", *positions.shape)
     blank = _blank_points(*positions.shape, dt, velocities is not None)
     points = np.frombuffer(bytearray(blank.tobytes()), blank.dtype)  # `copy` leaves the padding undefined

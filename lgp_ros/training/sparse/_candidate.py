@@ -102,9 +102,9 @@ class Fitter:
         self._fitting = functools.cache(lambda dt: Paths(split.fitting, frame, dt, split.origins))
         self._everything = functools.cache(lambda dt: Paths(split.everything, frame, dt, {}))
 
-    def shorten(self, horizon: float) -> None:
-        """For a robot that runs away in open loop."""
-        self.problem, self.runs_away = self.problem.shortened(horizon), True
+    def shorten(self, horizon: float, runs_away: bool = True) -> None:
+        """Judge by shorter rollouts, as a robot needs that runs away in open loop."""
+        self.problem, self.runs_away = self.problem.shortened(horizon), runs_away
 
     def fit(self, choice: Choice, warm: Candidate | None = None, give_up: float = np.inf) -> Candidate:
         """`warm`, a candidate of the same shape, replaces the fit to triplets as the starting point.
@@ -181,6 +181,7 @@ class Fitter:
         cut, extra = functools.partial(paths.windows, with_past=choice.remembers), 0
         if set(choice.parts) - {"offset"} and self._effort.polish:
             # Hidden states and curves are slower to settle, and feel more where the windows happen to begin.
+            # An offset alone gains too little from this to be worth the time.
             cut, extra = functools.partial(cut, fewest_steps=self._effort.polish // self._width), 3
         short = optimize(
             _with_delay(candidate.short, candidate.fit.delay, 0),

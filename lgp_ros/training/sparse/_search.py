@@ -11,7 +11,7 @@ from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
-_CLOSE_HORIZON = 64
+_CLOSE_HORIZON = 64  # likewise: of the rollouts that judge a close chain
 _LENGTH_SCALE = 4.0
 # A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
 _SHAPE_HANDICAPS = {"chain": 1.0, "joints": 1.0, "links": 1.0, "springs": 1.05}
@@ -108,7 +108,7 @@ class Search:
         found = self._attempt(choice)
         if np.median(found.scores) < _CLOSE:
             # What is left of a long rollout's error is mostly its start's noise, blown up by chaos.
-            self._fitter.problem = self._fitter.problem.shortened(_CLOSE_HORIZON * self._fitter.problem.pace)
+            self._fitter.shorten(_CLOSE_HORIZON * self._fitter.problem.pace, runs_away=False)
             return [found._replace(scores=self._fitter.scores(found.fit, choice))]
         # A chain that explains the forces and still goes astray is unstable, not wrong.
         return [

@@ -38,13 +38,14 @@ class ChainStart(NamedTuple):
         """Centre the prior on this chain. Each joint has its own scale, since a wrist is no shoulder."""
         means, stds, n_q = layout.split(mean), layout.split(std), layout.n_q
         geometry, (rotor, viscous, dry, spring, bias) = self.projection.geometry, self.joints.T
-        for name, level in (("mass", rotor), ("damping", viscous), ("friction", dry)):
-            means[name][:n_q, 0], stds[name][:n_q, 0], stds[name][n_q:, 0] = level, 1.5, 0
+        for name, level in (("mass", rotor), ("friction", dry)):
+            means[name][:, 0], stds[name][:, 0] = level, 1.5
+        # The motors' damping as the joints feel it, in the factors that the model stores.
         gears = self.samples.gears
         root = np.linalg.cholesky(gears.T * np.exp(viscous) @ gears).T
         coupling = (root / root.diagonal()[:, None])[np.triu_indices(n_q, 1)]
         means["damping"][:, 0] = np.append(2 * np.log(root.diagonal()), coupling)
-        stds["damping"][n_q:, 0] = 0.3 * np.abs(coupling)
+        stds["damping"][:, 0] = np.append(np.full(n_q, 1.5), 0.3 * np.abs(coupling))
         for name, (level, spread) in {
             "axes": (geometry.axes, 0.05),
             "offsets": (geometry.offsets, 0.05),
