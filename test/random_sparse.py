@@ -41,7 +41,8 @@ def random_model(
     filters = Filters(layout, parts, dt)
     mean, std = filters.prior(0.05)
     memory = filters.memory(mean + 0.3 * std * random.normal(size=len(mean)))
-    return Model(SparseDynamics(layout, False, basis, weights, factor, memory), frame, dt, delay)
+    dynamics = SparseDynamics(layout, False, basis, weights, factor, memory)
+    return Model(dynamics.drifting((2.0, 5.0)) if "drift" in parts else dynamics, frame, dt, delay)
 
 
 def with_weights(model, weights):

@@ -10,7 +10,6 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._timing import Measured, Timing, resample
-from lgp_ros.model.equations._memory import Memory
 
 PAST = 10.0  # seconds that set the hidden state
 _GAP = 5  # usual intervals between samples, and at least two steps
@@ -129,15 +128,15 @@ def follow(
     """As `Memory.along`, on measured paths. The first `waits` steps of each are padding."""
     memory = dynamics.memory
     states = memory.along(hidden, paths, inputs, h, waits)
-    if memory.offset is None or inputs.shape[1] < 2:
+    alone = memory.of_forces
+    if not alone.size or inputs.shape[1] < 2:
         return states
-    # The offset is what the other parts leave unexplained, so it follows them.
-    n_q = paths.shape[-1]
-    states[..., -n_q:] = 0
+    # Offset and drift are what the other parts leave unexplained, so they follow those.
+    last = slice(-alone.size, None)
+    states[..., last] = 0
     unexplained = dynamics.unexplained(paths, memory.acting(np, states, inputs), h)
     unexplained[np.arange(unexplained.shape[1]) < np.reshape(waits, (-1, 1))] = 0
-    alone, offset = Memory(offset=memory.offset), hidden[:, -n_q:]
-    states[:, 0, -n_q:] = offset
+    states[:, 0, last] = forces = hidden[:, last]
     for step in range(1, inputs.shape[1]):
-        states[:, step, -n_q:] = offset = alone.advance(np, offset, None, None, h, unexplained[:, step - 1])
+        states[:, step, last] = forces = alone.advance(np, forces, None, None, h, unexplained[:, step - 1])
     return states

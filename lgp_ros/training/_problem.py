@@ -22,6 +22,11 @@ class Problem:
     delay: float  # the user's, or else the best for a linear model
     pace: float  # that first guess of the step, whatever the user has set
 
+    @property
+    def has_spare_inputs(self) -> bool:
+        """As a body does that tendons or chambers bend."""
+        return len(self.frame.input_names) > len(self.frame.position_names)
+
     def triplets(self, segments: Sequence[Segment], dt: float, delay: float) -> Triplets:
         """All triplets of `segments`, standardised."""
         positions, inputs = cut_triplets(segments, dt, delay)

@@ -16,6 +16,7 @@ _FEWEST_STEPS = 60  # in all
 _SHORTEST_STRETCH = 8  # steps
 _BLOCK_SECONDS = 6.5
 _MOST_TRIALS = 64
+_Starts = tuple[tuple[Segment, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +25,13 @@ class Split:
     held_out: tuple[Segment, ...]
     everything: tuple[Segment, ...]
     origins: Mapping[Segment, Segment]  # the segment of `everything` that each of `fitting` was cut from
-    starts: tuple[tuple[Segment, float], ...]  # of the held-out rollouts, which see all that came before
+    starts: _Starts  # of the held-out rollouts, which see all that came before
     per_block: int  # how many successive starts share a block
     horizon: float
-    _made: dict[tuple[float, float], Trials] = field(default_factory=dict, init=False, repr=False)
+    _made: dict[tuple[float, float, _Starts], Trials] = field(default_factory=dict, init=False, repr=False)
 
     def trials(self, timing: Timing) -> Trials:
-        # Every fit has a delay of its own, on which little of them depends.
-        if (key := (timing.dt, timing.lookback)) not in self._made:
-            self._made[key] = make_trials(replace(timing, delay=MAX_DELAY), self.starts, self.horizon)
-        trials = self._made[key]
-        sent = trials.past_inputs[:, -len(timing.taps) :]
-        return trials._replace(past_inputs=sent, felt=timing.felt(np.hstack([sent, trials.inputs])))
+        return self._trials(timing, self.starts, self.horizon)
 
     def seen_trials(self, timing: Timing) -> Trials:
         """Such rollouts on the fitting data."""
@@ -46,7 +42,15 @@ class Split:
             for part in self.fitting
             for time in np.arange(part.time[0] + lead, part.time[-1] - horizon, horizon / 4)
         ]
-        return make_trials(timing, starts[:: -(-len(starts) // _MOST_TRIALS)], horizon)
+        return self._trials(timing, tuple(starts[:: -(-len(starts) // _MOST_TRIALS)]), horizon)
+
+    def _trials(self, timing: Timing, starts: _Starts, horizon: float) -> Trials:
+        # Every fit has a delay of its own, on which little of them depends.
+        if (key := (timing.dt, timing.lookback, starts)) not in self._made:
+            self._made[key] = make_trials(replace(timing, delay=MAX_DELAY), starts, horizon)
+        trials = self._made[key]
+        sent = trials.past_inputs[:, -len(timing.taps) :]
+        return trials._replace(past_inputs=sent, felt=timing.felt(np.hstack([sent, trials.inputs])))
 
 
 def split_segments(

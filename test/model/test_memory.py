@@ -9,6 +9,7 @@ from random_sparse import random_model, with_weights
 import lgp_ros
 from lgp_ros import LgpError, Segment
 from lgp_ros._parts import PARTS
+from lgp_ros.model.equations import Memory
 from lgp_ros.planning import Tracker, start_from
 
 
@@ -36,7 +37,9 @@ def run(model):
 def test_hidden_entries_come_last_and_survive_the_file(model, run):
     names = model.state_names
     assert names[:4] == ["q0", "q1", "q0_velocity", "q1_velocity"]
-    assert {"u0_lagged", "u1_backlash2", "q0_creep1", "q1_offset"} <= set(names[4 + 2 * model.history :])
+    assert {"u0_lagged", "u1_backlash2", "q0_creep1", "q1_offset", "q0_drift"} <= set(
+        names[4 + 2 * model.history :]
+    )
     loaded, x, inputs = lgp_ros.loads(model.to_bytes()), run[1][-1], commands(model, 30)
     np.testing.assert_array_equal(*(one.rollout_from(x, inputs).positions for one in (model, loaded)))
 
@@ -118,6 +121,19 @@ def test_a_joint_that_sticks_stands_still_and_keeps_its_slopes():
     assert np.ptp(held) < 1e-3 * np.ptp(freed)
     by_state, by_input = model.linearize(model.state(q, q, [u + 1]), u + 1)[1:]
     assert np.isfinite(by_state).all() and by_input[0, 0] > 0
+
+
+def test_play_widens_with_the_load_and_seeps_shut():
+    radius, widening, seeping, h = 0.5, 0.2, 2.0, 1e-3
+
+    def held(u, seconds, rate):
+        memory = Memory(play=np.multiply.outer([radius, 0.5, widening, rate], np.ones((2, 1))))
+        steps = round(seconds / h) + 1
+        return memory.along(np.zeros(2), np.zeros((steps, 1)), np.full((steps, 1), u), h)[-1, 0]
+
+    assert held(0.4, 1, 0) == 0
+    assert held(3, 1, 0) == pytest.approx((3 - radius) * (1 - widening)) == -held(-3, 1, 0)
+    assert held(0.4, 1, seeping) == pytest.approx(0.4 * (1 - np.exp(-seeping)), rel=1e-2)
 
 
 def test_a_tracker_agrees_with_the_whole_past_and_starts_afresh(model, run):

@@ -14,7 +14,7 @@ class Drive(NamedTuple):
     curve: Any  # (n_q, B): the force that is not linear in the effort
     gain: Any  # (n_q, B): how hard each coordinate's drive pulls it back
     dashpots: Any  # (ELEMENTS, n_q, B)
-    offset: Any  # (n_q, B)
+    offset: Any  # (n_q, B): with the drift
 
 
 def make_drive(xp: Any, layout: Layout, weights: Mapping[str, Any], acting: Any) -> Drive:
@@ -31,7 +31,8 @@ def make_drive(xp: Any, layout: Layout, weights: Mapping[str, Any], acting: Any)
     if "drive" in parts:
         gain = weights["servo"] @ u + weights["servo_rest"][:, None]
     dashpots = acting[n_u : n_u + ELEMENTS * n_q].reshape(ELEMENTS, n_q, -1) if "creep" in parts else None
-    return Drive(effort(xp, weights, u), curve, gain, dashpots, acting[-n_q:] if "offset" in parts else None)
+    offset = acting[-n_q:] if "offset" in parts or "drift" in parts else None
+    return Drive(effort(xp, weights, u), curve, gain, dashpots, offset)
 
 
 def effort(xp: Any, weights: Mapping[str, Any], u: Any) -> Any:

@@ -16,7 +16,7 @@ The layout's parts add to `F`, coordinate by coordinate:
     drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v
     sticking  c gains |l0 drive + l1 dV/dq|, the load that the gears carry; training also makes e tiny
     creep     - sum w (q - dashpot), the springs of Maxwell elements
-    offset    the hidden offset
+    offset    the hidden offset, and likewise the drift
 
 with m0 = drive_rest, and n, K0, l and w the exponentials of log_brake, log_brake_onset, log_load_friction
 and log_creep. K = servo u + servo_rest is a position servo's gain, which an input may set or switch off.

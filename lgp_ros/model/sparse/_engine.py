@@ -54,6 +54,12 @@ class SparseDynamics(Dynamics):
             layout, self.in_joules, self.basis, self.weights[kept], self.factor[kept], memory
         )
 
+    def drifting(self, times: tuple[float, float]) -> "SparseDynamics":
+        """With the part `drift`, which has no weights, and these times for every coordinate."""
+        parts = tuple(part for part in PARTS if part in (*self.layout.parts, "drift"))
+        memory = self.memory._replace(drift=np.outer(times, np.ones(self.layout.n_q)))
+        return dataclasses.replace(self, layout=dataclasses.replace(self.layout, parts=parts), memory=memory)
+
     @property
     def energy_unit(self) -> str:
         return "J" if self.in_joules else "arbitrary"
@@ -158,6 +164,8 @@ class SparseDynamics(Dynamics):
         if not set(layout.parts) <= set(PARTS):
             raise ValueError("it names unknown parts of memory")
         basis = Basis(*(arrays[name] for name in Basis._fields))
+        if "play" in arrays and len(arrays["play"]) == 2:  # in version 2 it neither widens nor seeps
+            arrays = {**arrays, "play": np.concatenate([arrays["play"], 0 * arrays["play"]])}
         memory = Memory.from_arrays(arrays, layout.parts, layout.n_q, layout.n_u)
         return cls(layout, bool(description["in_joules"]), basis, arrays["weights"], arrays["factor"], memory)
 

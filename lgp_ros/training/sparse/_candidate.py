@@ -56,7 +56,8 @@ class Choice(NamedTuple):
     def kept(cls, chosen: Mapping[str, Any], dt: float, delay: float) -> "Choice":
         """From a model's `info["chosen"]`. Older models lack some of it."""
         same = {name: chosen[name] for name in KEPT if name in chosen}
-        return cls(dt=dt, delay=delay, fit_delay=False, **same)._replace(parts=tuple(chosen.get("parts", ())))
+        same["parts"] = tuple(part for part in chosen.get("parts", ()) if part != "drift")
+        return cls(dt=dt, delay=delay, fit_delay=False, **same)
 
     @property
     def remembers(self) -> bool:
@@ -167,7 +168,12 @@ class Fitter:
                 so_far = choice._replace(horizons=choice.horizons[: stage + 1])
                 found = Candidate(so_far, self.scores(fit, choice), fit, short, anchor)
                 found = found._replace(short_score=best.short_score if best else found.score)
-                if best is None or found.score < best.score:
+                # Memory shows in long rollouts, so there a tie goes to them.
+                if (
+                    best is None
+                    or found.score < best.score
+                    or (choice.remembers and not best.clearly_beats(found))
+                ):
                     best = found
                 if found.score > 1.1 * best.score or (not stage and found.score > give_up):
                     break

@@ -13,7 +13,7 @@ from lgp_ros._types import Floats
 from lgp_ros.model.equations._memory import Memory
 from lgp_ros.model.sparse import Layout
 
-ROWS = 6  # the most constants of one channel: those of an input
+ROWS = 8  # the most constants of one channel: those of an input
 _QUICKEST_OFFSET = 4  # steps; a quicker mean would follow the noise
 
 
@@ -38,7 +38,7 @@ class Filters:
         mean, std = np.zeros((2, len(self.places[0])))
         guesses = {
             "lag": ([np.log(2 * pace), 0], [1.5, 0.5]),
-            "backlash": ([np.log(0.15), np.log(0.5), -1, -1], [1, 1, 2, 2]),
+            "backlash": ([np.log(0.15), np.log(0.5), -1, -1, -1.5, -2], [1, 1, 2, 2, 1.5, 1.5]),
             "creep": (np.log([0.6, 3]), [0.8, 0.8]),
             "offset": ([0, 0, np.log(10)], [1, 2, 2]),
         }
@@ -50,12 +50,14 @@ class Filters:
     def memory(self, unknowns: Floats) -> Memory:
         """For `unknowns` `(..., count)`, whose leading axes come to stand before the channels."""
         named, on = self._split(unknowns), {part: part in self.parts for part in self.layout.parts}
-        (level, skew), (*radii, first, second) = named["lag"], named["backlash"]
+        (level, skew), (*radii, first, second, widening, seeping) = named["lag"], named["backlash"]
         shares = np.exp([first, second]) / (1 + np.exp(first) + np.exp(second))
         learning, trust, fading = np.exp(named["offset"])
         constants = {
             "lag": np.exp([level - skew, level + skew]),
-            "backlash": np.array([np.exp(radii), shares]),
+            "backlash": np.array(
+                [np.exp(radii), shares, [1 / (1 + np.exp(-widening))] * 2, [np.exp(seeping)] * 2]
+            ),
             "creep": np.exp(named["creep"]) + self.dt / 2,
             "offset": np.array([learning + _QUICKEST_OFFSET * self.dt, trust / (1 + trust), fading]),
         }
@@ -79,8 +81,9 @@ class Filters:
             rise, fall = log(memory.lag)
             named["lag"][:] = (rise + fall) / 2, (fall - rise) / 2
         if memory.play is not None:
-            radii, shares = memory.play
-            named["backlash"][:] = np.vstack([log(radii), log(shares) - log(1 - shares.sum(axis=0))])
+            radii, shares, (widening, _), (seeping, _) = memory.play
+            odds = log(shares) - log(1 - shares.sum(axis=0)), log(widening) - log(1 - widening)
+            named["backlash"][:] = np.vstack([log(radii), *odds, log(seeping)])
         if memory.creep is not None:
             named["creep"][:] = log(memory.creep - self.dt / 2)
         if memory.offset is not None:
@@ -96,7 +99,7 @@ class Filters:
         n_q, n_u, named, start = self.layout.n_q, self.layout.n_u, {}, 0
         for part, rows, width in (
             ("lag", 2, n_u),
-            ("backlash", 4, n_u),
+            ("backlash", 6, n_u),
             ("creep", 2, n_q),
             ("offset", 3, n_q),
         ):

@@ -20,7 +20,7 @@ def findings(model: Model) -> list[str]:
 
 def play_widths(model: Model) -> Floats:
     """How far each input must turn back before a large motion follows."""
-    radii, shares = model.dynamics.memory.play
+    radii, shares = model.dynamics.memory.play[:2]
     # An element that is wider than the input's travel never moves, and only lowers the gain.
     moving = radii < 2
     return 2 * (moving * radii * shares).sum(0) / (1 - (~moving * shares).sum(0)) * model.frame.input_scale
@@ -54,7 +54,12 @@ def _creep(model: Model) -> Iterator[str]:
 
 def _offset(model: Model) -> Iterator[str]:
     for name, time, share, _ in zip(model.position_names, *model.dynamics.memory.offset, strict=True):
-        yield f"{name} drifts: rollouts keep {share:.0%} of the unexplained force of the last {time:.2g} s"
+        yield f"{name} wanders: rollouts keep {share:.0%} of the unexplained force of the last {time:.2g} s"
+
+
+def _drift(model: Model) -> Iterator[str]:
+    names, time = ", ".join(model.position_names), model.dynamics.memory.drift[0, 0]
+    yield f"the rest position of {names} may move between runs: rollouts take it from the last {time:.2g} s"
 
 
 def _curve(model: Model) -> Iterator[str]:
@@ -108,6 +113,7 @@ _DESCRIBERS = {
     "backlash": _backlash,
     "creep": _creep,
     "offset": _offset,
+    "drift": _drift,
     "curve": _curve,
     "drive": _drive,
     "sticking": _sticking,

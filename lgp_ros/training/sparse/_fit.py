@@ -12,6 +12,7 @@ from lgp_ros.model._past import PAST
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training.sparse._candidate import KEPT, Choice, Fitter
+from lgp_ros.training.sparse._drift import may_drift, with_drift, without_drift
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse.chain import ChainStart, NoChain, find_chain
 
@@ -25,7 +26,8 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     if settings.memory == "auto" and not kept and sum(one.duration for one in problem.split.fitting) < PAST:
         parts = ()  # they would fit anything, and the held-out blocks are too short to notice
         notes.append(f"no memory was tried, since less than {PAST:g} s are left to fit it to")
-    fitter = Fitter(problem, forces, parts, settings.refine_horizon < 0 and not kept, bool(kept), chain)
+    fitted = without_drift(parts)
+    fitter = Fitter(problem, forces, fitted, settings.refine_horizon < 0 and not kept, bool(kept), chain)
     if kept:
         if "held_out_horizon" in kept:
             fitter.shorten(kept["held_out_horizon"])
@@ -33,7 +35,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         best = fitter.fit(Choice.kept(kept, problem.dt, problem.delay))
     else:
         progress("compiling, and fitting a first model")
-        best = Search(settings, fitter, progress, parts).run()
+        best = Search(settings, fitter, progress, fitted).run()
     progress("refitting to all the data")
     choice, (validated, final) = best.choice, fitter.conclude(best)
     chosen = {name: getattr(choice, name) for name in KEPT}
@@ -48,7 +50,14 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         notes.append(
             f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
         )
-    return Fit(validated, final, chosen, tuple(notes))
+    found = Fit(validated, final, chosen, tuple(notes))
+    if "drift" not in (kept.get("parts", ()) if kept else parts):
+        return found
+    return (
+        with_drift(found)
+        if kept or settings.memory != "auto" or may_drift(fitter, best, validated)
+        else found
+    )
 
 
 def chosen_settings(model: Model) -> dict[str, Any]:

@@ -25,6 +25,7 @@ _RUNAWAY, _REACH, _ASTRAY, _CLOSE, _DECISIVE, _NEAR_PERFECT = 1.5, 1.0, 0.5, 0.1
 _LONGEST_CHAIN_STEP = 0.04
 _PROVEN = 0.6  # see `ChainStart.gain`
 _MOST_MOVES = 3
+_SEEN_SHARE = 0.4  # see `Search._gains`
 _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
 
@@ -37,6 +38,7 @@ class Search:
         self._settings, self._fitter, self._progress, self._parts = settings, fitter, progress, parts
         self._scarce = len(self._fitter.problem.split.held_out) <= _FEW_BLOCKS
         self._horizons = _horizons(self._fitter.problem, settings.refine_horizon)
+        self._is_soft = fitter.problem.has_spare_inputs
 
     def run(self) -> Candidate:
         settings = self._settings
@@ -155,7 +157,8 @@ class Search:
     def _try_flexible(self, best: Candidate) -> Candidate:
         if self._settings.force_model != "auto":
             return best
-        return _clearly_better(self._vary(best, flexible=True), best)
+        found = self._vary(best, flexible=True)
+        return found if self._gains(found, best) else best
 
     def _choose_parts(self, best: Candidate) -> Candidate:
         if not self._is_held_arm(best):
@@ -181,6 +184,7 @@ class Search:
             found = self._attempt(choice, start, self._hopeless(start)) if choice.parts else start
             if not self._pays(found, start, 2 * _PART_GAIN):
                 return start
+        self._is_soft |= found.clearly_beats(start, _LONE_GAIN)
         if self._settings.shape == "auto" and choice.shape not in ("springs", "chain"):
             found = min(found, self._attempt(choice._replace(shape="springs")), key=lambda one: one.score)
         return found if choice.flexible else self._try_flexible(found)
@@ -205,7 +209,8 @@ class Search:
         if part not in self._parts or part in start.choice.parts:
             return start
         choice = start.choice._replace(horizons=self._horizons, parts=(*start.choice.parts, part))
-        found = self._attempt(choice, start, self._hopeless(start))
+        # Only long rollouts teach an offset how soon to fade.
+        found = self._attempt(choice, start, self._hopeless(start) * (1.25 if part == "offset" else 1))
         return found if self._pays(found, start, share) else start
 
     def _prune(self, best: Candidate) -> Candidate:
@@ -220,9 +225,21 @@ class Search:
     def _among(self, parts: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(part for part in parts if part in self._parts)
 
+    def _gains(self, richer: Candidate, plainer: Candidate, share: float = 0.03, least: float = 0.0) -> bool:
+        """A soft robot is never fitted closely, so its held-out blocks are too noisy to show small gains.
+
+        There the fitted data gets a share of the score, as in the .632 bootstrap.
+        """
+        if self._is_soft and not self._fitter.runs_away:
+            richer, plainer = (
+                one._replace(scores=one.scores + _SEEN_SHARE * (self._fitter.seen_score(one) - one.scores))
+                for one in (richer, plainer)
+            )
+        return richer.clearly_beats(plainer, share, least)
+
     def _pays(self, richer: Candidate, plainer: Candidate, share: float) -> bool:
         """Held-out blocks are a noisy judge, so a large gain on the fitted data settles their doubts."""
-        if richer.clearly_beats(plainer, share, _LEAST_GAIN):
+        if self._gains(richer, plainer, share, _LEAST_GAIN):
             return True
         if richer.score > plainer.score and not self._scarce:
             return False
@@ -240,7 +257,7 @@ class Search:
         firmer = self._vary(start, regularization=3 * start.choice.regularization)
         if firmer.clearly_beats(start):
             return self._walk(firmer, "regularization", (3.0,))
-        return _clearly_better(start, firmer)
+        return start if self._gains(start, firmer) else firmer
 
     def _walk(self, start: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
         """Multiply one setting by the first factor that clearly helps, for as long as it does."""

@@ -3,6 +3,8 @@
 A payload, wear or a weaker motor moves a few physical constants far, and leaves the rest as it was.
 """
 
+import dataclasses
+
 import numpy as np
 
 from lgp_ros._types import Floats
@@ -10,6 +12,7 @@ from lgp_ros.model import Model
 from lgp_ros.model.sparse import FIELDS, SparseDynamics
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
+from lgp_ros.training.sparse._drift import with_drift
 from lgp_ros.training.sparse._filters import Filters
 from lgp_ros.training.sparse._optimizer import Posterior, Quadratic
 from lgp_ros.training.sparse._prior import Prior
@@ -24,11 +27,13 @@ _VAGUE = 30.0  # how much wider the diagonal prior is than the anchor, which doe
 def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
     """`None` unless it predicts the held-out data better than `model` does."""
     assert isinstance(model.dynamics, SparseDynamics)
-    choice, before = Choice.kept(model.info["chosen"], model.dt, model.delay), problem.score(model)
+    choice = Choice.kept(model.info["chosen"], model.dt, model.delay)
+    old = model.dynamics.reduced(choice.parts)  # without any drift, which is not fitted
+    before = problem.score(dataclasses.replace(model, dynamics=old))
     fitter, candidates = Fitter(problem, None, choice.parts, True, False, None), []
-    model.dynamics.backend.prepare()
+    old.backend.prepare()
     for change in _CHANGES:
-        candidates.append(_settled(fitter, choice, *_widened(model.dynamics, choice, change)))
+        candidates.append(_settled(fitter, choice, *_widened(old, choice, change)))
         progress(
             f"allowing for changes of {change:.0%}: held-out error {candidates[-1].score:.3g} standard "
             f"deviations, and {before:.3g} before"
@@ -41,7 +46,8 @@ def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
     if not problem.score(final) < before:
         final = validated
     note = f"updated from an earlier model, whose held-out error was {before / best.score:.2g} times as large"
-    return Fit(validated, final, model.info["chosen"], (note,))
+    found = Fit(validated, final, model.info["chosen"], (note,))
+    return with_drift(found) if "drift" in model.dynamics.layout.parts else found
 
 
 def _settled(fitter: Fitter, choice: Choice, start: Posterior, anchor: Quadratic) -> Candidate:

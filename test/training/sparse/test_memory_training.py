@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from quick_model import finger_model
 
-from lgp_ros import LgpError, Settings, evaluate, train
+from lgp_ros import LgpError, Settings, evaluate, train, update
 from lgp_ros.cli import main
 from lgp_ros.simulation import SoftFinger, record
 from lgp_ros.training import summary
@@ -48,6 +48,18 @@ def test_named_parts_are_used_and_kept_by_retraining():
     model = finger_model()
     again = train([record(FINGER, 30, seed=3)], Settings(**model.info["settings"]), like=model)
     assert model.dynamics.layout.parts == again.dynamics.layout.parts == ("lag", "backlash", "creep")
+
+
+def test_drift_follows_a_moved_rest_position_and_outlasts_retraining():
+    plain, data = finger_model(), [record(FINGER, 60, amplitude=0.9, noise=1e-3, seed=1)]
+    settings = Settings(**plain.info["settings"] | {"memory": "lag,backlash,creep,drift"})
+    model, run = train(data, settings), record(FINGER, 60, amplitude=0.9, noise=1e-3, seed=2)
+    segment = dataclasses.replace(run.segments[0], positions=run.segments[0].positions + 0.05)
+    moved = [dataclasses.replace(run, segments=(segment,))]
+    assert evaluate(model, moved).score < 0.5 * evaluate(plain, moved).score
+    assert "rest position of bend may move" in summary(model)
+    for later in (train(data, settings, like=model), update(model, moved)):
+        assert later is not model and later.state_names[-1] == "bend_drift"
 
 
 def test_lgp_predict_uses_the_past(tmp_path):
