@@ -115,8 +115,8 @@ def _calibrated(
         "held_out": describe_held_out(problem, validated, trials) | {"split_horizon": split.horizon},
         "linear": fit_linear(split.everything, problem.frame, validated.dt, validated.delay),
     }
-    final = dataclasses.replace(fit.final, smoothing=validated.smoothing, info=_plain(info))
-    return dataclasses.replace(final, noise=calibrate(validated, final, trials, len(split.held_out)))
+    noise = calibrate(validated, trials, split.per_block)
+    return dataclasses.replace(fit.final, smoothing=validated.smoothing, noise=noise, info=_plain(info))
 
 
 def _plain(value: Any) -> Any:
