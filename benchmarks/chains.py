@@ -13,7 +13,7 @@ from lgp_ros import evaluate, train
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.chains", description=__doc__)
     parser.add_argument("joints", type=int)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(120, 130))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(130, 140))
     arguments = parser.parse_args()
     for seed in arguments.seeds:
         robot = mechanisms.mechanism(arguments.joints, seed)

@@ -11,6 +11,8 @@ def test_the_band_holds_a_new_recording_without_being_wide():
     result = evaluate(quick_model(), [record(Pendulum(links=2), 30, noise=1e-4, seed=11)])
     assert result.coverage > 0.8
     assert np.sqrt(np.mean(result.std**2)) < 3 * result.score
+    first = np.abs(result.predicted - result.measured)[:, :3] / result.std[:, :3]
+    assert 0.5 < np.sqrt(np.mean(first**2)) < 2
 
 
 def test_it_grows_with_the_horizon_and_away_from_the_data():

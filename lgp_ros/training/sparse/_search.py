@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from lgp_ros.model.sparse._inverse import inputs_for
 from lgp_ros.training._problem import Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import STEPS, sample_period
@@ -25,6 +26,7 @@ _RUNAWAY, _REACH, _ASTRAY, _CLOSE, _DECISIVE, _NEAR_PERFECT = 1.5, 1.0, 0.5, 0.1
 _LONGEST_CHAIN_STEP = 0.04
 _PROVEN = 0.6  # see `ChainStart.gain`
 _MOST_MOVES = 3
+_MOST_BIAS, _BIAS_SAMPLES = 0.025, 500
 _SEEN_SHARE = 0.4  # see `Search._gains`
 _STEP_LIMITS = 0.8  # if halving the step takes the error below this share
 
@@ -147,12 +149,25 @@ class Search:
             finer = self._attempt(best.choice._replace(dt=best.choice.dt / 2, horizons=self._horizons))
             return self._choose_step(finer) if finer.clearly_beats(best) else (best, None)
         finer = self._vary(best, dt=best.choice.dt / 2)
+        if (bias := self._step_bias(best, finer)) > _MOST_BIAS:  # each halving leaves a quarter of it
+            return self._choose_step(finer) if bias > 4 * _MOST_BIAS else (finer, None)
         if not finer.clearly_beats(best):
             return best, None
         if finer.choice.shape == "chain" and _NEAR_PERFECT / 2 < finer.score < 0.5 * best.score:
             return self._choose_step(finer)
         # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
         return (finer, None) if finer.score < _STEP_LIMITS * best.score else (best, finer.choice.dt)
+
+    def _step_bias(self, coarse: Candidate, finer: Candidate) -> float:
+        """How far a near perfect chain's inverse dynamics moves with the step, in the worst input's spreads.
+
+        The weights make up for the step's own error, so rollouts hide it. `inputs_for` has no step.
+        """
+        if not (self._fitter.chain and coarse.choice.shape == "chain" and finer.score < _NEAR_PERFECT):
+            return 0.0
+        motion = [part.T for part in self._fitter.chain.samples.first(_BIAS_SAMPLES)[:3]]
+        before, after = (inputs_for(one.fit.dynamics().equations, *motion) for one in (coarse, finer))
+        return float(np.sqrt(np.mean((after - before) ** 2, axis=0)).max(initial=0))
 
     def _try_flexible(self, best: Candidate) -> Candidate:
         if self._settings.force_model != "auto":

@@ -47,6 +47,14 @@ def test_default_training_learns_an_arm_from_currents_of_unknown_gain(tmp_path):
     assert "q3 slides along an axis" in summary(model) and "q3 slides" in page and "Inverse dynamics" in page
 
 
+def test_a_step_that_bends_the_inverse_dynamics_is_halved():
+    """Rollouts of this arm are as good at 0.04 s, where its light last joint's torque is 13% off."""
+    robot = mechanisms.mechanism(6, 122)
+    model, (test, truth) = train([mechanisms.record(robot, 60, 0)[0]]), mechanisms.record(robot, 12, 1)
+    inputs = test.segments[0].inputs
+    assert ((model.inputs_for(*truth) - inputs).std(axis=0) < 0.05 * inputs.std(axis=0)).all()
+
+
 @pytest.mark.parametrize(("joints", "seed", "passive"), [(7, 0, ()), (3, 1, (2,))])
 def test_the_axes_are_found(joints, seed, passive):
     robot = mechanisms.mechanism(joints, seed, passive=passive)
