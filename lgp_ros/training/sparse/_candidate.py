@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lgp_ros._parts import HIDDEN_PARTS
+from lgp_ros._parts import HIDDEN_PARTS, fitted_parts
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.model.sparse import FIELDS
@@ -56,7 +56,7 @@ class Choice(NamedTuple):
     def kept(cls, chosen: Mapping[str, Any], dt: float, delay: float) -> "Choice":
         """From a model's `info["chosen"]`. Older models lack some of it."""
         same = {name: chosen[name] for name in KEPT if name in chosen}
-        same["parts"] = tuple(part for part in chosen.get("parts", ()) if part != "drift")
+        same["parts"] = fitted_parts(chosen.get("parts", ()))
         return cls(dt=dt, delay=delay, fit_delay=False, **same)
 
     @property
@@ -169,10 +169,8 @@ class Fitter:
                 found = Candidate(so_far, self.scores(fit, choice), fit, short, anchor)
                 found = found._replace(short_score=best.short_score if best else found.score)
                 # Memory shows in long rollouts, so there a tie goes to them.
-                if (
-                    best is None
-                    or found.score < best.score
-                    or (choice.remembers and not best.clearly_beats(found))
+                if best is None or (
+                    not best.clearly_beats(found) if choice.remembers else found.score < best.score
                 ):
                     best = found
                 if found.score > 1.1 * best.score or (not stage and found.score > give_up):

@@ -6,6 +6,7 @@ own run, and held-out blocks come from that run too. So those cannot show the ga
 
 import dataclasses
 
+from lgp_ros._parts import fitted_parts
 from lgp_ros.model import Model
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training._problem import Fit
@@ -24,12 +25,8 @@ def may_drift(fitter: Fitter, best: Candidate, validated: Model) -> bool:
 
 
 def with_drift(fit: Fit) -> Fit:
-    chosen = fit.chosen | {"parts": (*without_drift(fit.chosen["parts"]), "drift")}
+    chosen = fit.chosen | {"parts": (*fitted_parts(fit.chosen["parts"]), "drift")}
     return fit._replace(validated=_drifting(fit.validated), final=_drifting(fit.final), chosen=chosen)
-
-
-def without_drift(parts: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(part for part in parts if part != "drift")
 
 
 def _drifting(model: Model) -> Model:

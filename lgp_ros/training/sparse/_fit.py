@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros._parts import INPUT_PARTS, PARTS
+from lgp_ros._parts import INPUT_PARTS, PARTS, fitted_parts
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
 from lgp_ros.model._past import PAST
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training.sparse._candidate import KEPT, Choice, Fitter
-from lgp_ros.training.sparse._drift import may_drift, with_drift, without_drift
+from lgp_ros.training.sparse._drift import may_drift, with_drift
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse.chain import ChainStart, NoChain, find_chain
 
@@ -26,7 +26,7 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     if settings.memory == "auto" and not kept and sum(one.duration for one in problem.split.fitting) < PAST:
         parts = ()  # they would fit anything, and the held-out blocks are too short to notice
         notes.append(f"no memory was tried, since less than {PAST:g} s are left to fit it to")
-    fitted = without_drift(parts)
+    fitted = fitted_parts(parts)
     fitter = Fitter(problem, forces, fitted, settings.refine_horizon < 0 and not kept, bool(kept), chain)
     if kept:
         if "held_out_horizon" in kept:
@@ -51,13 +51,10 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
             f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
         )
     found = Fit(validated, final, chosen, tuple(notes))
-    if "drift" not in (kept.get("parts", ()) if kept else parts):
-        return found
-    return (
-        with_drift(found)
-        if kept or settings.memory != "auto" or may_drift(fitter, best, validated)
-        else found
-    )
+    drifts = "drift" in (kept.get("parts", ()) if kept else parts)
+    if drifts and settings.memory == "auto" and not kept:
+        drifts = may_drift(fitter, best, validated)
+    return with_drift(found) if drifts else found
 
 
 def chosen_settings(model: Model) -> dict[str, Any]:

@@ -163,7 +163,8 @@ class Search:
 
         The weights make up for the step's own error, so rollouts hide it. `inputs_for` has no step.
         """
-        if not (self._fitter.chain and coarse.choice.shape == "chain" and finer.score < _NEAR_PERFECT):
+        is_close = finer.score < min(_NEAR_PERFECT, 1.5 * coarse.score)
+        if not (self._fitter.chain and coarse.choice.shape == "chain" and is_close):
             return 0.0
         motion = [part.T for part in self._fitter.chain.samples.first(_BIAS_SAMPLES)[:3]]
         before, after = (inputs_for(one.fit.dynamics().equations, *motion) for one in (coarse, finer))
