@@ -56,7 +56,7 @@ class Memory(NamedTuple):
             pieces += [u] * ELEMENTS
         if self.creep is not None:
             pieces += [q] * ELEMENTS
-        return xp.concatenate(pieces + [0 * q for part in self.of_forces if part is not None], -1)
+        return xp.concatenate(pieces + [0 * q for part in (self.offset, self.drift) if part is not None], -1)
 
     def advance(self, xp: Any, hidden: Any, q: Any, u: Any, h: Any, unexplained: Any = None) -> Any:
         """The state that acts during the step from `q` under `u`, given that of the step before."""
