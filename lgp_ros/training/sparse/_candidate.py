@@ -22,6 +22,7 @@ from lgp_ros.training.sparse.chain import ChainStart
 # weighs as much as this many observations of each coordinate.
 _OBSERVATIONS = 250
 KEPT = ("shape", "flexible", "length_scale", "regularization", "horizons", "parts", "static")
+CLEAR_GAIN = 0.03  # a share of the error
 _START_TRIPLETS = 768
 _DELAY_STRIDE = 0.1  # seconds
 
@@ -76,7 +77,7 @@ class Candidate(NamedTuple):
     def score(self) -> float:
         return float(self.scores.mean())
 
-    def clearly_beats(self, other: "Candidate", share: float = 0.03, least: float = 0.0) -> bool:
+    def clearly_beats(self, other: "Candidate", share: float = CLEAR_GAIN, least: float = 0.0) -> bool:
         """By a `share` of its score, by `least`, and by more than the standard error of the difference."""
         gains = other.scores - self.scores
         return bool(gains.mean() > max(share * other.score, least, gains.std() / np.sqrt(len(gains))))

@@ -9,7 +9,7 @@ from lgp_ros.training._problem import Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import STEPS, sample_period
 from lgp_ros.training._trials import DIVERGED
-from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
+from lgp_ros.training.sparse._candidate import CLEAR_GAIN, Candidate, Choice, Fitter
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
 _CLOSE_HORIZON = 64  # likewise: of the rollouts that judge a close chain
@@ -58,7 +58,10 @@ class Search:
         best = self._try_no_delay(best)
         # The offset comes last, since every fit with it takes more than twice as long.
         if settings.memory == "auto" and not self._is_held_arm(best):
-            best = self._try_part(best, "offset", 2 * _PART_GAIN if best.choice.parts else _LONE_GAIN)
+            share = 2 * _PART_GAIN if best.choice.parts else _LONE_GAIN
+            best = self._try_part(
+                best, "offset", share, patience=1.25
+            )  # only long rollouts show how it fades
         return self._try_step(best, postponed_step)
 
     def _try_no_delay(self, best: Candidate) -> Candidate:
@@ -221,12 +224,11 @@ class Search:
         best = min(found, key=lambda one: one.score * self._fitter.seen_score(one))
         return self._try_flexible(best)
 
-    def _try_part(self, start: Candidate, part: str, share: float) -> Candidate:
+    def _try_part(self, start: Candidate, part: str, share: float, patience: float = 1.0) -> Candidate:
         if part not in self._parts or part in start.choice.parts:
             return start
         choice = start.choice._replace(horizons=self._horizons, parts=(*start.choice.parts, part))
-        # Only long rollouts teach an offset how soon to fade.
-        found = self._attempt(choice, start, self._hopeless(start) * (1.25 if part == "offset" else 1))
+        found = self._attempt(choice, start, patience * self._hopeless(start))
         return found if self._pays(found, start, share) else start
 
     def _prune(self, best: Candidate) -> Candidate:
@@ -241,7 +243,9 @@ class Search:
     def _among(self, parts: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(part for part in parts if part in self._parts)
 
-    def _gains(self, richer: Candidate, plainer: Candidate, share: float = 0.03, least: float = 0.0) -> bool:
+    def _gains(
+        self, richer: Candidate, plainer: Candidate, share: float = CLEAR_GAIN, least: float = 0.0
+    ) -> bool:
         """A soft robot is never fitted closely, so its held-out blocks are too noisy to show small gains.
 
         There the fitted data gets a share of the score, as in the .632 bootstrap.
@@ -281,7 +285,7 @@ class Search:
         for factor in factors:
             for _ in range(_MOST_MOVES):
                 found = self._vary(best, **{name: getattr(best.choice, name) * factor})
-                if not found.clearly_beats(best, _PART_GAIN if best.choice.parts else 0.03):
+                if not found.clearly_beats(best, _PART_GAIN if best.choice.parts else CLEAR_GAIN):
                     break
                 best = found
             if best is not start:
