@@ -1,11 +1,13 @@
 """Sparse models with random weights, for what must hold whatever training finds."""
 
+import dataclasses
+
 import numpy as np
 
 from lgp_ros.model import Frame, Model
+from lgp_ros.model.parts import PARTS, Typical
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training.sparse._features import make_basis, make_layout
-from lgp_ros.training.sparse._filters import Filters
 
 
 def random_model(
@@ -30,7 +32,7 @@ def random_model(
         named["spring"][:], named["log_softening"][:] = np.tri(n_q) * scale / scale[:, None], np.log(scale)
     else:
         named["spring"][:] = (named["spring"] + np.eye(n_q)) * layout.straight
-    factor = 0.01 * random.normal(size=(layout.size, 5))
+    factor = np.pad(0.01 * random.normal(size=(layout.size, 5)), ((0, 1), (0, 0)))
     named["reach"][1] = 0.3 * layout.straight
     if chain:
         named["travel"][:], named["sliding"][:] = scale, np.arange(n_q) == 0
@@ -38,17 +40,14 @@ def random_model(
         named["log_slip_speed"][:], named["log_load_friction"][:] = -8, -2
     if "drive" in parts:
         named["log_inverse_limit"][:] -= 1
-    filters = Filters(layout, parts, dt)
-    mean, std = filters.prior(0.05)
-    memory = filters.memory(mean + 0.3 * std * random.normal(size=len(mean)))
-    dynamics = SparseDynamics(layout, False, basis, weights, factor, memory)
-    return Model(dynamics.drifting((2.0, 5.0)) if "drift" in parts else dynamics, frame, dt, delay)
+    typical = Typical(*np.ones((3, n_q)), layout.straight, np.zeros(n_q), n_u, 0.05, False, True)
+    for name, belief in (item for part in parts for item in PARTS[part].prior(typical).items()):
+        if name in layout.constants and name != "log_creep":
+            named[name][:] = belief.mean + 0.3 * belief.std * random.normal(size=named[name].shape)
+    if "drift" in parts:
+        named["log_drift_times"][:] = np.log([[2.0], [5.0]])
+    return Model(SparseDynamics(layout, False, basis, weights, factor), frame, dt, delay)
 
 
 def with_weights(model, weights):
-    old = model.dynamics
-    return Model(
-        SparseDynamics(old.layout, False, old.basis, weights, old.factor, old.memory),
-        model.frame,
-        model.dt,
-    )
+    return Model(dataclasses.replace(model.dynamics, weights=weights), model.frame, model.dt)

@@ -1,8 +1,8 @@
 """How the error falls with the number of triplets."""
 
 from benchmarks.studies._plots import draw, panels
-from benchmarks.studies._simulated import Experiment
 from lgp_ros.simulation import make_plant
+from testbed.experiment import Experiment
 
 
 def links(report, quick):

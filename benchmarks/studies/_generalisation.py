@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.studies._plots import draw, panels
-from benchmarks.studies._simulated import Experiment
 from lgp_ros.simulation import make_plant
+from testbed.experiment import Experiment
 
 
 def steps(report, quick):

@@ -5,11 +5,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.real_data import folds
-from benchmarks.standard_gp import standard_gp_beside
 from benchmarks.studies._plots import draw, panels
 from lgp_ros.simulation import make_plant, record
 from lgp_ros.training import Settings, evaluate, train
+from testbed.real_data import folds
+from testbed.standard_gp import standard_gp_beside
 
 METHODS = ("continuous", "discrete")
 

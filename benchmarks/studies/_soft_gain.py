@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from benchmarks.real_data import folds
-from benchmarks.standard_gp import standard_gp_beside
 from benchmarks.studies._plots import draw, panels
 from lgp_ros.simulation import SoftSegment, record
 from lgp_ros.training import Settings, evaluate, train
+from testbed.real_data import folds
+from testbed.standard_gp import standard_gp_beside
 
 TRIPLETS, HORIZON = 200, 5.0
 SWINGING = SoftSegment(damping=0.5, hysteresis=0.02)

@@ -4,8 +4,10 @@ import abc
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import numpy as np
+
 from lgp_ros._types import Floats
-from lgp_ros.model._sensitivity import Sensitivity
+from lgp_ros.model._sensitivity import Entries, Sensitivity, Tangent, respond
 from lgp_ros.model.equations import NO_MEMORY, Memory
 
 Quantity = Literal["lagrangian", "force", "momentum", "energy"]
@@ -14,10 +16,12 @@ Quantity = Literal["lagrangian", "force", "momentum", "energy"]
 class Dynamics(abc.ABC):
     """An immutable posterior over a Lagrangian and a force, on NumPy arrays.
 
-    `paths` are `(B, T + 2, n_q)`, and `acting` `(B, T + 1, ...)` is what `memory` makes of their inputs.
+    `paths` are `(B, T + 2, n_q)`, and `acting` `(B, T + 1, ...)` holds each step's input and hidden state.
     """
 
-    memory: Memory = NO_MEMORY
+    @property
+    def memory(self) -> Memory:
+        return NO_MEMORY
 
     @abc.abstractmethod
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
@@ -76,6 +80,46 @@ class Dynamics(abc.ABC):
     def stored_energy(self, q: Any, acting: Any) -> Any:
         """The energy `(...)` in the hidden state, for `q` and `acting` with any leading axes."""
         return 0.0
+
+    def follows(self, kind: str) -> bool:
+        """Whether a hidden state follows the `inputs`, the `positions` or the unexplained `forces`."""
+        return False
+
+    @property
+    def remembers(self) -> bool:
+        return any(map(self.follows, ("inputs", "positions", "forces")))
+
+    def along(
+        self, hidden: Floats, paths: Floats, inputs: Floats, h: float, waits: Any = 0, unexplained: Any = None
+    ) -> Floats:
+        """The states `(B, T + 1, size)` in the steps of paths; `hidden` is that in the step `waits`.
+
+        Along a measured path, `unexplained` is the force that each step has to go by.
+        """
+        return np.zeros((*inputs.shape[:2], 0))
+
+    def tangent(
+        self, steps: Sensitivity, paths: Floats, acting: Floats, h: float, by_inputs: Floats
+    ) -> Tangent:
+        """The whole of each step, linearised. See `Tangent.of`."""
+        none, sizes = np.zeros(0, int), (self.memory.size, self.n_constants)
+        return Tangent.of(paths.shape[-1], by_inputs, Entries(none, none, by_inputs[..., :0]), sizes, steps)
+
+    def respond(
+        self, tangent: Tangent, kicks: Any, start: Floats, given: Floats, picked: Any, rows: slice
+    ) -> Floats:
+        """As `_sensitivity.respond`."""
+        return respond(tangent, kicks, start, given, picked, rows)
+
+    @property
+    def n_constants(self) -> int:
+        """How many weights the hidden states may depend on."""
+        return 0
+
+    @property
+    def constants_factor(self) -> Floats:
+        """The rows of the posterior's square root for the memory's constants and, last, for the delay."""
+        return np.zeros((1, 1))
 
     def unexplained(self, paths: Floats, acting: Floats, h: float) -> Floats:
         """The force `(B, T, n_q)` that the model lacks along measured paths. Only an offset needs it."""

@@ -18,7 +18,7 @@ from lgp_ros.model._frame import Frame
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
 
-FORMAT, VERSION = "lgp_ros model", 3
+FORMAT, VERSION = "lgp_ros model", 4
 _HEADER = "model.json"
 _NAMES = ("position_names", "input_names", "periodic")
 _NUMBERS = ("dt", "delay", "smoothing")

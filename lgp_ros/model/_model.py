@@ -219,7 +219,7 @@ class Model:
             raise LgpError(f"inputs_for needs a sparse model, and this one is {self.method}.")
         batch, (q, v, a) = self._rows(q=q, v=v, a=a)
         frame, scale = self.frame, self.frame.position_scale
-        inputs = inputs_for(self.dynamics.equations, frame.standard_positions(q), v / scale, a / scale)
+        inputs = inputs_for(self.dynamics, frame.standard_positions(q), v / scale, a / scale)
         return (frame.input_centre + frame.input_scale * inputs).reshape(*batch, len(frame.input_names))
 
     def novelty(self, q: ArrayLike, v: ArrayLike) -> Floats:
@@ -229,7 +229,7 @@ class Model:
 
     def compile(self, batch: int = 1, std: bool = True) -> "Model":
         """Compile now what the first rollouts of this batch size would, and return the model."""
-        if std and isinstance(self.dynamics, SparseDynamics):
+        if (std or self.dynamics.remembers) and isinstance(self.dynamics, SparseDynamics):
             self.dynamics.backend.prepare()
         q = self.frame.position_centre
         out = self.rollout(q, q, np.tile(self.frame.input_centre, (batch, 2, 1)))

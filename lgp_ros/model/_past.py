@@ -67,46 +67,66 @@ def usable_past(segment: Any, timing: Timing) -> Any:
     )
 
 
+class Pasts:
+    """The ends of several segments at a model's step, from which any weights and delay give hidden states."""
+
+    def __init__(self, timing: Timing, segments: Sequence[Measured]) -> None:
+        """`timing` has the longest delay that will be asked for."""
+        frame, h, lead = timing.frame, timing.dt, len(timing.taps) - 1
+        counts = np.array([max(int(min(one.time[-1] - one.time[0], PAST) / h + 1e-6), 1) for one in segments])
+        self._waits, longest = counts.max() - counts, counts.max()
+        self._paths = np.empty((len(segments), longest + 1, len(frame.position_names)))
+        self._commands = np.empty((len(segments), lead + longest, len(frame.input_names)))
+        for row, (segment, count) in enumerate(zip(segments, counts, strict=True)):
+            path = frame.standard_positions(resample(segment, segment.time[-1] - count * h, count, h))
+            self._paths[row, : -len(path)], self._paths[row, -len(path) :] = path[0], path  # padded in front
+            edges = segment.time[-1] + h * np.arange(-lead - longest, 1)
+            self._commands[row] = frame.standard_inputs(segment.mean_inputs(edges))
+
+    def hidden(self, dynamics: Dynamics, timing: Timing, rows: Any = slice(None)) -> Floats:
+        """The state `(B, size)` at the end of these segments, in the recording's units."""
+        paths, waits, h = self._paths[rows], self._waits[rows], timing.dt
+        inputs = timing.felt(self._commands[rows])[:, 1 - paths.shape[1] :]
+        known = [(path[wait:], felt[wait:]) for path, felt, wait in zip(paths, inputs, waits, strict=True)]
+        centre, scale = dynamics.memory.units(timing.frame)
+        return (
+            centre
+            + scale * follow(dynamics, first_states(dynamics, known, h), paths, inputs, h, waits)[:, -1]
+        )
+
+
 def recall(dynamics: Dynamics, timing: Timing, segments: Sequence[Measured]) -> Floats:
     """The hidden state `(B, size)` at the end of each segment, in the recording's units."""
     if not dynamics.memory.size:
         return np.zeros((len(segments), 0))
-    counts = [max(int(min(part.time[-1] - part.time[0], PAST) / timing.dt + 1e-6), 1) for part in segments]
-    waits = max(counts) - np.array(counts)
-    steps = [measured_steps(timing, part, count) for part, count in zip(segments, counts, strict=True)]
-    hidden = first_states(dynamics, steps, timing.dt)
-    # Shorter pasts are padded in front.
-    paths, inputs = (
-        np.stack([np.pad(rows, ((wait, 0), (0, 0)), "edge") for rows, wait in zip(kind, waits, strict=True)])
-        for kind in zip(*steps, strict=True)
-    )
-    centre, scale = dynamics.memory.units(timing.frame)
-    return centre + scale * follow(dynamics, hidden, paths, inputs, timing.dt, waits)[:, -1]
+    return Pasts(timing, segments).hidden(dynamics, timing)
 
 
 def first_states(dynamics: Dynamics, pasts: Sequence[Sequence[Floats]], h: float) -> Floats:
-    """The hidden state in the first step of each path and its inputs: settled, but for creep that shows."""
+    """The hidden state in the first step of each path and its inputs: settled, but for a shift that shows."""
     memory = dynamics.memory
     states = memory.settled(np, *(np.stack([rows[0] for rows in kind]) for kind in zip(*pasts, strict=True)))
     lengths = np.array([len(inputs) for _, inputs in pasts])
     telling = np.minimum(lengths, max(round(1 / h), 4)) * (lengths >= 4) * ((lengths + 1) * h <= PAST)
-    for steps in set(telling.tolist()) - {0} if memory.creep is not None else ():
+    for steps in set(telling.tolist()) - {0} if dynamics.follows("positions") else ():
         rows = np.flatnonzero(telling == steps)
         paths, inputs = (
             np.stack([pasts[int(row)][kind][: steps + 1 - kind] for row in rows]) for kind in (0, 1)
         )
-        states[rows] += memory.dashpots(_creep_shifts(dynamics, states[rows], paths, inputs, h))
+        states[rows] += memory.settled(
+            np, _shifts(dynamics, states[rows], paths, inputs, h), 0 * inputs[:, 0]
+        )
     return states
 
 
-def _creep_shifts(dynamics: Dynamics, settled: Floats, paths: Floats, inputs: Floats, h: float) -> Floats:
-    """A short past may begin in full motion, with the dashpots far from the positions.
+def _shifts(dynamics: Dynamics, settled: Floats, paths: Floats, inputs: Floats, h: float) -> Floats:
+    """A short past may begin in full motion, with the states that follow the positions far from them.
 
     The force that the model then lacks says how far, by least squares with a prior of one standard deviation.
     """
     memory, paths, inputs = dynamics.memory, np.vstack([paths] * 2), np.vstack([inputs] * 2)
-    hidden = np.vstack([settled, settled + memory.dashpots(np.ones(paths.shape[-1]))])
-    acting = memory.acting(np, memory.along(hidden, paths, inputs, h), inputs)
+    hidden = np.vstack([settled, settled + memory.settled(np, np.ones(memory.n_q), np.zeros(memory.n_u))])
+    acting = memory.acting(np, dynamics.along(hidden, paths, inputs, h), inputs)
     lacking, shifted = np.split(dynamics.unexplained(paths, acting, h), 2)
     effect = lacking - shifted
     weight = (effect**2).sum(axis=1) + lacking.shape[1] * lacking.var(axis=1) + 1e-300
@@ -125,18 +145,14 @@ def measured_steps(timing: Timing, segment: Measured, steps: int, end: float | N
 def follow(
     dynamics: Dynamics, hidden: Floats, paths: Floats, inputs: Floats, h: float, waits: Any = 0
 ) -> Floats:
-    """As `Memory.along`, on measured paths. The first `waits` steps of each are padding."""
-    memory = dynamics.memory
-    states = memory.along(hidden, paths, inputs, h, waits)
-    alone = memory.of_forces
-    if not alone.size or inputs.shape[1] < 2:
+    """As `Dynamics.along`, on measured paths. The first `waits` steps of each are padding."""
+    states = dynamics.along(hidden, paths, inputs, h, waits)
+    if not dynamics.follows("forces") or inputs.shape[1] < 2:
         return states
-    # Offset and drift are what the other parts leave unexplained, so they follow those.
-    last = slice(-alone.size, None)
-    states[..., last] = 0
-    unexplained = dynamics.unexplained(paths, memory.acting(np, states, inputs), h)
-    unexplained[np.arange(unexplained.shape[1]) < np.reshape(waits, (-1, 1))] = 0
-    states[:, 0, last] = forces = hidden[:, last]
-    for step in range(1, inputs.shape[1]):
-        states[:, step, last] = forces = alone.advance(np, forces, None, None, h, unexplained[:, step - 1])
-    return states
+    return dynamics.along(hidden, paths, inputs, h, waits, lacking_forces(dynamics, states, paths, inputs, h))
+
+
+def lacking_forces(dynamics: Dynamics, states: Floats, paths: Floats, inputs: Floats, h: float) -> Floats:
+    """`(B, T + 1, n_q)`: at the start of each step, what is unexplained but for the states that follow that."""
+    acting = dynamics.memory.acting(np, states * ~dynamics.memory.observed, inputs)
+    return np.pad(dynamics.unexplained(paths, acting, h), ((0, 0), (1, 0), (0, 0)))

@@ -42,7 +42,7 @@ class Track:
     @cached_property
     def hidden(self) -> Any:
         """The standardised hidden state in each step, from the one that led to `q_now` on."""
-        return self._dynamics.memory.along(self._first_hidden, self._paths, self._inputs, self._h)
+        return self._dynamics.along(self._first_hidden, self._paths, self._inputs, self._h)
 
     @property
     def converged(self) -> Any:
@@ -79,8 +79,8 @@ class Track:
     def variances(self, noises: Sequence[Noise]) -> Floats:
         """The variances `(B, T + 1, n_q, noises)` of the standardised true positions under each noise."""
         return self._by_spread(
-            lambda spread: np.stack([position_variance(spread.covariance(one))[:, :-1] for one in noises], -1)
-        )
+            lambda spread: np.moveaxis(position_variance(spread.covariances(noises)), 0, -1)
+        )[:, :-1]
 
     def sample(self, count: int, seed: int | None) -> Floats:
         seed = np.random.SeedSequence(seed).entropy  # type: ignore[assignment]
@@ -102,7 +102,7 @@ class Track:
 
     @cached_property
     def _covariance(self) -> Floats:
-        return self._by_spread(lambda spread: spread.covariance(self._noise))
+        return self._by_spread(lambda spread: spread.covariances([self._noise])[0])
 
     def _by_spread(self, read: Callable[[Spread], Floats]) -> Floats:
         if self._traced:

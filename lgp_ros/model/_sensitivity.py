@@ -1,6 +1,7 @@
-"""How a path responds to small changes, by the implicit function theorem on each step's residual."""
+"""How a path responds to small changes: the chain rule through the implicit steps and the hidden states."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,105 @@ from lgp_ros._types import Floats
 
 
 class Sensitivity(NamedTuple):
-    """Derivatives of each step's new position, all `(B, T, n_q, ...)`."""
+    """Jacobians of each step's new position, all `(B, T, n_q, ...)`, by the implicit function theorem."""
 
     positions: Floats  # by the two positions before it, the older first: (..., 2 n_q)
-    inputs: Floats  # by the inputs of the step before and of this step: (..., 2 n_u)
+    inputs: Floats  # by what acts in the step before and in this step
     residual: Floats  # by a term added to the residual: (..., n_q)
+
+
+class Entries(NamedTuple):
+    """A sparse matrix for each step: where its E entries stand, and their `values` `(..., E)`."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: Floats
+
+
+class Tangent(NamedTuple):
+    """The whole step, linearised: a linear recurrence over `[residual, input, hidden, q_next, q]`.
+
+    In each step these start from zero, and each entry in turn adds its value times its column to its row.
+    The columns are the rows of the step before, those of this step, and then rows that are `given`: one for
+    each of the memory's constants, and one for each input.
+    """
+
+    n_q: int
+    size: int
+    entries: Entries
+
+    @classmethod
+    def of(cls, n_q: int, by_inputs: Floats, hidden: Entries, sizes: Sequence[int], steps: Any) -> "Tangent":
+        """`by_inputs` `(B, T, n_u)` multiplies the inputs' given rows.
+
+        `hidden` is the Jacobian of the hidden state by itself, the position, the input and the constants, and
+        `sizes` are the numbers of hidden states and of constants. Without `steps`, the path does not respond.
+        """
+        (batch, count, n_u), (n_hidden, n_constants) = by_inputs.shape, sizes
+        size = 3 * n_q + n_u + n_hidden
+        residual, u, state, q_next, q = np.split(np.arange(size), np.cumsum([n_q, n_u, n_hidden, n_q]))
+        arguments = np.r_[state, q_next, size + u, 2 * size + np.arange(n_constants)]
+        blocks = [
+            (u, 2 * size + n_constants + np.arange(n_u), by_inputs),
+            (
+                state[hidden.rows],
+                arguments[hidden.columns],
+                hidden.values.reshape(batch, count, len(hidden.rows)),
+            ),
+        ]
+        if steps:
+            columns = np.r_[q, q_next, u, state, size + u, size + state, size + residual]
+            values = np.concatenate(steps, axis=-1).reshape(batch, count, -1)
+            blocks.append((np.repeat(q_next, len(columns)), np.tile(columns, n_q), values))
+            blocks.append((q, q_next, np.ones((batch, count, n_q))))
+        return cls(n_q, size, Entries(*(np.concatenate(kind, axis=-1) for kind in zip(*blocks, strict=True))))
+
+    @property
+    def acting(self) -> slice:
+        return slice(self.n_q, self.size - 2 * self.n_q)
+
+    @property
+    def q_next(self) -> slice:
+        return slice(self.size - 2 * self.n_q, self.size - self.n_q)
+
+    def disturbed(self) -> "Tangent":
+        """Only the rows that a change of the positions can reach."""
+        rows, columns, values = self.entries
+        reached = np.zeros(max(2 * self.size, columns.max() + 1), bool)
+        reached[: self.n_q] = reached[self.acting.stop : self.size] = True
+        for _ in range(self.size):
+            reached[self.size : 2 * self.size] = reached[: self.size]
+            if reached[new := rows[reached[columns]]].all():
+                break
+            reached[new] = True
+        kept, places = reached[columns], np.cumsum(reached) - 1
+        entries = Entries(places[rows[kept]], places[columns[kept]], values[..., kept])
+        return Tangent(self.n_q, int(reached[: self.size].sum()), entries)
+
+    def dense(self, n_given: int = 0) -> tuple[Floats, Floats, Floats]:
+        """The Jacobians `(B, T, size, ...)` of a step's rows by those before, by the given, and by the residual."""
+        (rows, columns, values), size = self.entries, self.size
+        matrix = np.zeros((*values.shape[:2], size, 2 * size + n_given))
+        matrix[:, :, rows, columns] = values
+        before, within, given = np.split(matrix, [size, 2 * size], axis=-1)
+        # Within a step, an input reaches the position through the hidden state, and nothing goes further.
+        through = np.eye(size) + within + within @ within
+        return through @ before, through @ given, through[..., : self.n_q]
+
+
+def respond(tangent: Tangent, kicks: Any, start: Floats, given: Floats, picked: Any, rows: slice) -> Floats:
+    """Run the recurrence for R patterns of change, and give `rows` at the `picked` steps: `(B, ., ., R)`.
+
+    `kicks` `(B, T, n_q, R)` are added to the residuals, unless they are `None`, and `given` is `(., R)`.
+    `start` `(B, size, .)` holds the last patterns of the step before the first; the others are zero there.
+    """
+    transition, by_given, by_residual = tangent.dense(len(given))
+    state, found = np.pad(start, ((0, 0), (0, 0), (given.shape[1] - start.shape[2], 0))), []
+    for step, wanted in enumerate(np.broadcast_to(picked, transition.shape[1])):
+        state = transition[:, step] @ state + by_given[:, step] @ given
+        state += 0 if kicks is None else by_residual[:, step] @ kicks[:, step]
+        found += [state[:, rows]] * int(wanted)
+    return np.stack(found, axis=1)
 
 
 def intervals(paths: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
@@ -23,48 +118,13 @@ def intervals(paths: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def solve_slopes(slopes: Floats) -> Sensitivity:
-    """From the derivatives `(B, T + 1, 2, n_q, ...)` of each step's two momenta by its ends and input."""
+    """From the Jacobians `(B, T + 1, 2, n_q, ...)` of each step's two momenta by its ends and what acts."""
     n_q = slopes.shape[3]
     end, start = (np.split(side, [n_q, 2 * n_q], axis=-1) for side in (slopes[:, :-1, 1], slopes[:, 1:, 0]))
     inverse = _invert(start[1])
     by_positions = np.concatenate([end[0], end[1] - start[0]], axis=-1)
     by_inputs = np.concatenate([end[2], -start[2]], axis=-1)
     return Sensitivity(inverse @ by_positions, inverse @ by_inputs, inverse)
-
-
-def with_creep(steps: Sensitivity, times: Floats | None, n_u: int, h: float) -> Sensitivity:
-    """`steps` for paths on which each position is followed by the dashpots of the step that led to it.
-
-    Of all hidden states only these follow the positions, and so carry a disturbance on.
-    """
-    if times is None:
-        return steps
-    *batch, n_q, _ = steps.residual.shape
-    rates, width = (h / (h / 2 + times)).ravel(), n_q + times.size
-    dashpots = np.hstack(
-        [
-            np.zeros((times.size, width)),
-            rates[:, None] * np.tile(np.eye(n_q), (len(times), 1)),
-            np.diag(1 - rates),
-        ]
-    )
-    by_before, by_now = (half[..., n_u : n_u + times.size] for half in np.split(steps.inputs, 2, axis=-1))
-    older, newer = np.split(steps.positions, 2, axis=-1)
-    positions = np.concatenate([older, 0 * by_before, newer, by_before], axis=-1) + by_now @ dashpots
-    positions = np.concatenate([positions, np.broadcast_to(dashpots, (*batch, *dashpots.shape))], axis=-2)
-    padding = [(0, 0), (0, 0), (0, times.size), (0, 0)]
-    return Sensitivity(positions, np.pad(steps.inputs, padding), np.pad(steps.residual, padding))
-
-
-def respond(by_positions: Floats, kicks: Floats, start: Floats | float = 0.0) -> Floats:
-    """The displacement `(B, T + 2, n_q, R)` of paths under R patterns of `kicks` to each new position."""
-    (batch, steps, n_q, patterns), width = kicks.shape, by_positions.shape[2]
-    response = np.empty((batch, steps + 2, width, patterns))
-    response[:, :2], response[:, 2:, :n_q], response[:, 2:, n_q:] = start, kicks, 0
-    for step in range(steps):
-        before = response[:, step : step + 2].reshape(batch, 2 * width, patterns)
-        response[:, step + 2] += by_positions[:, step] @ before
-    return response
 
 
 def _invert(matrices: Floats) -> Floats:

@@ -67,37 +67,29 @@ class StateSpace:
 
     def jacobian(self, x: Floats, u: Floats, q_next: Floats) -> Floats:
         """`(B, n_x, n_x + n_u)`, for rows of states and inputs and the positions that they lead to."""
-        timing, memory, n_q, n_u = self._timing, self._dynamics.memory, self._n_q, self._n_u
-        now, frame, h, size, scale = (
-            self.split(x),
-            timing.frame,
-            timing.dt,
-            len(self.names),
-            self.hidden_scale,
-        )
+        timing, dynamics, n_q, n_u = self._timing, self._dynamics, self._n_q, self._n_u
+        now, frame, h, size = self.split(x), timing.frame, timing.dt, len(self.names)
         path = frame.standard_positions(np.stack([now.q_previous, now.q_now, q_next], axis=1))
-        acting = frame.standard_inputs(timing.felt(np.concatenate([now.past_inputs, u[:, None]], axis=1)))
+        felt = frame.standard_inputs(timing.felt(np.concatenate([now.past_inputs, u[:, None]], axis=1)))
+        hidden = dynamics.along((now.hidden - self.hidden_centre) / self.hidden_scale, path, felt, h)
+        acting = dynamics.memory.acting(np, hidden, felt)
+        tangent = dynamics.tangent(
+            dynamics.linearize(path, acting, h), path, acting, h, np.ones_like(u)[:, None]
+        )
 
         # Each row of `unit` picks one entry of [x, u]; the chain rule runs through these linear maps.
-        unit, end = np.eye(size + n_u), size - memory.size
+        unit, end = np.eye(size + n_u), size - len(self.hidden_names)
         position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
         commands = np.vstack([unit[2 * n_q : end], unit[size:]])
-        positions_by = (
-            np.vstack([position - h * velocity, position]) / np.tile(frame.position_scale, 2)[:, None]
-        )
-        felt_by = timing.felt(commands.reshape(self._history + 1, n_u * len(unit)))
-        acting_by = felt_by.reshape(2 * n_u, len(unit)) / np.tile(frame.input_scale, 2)[:, None]
-        hidden_by = np.zeros((len(path), 0, len(unit)))
-        if memory.size:
-            from lgp_ros.model.backends.jax._derivatives import hidden_slopes
-
-            known = (now.hidden - self.hidden_centre) / scale, path[:, 1], acting.reshape(len(path), 2 * n_u)
-            acting, by_known = hidden_slopes(memory, h, *known)
-            both_by = by_known @ np.vstack([unit[end:size] / scale[:, None], positions_by[n_q:], acting_by])
-            acting_by, hidden_by = both_by[:, : -memory.size], both_by[:, -memory.size :] * scale[:, None]
-        slopes = self._dynamics.linearize(path, acting, h)
-        standard_by = slopes.positions[:, 0] @ positions_by + slopes.inputs[:, 0] @ acting_by
-        next_by = standard_by * frame.position_scale[:, None]
+        felt_by = timing.felt(commands.reshape(self._history + 1, n_u * len(unit))).reshape(2, n_u, len(unit))
+        scales = np.r_[frame.input_scale, self.hidden_scale, frame.position_scale, frame.position_scale][
+            :, None
+        ]
+        before = np.vstack([felt_by[0], unit[end:size], position, position - h * velocity]) / scales
+        start = np.broadcast_to(np.vstack([0 * position, before]), (len(x), tangent.size, len(unit)))
+        given = np.vstack([np.zeros((dynamics.n_constants, len(unit))), felt_by[1] / scales[:n_u]])
+        after = dynamics.respond(tangent, None, start, given, True, slice(n_q, None))[:, 0] * scales
+        hidden_by, next_by = after[:, n_u : -2 * n_q], after[:, -2 * n_q : -n_q]
         shift = np.broadcast_to(commands[n_u:], (len(path), end - 2 * n_q, len(unit)))
         return np.concatenate([next_by, (next_by - position) / h, shift, hidden_by], axis=1)
 

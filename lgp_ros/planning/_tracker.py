@@ -34,9 +34,9 @@ class Tracker:
         edges, frame, hidden = np.linspace(self._time, end, 3), self.timing.frame, self._hidden
         positions = frame.standard_positions(segment.positions_at(edges[:-1]))
         inputs = frame.standard_inputs(segment.mean_inputs(edges - self.timing.delay))
-        known = hidden[memory.size - memory.of_forces.size :].reshape(-1, positions.shape[1]).sum(axis=0)
+        known = hidden[memory.observed].reshape(-1, positions.shape[1]).sum(axis=0)
         for q, u in zip(positions, inputs, strict=True):
-            hidden = memory.advance(np, hidden, q, u, edges[1] - edges[0], unexplained=known)
+            hidden = memory.advance(np, hidden, q, u, edges[1] - edges[0], known, measuring=1.0)
         centre, scale = memory.units(frame)
         return Start.after(segment, self.timing).remembering(centre + scale * hidden)
 

@@ -9,24 +9,31 @@ import numpy as np
 
 from lgp_ros.model import Model
 from lgp_ros.recordings import Recording, Segment
+from lgp_ros.training._held_out import HeldOut, Validated
 from lgp_ros.training._linear import fit_linear, predict_linear
 from lgp_ros.training._problem import Problem
-from lgp_ros.training._trials import Trials
 
 _EXTENT_POINTS = 400
 
 
-def describe_held_out(problem: Problem, model: Model, trials: Trials) -> dict[str, Any]:
-    frame, scale = problem.frame, problem.frame.position_scale
-    predicted = trials.rollout(model).positions
-    linear = predict_linear(fit_linear(problem.split.fitting, frame, model.dt, model.delay), frame, trials)
-    trivial = (trials.errors(frame.position_centre), trials.errors(trials.q_now[:, None]))
+def describe_held_out(problem: Problem, held_out: HeldOut, validated: Validated) -> dict[str, Any]:
+    frame, scale, model = problem.frame, problem.frame.position_scale, next(iter(validated.values()))
+    trials, predicted = held_out.predict(validated)
+    linear = np.empty_like(predicted)
+    for fold in np.unique(held_out.folds):
+        coefficients = fit_linear(problem.folds.without(fold), frame, model.dt, model.delay)
+        linear[held_out.folds == fold] = predict_linear(coefficients, frame, trials)[held_out.folds == fold]
+    blind = held_out.blind(model.dt * np.arange(1, trials.time.shape[1] + 1), problem.pace)
+    trivial = map(trials.errors, (frame.position_centre, trials.q_now[:, None], blind))
     return {
         "error": trials.charged_errors(predicted, scale).mean(),
         "baseline_error": min(errors.mean() for errors in trivial),
         "linear_error": trials.charged_errors(linear, scale).mean(),
         "horizon": trials.time.shape[1] * model.dt,
         "split_step": problem.dt,
+        "split_pace": problem.pace,
+        "split_horizon": held_out.horizon,
+        "split_folds": list(validated),
         "rollouts": len(predicted),
         "failed": trials.failed(predicted, scale).sum(),
     }

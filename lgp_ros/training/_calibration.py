@@ -4,26 +4,32 @@ import numpy as np
 from scipy.optimize import minimize
 
 from lgp_ros._types import Floats
-from lgp_ros.model import Model
 from lgp_ros.model._uncertainty import Noise
-from lgp_ros.training._trials import BAND_90, Trials
+from lgp_ros.training._held_out import HeldOut, Validated
+from lgp_ros.training._trials import BAND_90
 
 _PULL = 0.01
 _LONE_BLOCK = 1.5  # the standard error of a log variance that a single block has given
 
 
-def calibrate(validated: Model, trials: Trials, per_block: int) -> Noise:
-    """From trials that `validated` has never seen, of which `per_block` successive ones share a block."""
-    scale, n_q = validated.frame.position_scale, len(validated.position_names)
-    out = trials.rollout(validated)
-    carried = out.track.variances([_noise(row, n_q) for row in np.eye(2 + n_q, 2 + 2 * n_q)])[:, 1:]
+def calibrate(held_out: HeldOut, validated: Validated) -> Noise:
+    model = next(iter(validated.values()))
+    scale, n_q, trials = (
+        model.frame.position_scale,
+        len(model.position_names),
+        held_out.trials(model.timing()),
+    )
+    sources = [_noise(row, n_q) for row in np.eye(2 + n_q, 2 + 2 * n_q)]
+    predicted, carried = np.empty_like(trials.measured), np.empty((*trials.measured.shape, len(sources)))
+    for rows, out in held_out.rollouts(validated):
+        predicted[rows], carried[rows] = out.positions, out.track.variances(sources)[:, 1:]
     parts = np.concatenate([carried, np.broadcast_to(np.eye(n_q), (*carried.shape[:3], n_q))], axis=-1)
-    usable = ~trials.failed(out.positions, scale) & np.isfinite(parts).all(axis=(1, 2, 3))
+    usable = ~trials.failed(predicted, scale) & np.isfinite(parts).all(axis=(1, 2, 3))
     if not usable.any():
         return Noise.uncalibrated(n_q)._replace(measurement=np.ones(n_q))
-    squares, parts = ((out.positions - trials.measured) / scale)[usable] ** 2 + 1e-12, parts[usable]
+    squares, parts = ((predicted - trials.measured) / scale)[usable] ** 2 + 1e-12, parts[usable]
     sizes = _likeliest_sizes(squares, parts)
-    return _noise(sizes * _widening(squares / (parts @ sizes), np.flatnonzero(usable) // per_block), n_q)
+    return _noise(sizes * _widening(squares / (parts @ sizes), held_out.blocks[usable]), n_q)
 
 
 def _widening(ratios: Floats, blocks: np.ndarray) -> float:

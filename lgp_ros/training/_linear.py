@@ -8,7 +8,7 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Timing
 from lgp_ros.model._timing import SMOOTHING
 from lgp_ros.recordings import Segment, cut_triplets
-from lgp_ros.training._split import Split
+from lgp_ros.training._problem import Problem
 from lgp_ros.training._trials import Trials
 
 _DELAYS = (0.0, 0.01, 0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5)
@@ -33,14 +33,15 @@ def predict_linear(coefficients: Floats, frame: Frame, trials: Trials) -> Floats
         return frame.own_positions(np.stack(path[2:], axis=1))
 
 
-def guess_delay(split: Split, frame: Frame, dt: float) -> float:
-    """The delay with which the linear model does best on held-out rollouts, if it clearly helps."""
+def guess_delay(problem: Problem) -> float:
+    """The delay with which the linear model does best on long rollouts, if it clearly helps."""
+    frame, dt, scores = problem.frame, problem.dt, []
     if not frame.input_names:
         return 0.0
-    scores = []
+    held_out = problem.held_out(problem.longest, 32)
     for delay in _DELAYS:
-        trials = split.trials(Timing(frame, dt, delay, SMOOTHING * dt))
-        predicted = predict_linear(fit_linear(split.fitting, frame, dt, delay), frame, trials)
+        trials = held_out.trials(Timing(frame, dt, delay, SMOOTHING * dt))
+        predicted = predict_linear(fit_linear(problem.folds.segments, frame, dt, delay), frame, trials)
         scores.append(trials.scores(predicted, frame.position_scale).mean())
     best = int(np.argmin(scores))
     return _DELAYS[best] if scores[best] < 0.9 * scores[0] and scores[best] < 0.5 else 0.0

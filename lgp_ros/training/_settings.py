@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_DELAY
 from lgp_ros._options import Options, option
-from lgp_ros._parts import PARTS
 from lgp_ros.kernels import DESIGNS, Design
+from lgp_ros.model.parts import PARTS
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,9 @@ class Settings(Options):
     shape: str = option(
         "auto",
         "The mean around which mass and potential vary: links in a plane, measured at their joints or as the "
-        "links' own angles; springs; or a chain in space, with its joints in order from the base (sparse).",
-        choices=("auto", "joints", "links", "springs", "chain"),
+        "links' own angles; springs; a chain in space, with its joints in order from the base; or separate "
+        "joints that do not act on each other (sparse).",
+        choices=("auto", "joints", "links", "springs", "chain", "separate"),
     )
     force_model: str = option(
         "auto",

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from lgp_ros.model import Model
 from lgp_ros.recordings import Recording
+from lgp_ros.training._folds import make_folds
 from lgp_ros.training._pooling import pooled_segments
+from lgp_ros.training._problem import Problem
 from lgp_ros.training._settings import Settings
-from lgp_ros.training._split import split_segments
 from lgp_ros.training.sparse import describe_chain, findings
 
 _ENERGY = {
@@ -31,7 +32,12 @@ def summary(model: Model) -> str:
     lines = [
         f"{model.method} model of {', '.join(model.position_names)} "
         f"with {'inputs ' + ', '.join(model.input_names) if model.input_names else 'no inputs'}",
-        f"step {model.dt:g} s, command delay {model.delay:g} s, {data['seconds']:.1f} s of data",
+        f"step {model.dt:g} s, command delay {model.delay:g} s, {data['seconds']:.1f} s of data"
+        + (
+            f", of which {data['distinct_seconds']:.1f} s are distinct motion"
+            if "distinct_seconds" in data
+            else ""
+        ),
         f"energy is {_ENERGY[model.energy_unit]}",
         *(f"geometry: {text}" for text in describe_chain(model)),
         *(f"memory: {text}" for text in findings(model) or ["none"]),
@@ -67,12 +73,15 @@ def compare(
             True, "The new model replaces the previous one, which had other positions or inputs."
         )
     held_out, scale = candidate.info["held_out"], candidate.frame.position_scale
-    split = split_segments(
-        pooled_segments(recordings), held_out["split_step"], scale, held_out.get("split_horizon", math.inf)
+    step = held_out["split_step"]
+    pace = held_out.get("split_pace", step)
+    problem = Problem(
+        candidate.frame, make_folds(pooled_segments(recordings), step, pace, scale), step, 0.0, pace
     )
-    if current.dt > min(start - segment.time[0] for segment, start in split.starts):
+    same = problem.held_out(held_out.get("split_horizon", math.inf), only=held_out.get("split_folds"))
+    if current.dt > min(start - segment.time[0] for segment, start in same.starts):
         return Comparison(True, "The new model replaces the previous one, whose step is too long to compare.")
-    trials = split.trials(current.timing())
+    trials = same.trials(current.timing())
     old = float(trials.charged_errors(trials.rollout(current).positions, scale).mean())
     figures = f"held-out error {held_out['error']:.3g} against {old:.3g}"
     if held_out["error"] > _CLEARLY_WORSE * old + 0.01 * held_out["baseline_error"]:

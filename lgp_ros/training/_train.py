@@ -14,12 +14,12 @@ from lgp_ros.recordings import Recording, Segment, Source
 from lgp_ros.training import sparse
 from lgp_ros.training._account import describe_data, describe_held_out, joined_extents
 from lgp_ros.training._calibration import calibrate
+from lgp_ros.training._folds import make_folds
 from lgp_ros.training._linear import fit_linear, guess_delay
 from lgp_ros.training._pooling import all_segments, pooled_segments
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
-from lgp_ros.training._split import split_segments
 from lgp_ros.training._step import guess_step, sample_period
 
 _SMOOTHINGS = (2.0, 1.0, 3.0, 5.0)
@@ -48,18 +48,18 @@ def train(
     dt = settings.dt or (like.dt if like else pace)
     if dt < 0.75 * (period := sample_period(segments)):
         raise LgpError(f"A step of {dt:g} s is shorter than the {period:.3g} s between samples. Raise dt.")
-    split = split_segments(segments, dt, frame.position_scale)
+    folds = make_folds(segments, dt, pace, frame.position_scale)
     progress(
-        f"{sum(part.duration for part in split.everything):.1f} s of data, of which "
-        f"{sum(part.duration for part in split.held_out):.1f} s are held out"
+        f"{sum(part.duration for part in folds.segments):.1f} s of data, with {folds.distinct:.1f} s of "
+        f"distinct motion in {folds.count} folds"
     )
-    delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(split, frame, dt)
-    problem = Problem(frame, split, dt, delay, pace)
+    problem = Problem(frame, folds, dt, 0.0, pace)
+    delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(problem)
+    problem = dataclasses.replace(problem, delay=delay)
     fit = _engine(settings.method)(problem, settings, progress, like.info["chosen"] if like else None)
-    problem = problem.shortened(fit.chosen.get("held_out_horizon", np.inf))
     source = dataclasses.replace(source or Source(), positions=frame.position_names, inputs=frame.input_names)
     progress("calibrating the uncertainty on held-out rollouts")
-    smoothings = (like.smoothing,) if like else _SMOOTHINGS
+    smoothings = (like.smoothing,) if like else tuple(dict.fromkeys((fit.final.smoothing, *_SMOOTHINGS)))
     return _calibrated(
         problem, fit, smoothings, recordings, segments, {"settings": settings, "source": source}
     )
@@ -74,15 +74,16 @@ def update(model: Model, recordings: Sequence[Recording], *, progress: Progress 
     """
     if model.method != "sparse":
         raise LgpError(f"Only a sparse model can be updated, and this one is {model.method}. Train it anew.")
-    frame, progress, chosen = model.frame, progress or (lambda message: None), model.info["chosen"]
+    frame, progress = model.frame, progress or (lambda message: None)
     segments = all_segments(recordings, frame.position_names, frame.input_names)
-    split = split_segments(segments, model.dt, frame.position_scale, chosen.get("held_out_horizon", np.inf))
-    problem = Problem(frame, split, model.dt, model.delay, model.dt)
+    pace = max(guess_step(segments, frame.position_scale) if segments else 0.0, model.dt / 2)
+    folds = make_folds(segments, model.dt, pace, frame.position_scale)
+    problem = Problem(frame, folds, model.dt, model.delay, pace)
     if not (fit := sparse.update(problem, model, progress)):
         return model
     progress("calibrating the uncertainty on held-out rollouts")
     kept: dict[str, Any] = {name: model.info[name] for name in ("settings", "source") if name in model.info}
-    updated = _calibrated(problem, fit, (model.smoothing,), recordings, split.everything, kept)
+    updated = _calibrated(problem, fit, (model.smoothing,), recordings, folds.segments, kept)
     updated.info["data"]["extent"] = joined_extents(*(one.info["data"]["extent"] for one in (model, updated)))
     return updated
 
@@ -104,19 +105,25 @@ def _calibrated(
     asked: dict[str, Any],
 ) -> Model:
     """The final model, with its uncertainty and the account of its training."""
-    split, options = problem.split, [dataclasses.replace(fit.validated, smoothing=one) for one in smoothings]
-    validated = min(options, key=problem.score) if len(options) > 1 else options[0]
-    trials = split.trials(validated.timing())
+    held_out = problem.held_out(fit.chosen.get("held_out_horizon", np.inf), only=list(fit.validated))
+    options = [
+        {fold: dataclasses.replace(model, smoothing=smoothing) for fold, model in fit.validated.items()}
+        for smoothing in smoothings
+    ]
+    # The start matters most to the first steps.
+    first_steps = problem.held_out(8 * problem.dt, only=list(fit.validated))
+    validated = min(options, key=first_steps.error) if len(options) > 1 else options[0]
+    final = dataclasses.replace(fit.final, smoothing=next(iter(validated.values())).smoothing)
+    data = describe_data(recordings, segments, final) | {"distinct_seconds": problem.folds.distinct}
     info = {
         **asked,
         "chosen": fit.chosen,
         "notes": fit.notes,
-        "data": describe_data(recordings, segments, validated),
-        "held_out": describe_held_out(problem, validated, trials) | {"split_horizon": split.horizon},
-        "linear": fit_linear(split.everything, problem.frame, validated.dt, validated.delay),
+        "data": data,
+        "held_out": describe_held_out(problem, held_out, validated),
+        "linear": fit_linear(problem.folds.segments, problem.frame, final.dt, final.delay),
     }
-    noise = calibrate(validated, trials, split.per_block)
-    return dataclasses.replace(fit.final, smoothing=validated.smoothing, noise=noise, info=_plain(info))
+    return dataclasses.replace(final, noise=calibrate(held_out, validated), info=_plain(info))
 
 
 def _plain(value: Any) -> Any:

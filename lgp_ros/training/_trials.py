@@ -27,9 +27,8 @@ class Trials(NamedTuple):
     measured: Floats  # (B, T, n_q)
     pasts: Sequence[Segment]
 
-    def rollout(self, model: Model, remembers: bool = True) -> Rollout:
-        """Without `remembers`, the past is spared: for a model whose hidden states are all switched off."""
-        hidden = recall(model.dynamics, model.timing(), self.pasts) if remembers else None
+    def rollout(self, model: Model) -> Rollout:
+        hidden = recall(model.dynamics, model.timing(), self.pasts)
         return model.rollout(
             self.q_previous, self.q_now, self.inputs, past_inputs=self.past_inputs, hidden=hidden
         )

@@ -9,14 +9,14 @@ import pytest
 from random_sparse import random_model
 
 from lgp_ros import LgpError
-from lgp_ros._parts import PARTS
+from lgp_ros.model.parts import PARTS
 from lgp_ros.planning import export_casadi
 
 RANDOM = np.random.default_rng(0)
 Q, INPUTS = np.array([0.3, 1.0]), RANDOM.normal(size=(100, 2))
 
 
-@pytest.fixture(scope="module", params=[(), PARTS], ids=["plain", "a chain with memory"])
+@pytest.fixture(scope="module", params=[(), tuple(PARTS)], ids=["plain", "a chain with memory"])
 def model(request):
     """With dry friction, a periodic joint, and a delay that is no whole number of steps."""
     parts = request.param
@@ -104,3 +104,17 @@ def test_an_unforced_model_exports(tmp_path):
     x = model.state([0.1], [0.12])
     found = casadi.Function.load(str(tmp_path / "step.casadi"))(x, [])
     np.testing.assert_allclose(found.full().ravel(), model.step(x, []), atol=1e-7)
+
+
+def test_a_forked_worker_linearizes_hidden_states_without_jax(tmp_path):
+    random_model(2, 2, parts=tuple(PARTS)).save(tmp_path / "model.lgp")
+    script = """
+import multiprocessing, sys, lgp_ros
+model = lgp_ros.load(sys.argv[1])
+def size(_):
+    return abs(model.linearize(model.state([0, 0], [0, 0]), [1, 1])[1]).sum(), "jax" in sys.modules
+here = size(0)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.map(size, [0]) == [here] and here[0] > 0 and not here[1]
+"""
+    subprocess.run([sys.executable, "-c", script, tmp_path / "model.lgp"], check=True, timeout=120)

@@ -8,14 +8,13 @@ from random_sparse import random_model, with_weights
 
 import lgp_ros
 from lgp_ros import LgpError, Segment
-from lgp_ros._parts import PARTS
-from lgp_ros.model.equations import Memory
+from lgp_ros.model.parts import PARTS
 from lgp_ros.planning import Tracker, start_from
 
 
 @pytest.fixture(scope="module")
 def model():
-    return random_model(2, 2, parts=PARTS, spread=0.2, delay=0.03)
+    return random_model(2, 2, parts=tuple(PARTS), spread=0.2, delay=0.03)
 
 
 def commands(model, steps, seed=0):
@@ -86,7 +85,7 @@ def test_a_past_without_a_sound_state_is_refused(model, run, change, message):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_under_constant_inputs_rollouts_come_to_rest(seed):
-    model = random_model(2, 2, parts=PARTS, spread=0.2, seed=seed)
+    model = random_model(2, 2, parts=tuple(PARTS), spread=0.2, seed=seed)
     random, q = np.random.default_rng(seed), model.frame.position_centre
     x = np.tile(model.state(q, q), (8, 1))
     x[:, -model.dynamics.memory.size :] += random.normal(size=(8, model.dynamics.memory.size))
@@ -127,11 +126,14 @@ def test_play_widens_with_the_load_and_seeps_shut():
     radius, widening, seeping, h = 0.5, 0.2, 2.0, 1e-3
 
     def held(u, seconds, rate):
-        memory = Memory(play=np.multiply.outer([radius, 0.5, widening, rate], np.ones((2, 1))))
-        steps = round(seconds / h) + 1
-        return memory.along(np.zeros(2), np.zeros((steps, 1)), np.full((steps, 1), u), h)[-1, 0]
+        model, steps = random_model(1, 1, parts=("backlash",)), round(seconds / h) + 1
+        named = model.dynamics.layout.split(weights := model.dynamics.weights.copy())
+        named["log_play"][:], named["log_seeping"][:] = np.log(radius), np.log(rate + 1e-300)
+        named["play_widening"][:] = np.log(widening / (1 - widening))
+        along = with_weights(model, weights).dynamics.along
+        return along(np.zeros((1, 2)), np.zeros((1, steps, 1)), np.full((1, steps, 1), u), h)[0, -1, 0]
 
-    assert held(0.4, 1, 0) == 0
+    assert held(0.4, 1, 0) == pytest.approx(0, abs=1e-12)
     assert held(3, 1, 0) == pytest.approx((3 - radius) * (1 - widening)) == -held(-3, 1, 0)
     assert held(0.4, 1, seeping) == pytest.approx(0.4 * (1 - np.exp(-seeping)), rel=1e-2)
 

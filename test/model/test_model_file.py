@@ -49,7 +49,7 @@ def test_a_saved_model_comes_back_whole(tmp_path):
     np.testing.assert_array_equal([before.positions, before.std], [after.positions, after.std])
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_file_with_memory_predicts_as_it_did(version):
     model = lgp_ros.load(SAMPLES / f"model_v{version}_sparse.lgp")
     expected = json.loads((SAMPLES / f"model_v{version}_expected.json").read_text())
@@ -75,7 +75,7 @@ def test_files_of_format_version_1_predict_as_they_did(name):
         (lambda: b"", "not an lgp_ros model"),
         (lambda: pickle.dumps({"dt": 1}), "not an lgp_ros model"),
         (lambda: with_header(format="other"), "not an lgp_ros model"),
-        (lambda: with_header(version=4), "version 4.*Upgrade"),
+        (lambda: with_header(version=5), "version 5.*Upgrade"),
         (lambda: quick_model().to_bytes()[:-500], "damaged"),
         (flipped, "damaged"),
         (lambda: with_header(dt=-1), "damaged"),

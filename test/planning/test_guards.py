@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from control_loop import control
 from shared_data import shared
 
 from lgp_ros import LgpError, Segment, Source, read_recording
@@ -14,6 +13,7 @@ from lgp_ros.planning.guards._lateness import Lateness
 from lgp_ros.planning.guards._limits import Limits, LimitSettings
 from lgp_ros.planning.guards._watchdog import Record, Watchdog, check_successor
 from lgp_ros.simulation import Pendulum, record
+from testbed.control_loop import control
 
 DOUBLE = Pendulum(links=2)
 SLACK = 0.15 * np.ptp(DOUBLE.input_range, axis=0)

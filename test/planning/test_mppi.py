@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from control_loop import PERIOD, control
 
-from benchmarks.true_model import TrueModel
 from lgp_ros import LgpError
 from lgp_ros.planning import Mppi, MppiSettings, Plan, Reference, Start
 from lgp_ros.simulation import Pendulum
+from testbed.control_loop import PERIOD, control
+from testbed.true_model import TrueModel
 
 DOUBLE = Pendulum(links=2)
 LIMITS = dict(zip(("input_min", "input_max"), DOUBLE.input_range, strict=True))

@@ -28,7 +28,7 @@ class Backend:
 
     @property
     def slopes(self) -> Any:
-        """Has `pull_back`."""
+        """Has `pull_back`, `follow_slopes` and `respond`."""
         return self._made.get(NativeSlopes) or self._make(NativeSlopes)
 
     @property

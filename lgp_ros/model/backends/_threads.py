@@ -2,8 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 _MOST = 8  # beyond this, the Python between the calls is the limit
 
@@ -37,3 +38,10 @@ def share_out(work: Callable[[int], object], items: range) -> None:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def mapped(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """The results of `work`, shared out, in the order of the items."""
+    results = [None] * len(items)
+    share_out(lambda index: results.__setitem__(index, work(items[index])), range(len(items)))
+    return results

@@ -2,12 +2,11 @@
 
 from lgp_ros.model.equations._basis import Basis
 from lgp_ros.model.equations._equations import Equations
-from lgp_ros.model.equations._layout import CURVES, FIELDS, GAINS, Layout
+from lgp_ros.model.equations._layout import FIELDS, GAINS, Layout
 from lgp_ros.model.equations._memory import NO_MEMORY, Memory
 from lgp_ros.model.equations._newton import MAX_ITERATIONS, TOLERANCE
 
 __all__ = [
-    "CURVES",
     "FIELDS",
     "GAINS",
     "MAX_ITERATIONS",

@@ -1,37 +1,52 @@
 """The equations with their weights: all that a backend is given to evaluate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lgp_ros.model.equations._algebra import apply
-from lgp_ros.model.equations._drive import Drive, make_drive
 from lgp_ros.model.equations._fields import local_values
 from lgp_ros.model.equations._layout import Layout
 from lgp_ros.model.equations._mechanics import Mechanics
-from lgp_ros.model.equations._memory import NO_MEMORY, Memory
+from lgp_ros.model.equations._memory import Memory
 from lgp_ros.model.equations._newton import Iterate, improve
+from lgp_ros.model.parts import PARTS
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Arrays have the batch on their last axis, and `xp` is the module of their functions."""
+    """Arrays have the batch on their last axis, and `xp` is the module of their functions.
+
+    Newton's method also needs `xp.derivative(function, x)`, for a function that acts entry by entry.
+    """
 
     layout: Layout
     folded: dict[str, Any]
-    memory: Memory = NO_MEMORY
     xp: Any = np
 
-    def mechanics(self, q: Any, v: Any) -> Mechanics:
-        return Mechanics(self.xp, self.layout, local_values(self.xp, self.layout, self.folded, q), q, v)
+    @cached_property
+    def memory(self) -> Memory:
+        layout, parts = self.layout, tuple(PARTS[name] for name in self.layout.parts)
+        own = [name for part in parts for name in part.shapes(layout.n_q, layout.n_u)]
+        weights = {name: self.folded[name][..., None] for name in own}
+        return Memory(parts, layout.n_q, layout.n_u, weights, self.folded.get("switches"))
 
-    def drive(self, acting: Any) -> Drive:
-        return make_drive(self.xp, self.layout, self.folded, acting)
+    def mechanics(self, q: Any, v: Any, acting: Any = None) -> Mechanics:
+        """Without `acting`, the inputs and the hidden state are zero."""
+        layout, memory = self.layout, self.memory
+        acting = np.zeros((layout.n_u + memory.size, 1)) if acting is None else acting
+        at = memory.point(self.xp, q, v, acting, layout.straight[:, None])
+        return Mechanics(layout, local_values(self.xp, layout, self.folded, q), memory, at)
+
+    def stored_energy(self, q: Any, acting: Any) -> Any:
+        at = self.memory.point(self.xp, q, 0 * q, acting, self.layout.straight[:, None])
+        return self.memory.through(lambda part, energy: energy + part.energy(at), 0 * q).sum(axis=0)
 
     def momenta(self, q_start: Any, q_end: Any, acting: Any, h: Any) -> tuple[Any, Any]:
         """The discrete momenta at both ends of a step, by the midpoint rule."""
-        return self.mechanics((q_start + q_end) / 2, (q_end - q_start) / h).momenta(self.drive(acting), h)
+        return self.mechanics((q_start + q_end) / 2, (q_end - q_start) / h, acting).momenta(h)
 
     def first_iterate(self, velocity: Any) -> Iterate:
         """Where Newton's method starts, from a guess of the velocity over the step."""
@@ -39,13 +54,12 @@ class Equations:
         sign = slip / self.xp.sqrt(slip**2 + self.xp.exp(2 * self.folded["log_slip_speed"])[:, None])
         return Iterate(velocity, sign, 0 * velocity, 0 * velocity + np.inf)
 
-    def iterate(self, state: Iterate, q: Any, p: Any, drive: Drive, h: Any) -> Iterate:
+    def iterate(self, state: Iterate, q: Any, p: Any, acting: Any, h: Any) -> Iterate:
         """The next iterate of the step from the position `q` and the momentum `p`."""
-        return improve(
-            self.xp, self.mechanics(q + h / 2 * state.velocity, state.velocity), state, p, drive, h
-        )
+        at = self.mechanics(q + h / 2 * state.velocity, state.velocity, acting)
+        return improve(self.xp, at, state, p, h)
 
     def readings(self, q: Any, v: Any, acting: Any) -> Any:
-        """Momentum, push, force and Lagrangian, end to end. Every slope that is needed is a sum of theirs."""
-        at, drive = self.mechanics(q, v), self.drive(acting)
-        return self.xp.concatenate([at.momentum, at.push(drive), at.force(drive), at.lagrangian()[None]])
+        """Momentum, push, force and Lagrangian, end to end. Every Jacobian that is needed comes from theirs."""
+        at = self.mechanics(q, v, acting)
+        return self.xp.concatenate([at.momentum, at.push, at.force, at.lagrangian()[None]])

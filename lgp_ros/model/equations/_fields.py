@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from lgp_ros.model.equations._basis import Basis, kernels, waves
 from lgp_ros.model.equations._layout import FIELDS, MINOR_FIELDS, Layout
 
 
-def fold(layout: Layout, basis: Basis, weights: Floats) -> dict[str, Floats]:
+def fold(layout: Layout, basis: Basis, weights: Floats, off: Sequence[str] = ()) -> dict[str, Floats]:
     """Everything that `local_values` needs, multiplied out once so that a step does not repeat it."""
     parts, (a, b, constant) = layout.split(weights), basis.exponents()
     # Columns: the constant beside the kernels, the kernels, and the field's mean over the data.
@@ -29,6 +30,11 @@ def fold(layout: Layout, basis: Basis, weights: Floats) -> dict[str, Floats]:
         blocks.append(block)
     return {
         **parts,
+        **(
+            {"switches": np.array([float(name not in off) for name in layout.parts])}
+            if layout.switched
+            else {}
+        ),
         "a": a,
         "b": b,
         "constant": constant,

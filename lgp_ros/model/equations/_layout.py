@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model.equations._memory import ELEMENTS
+from lgp_ros.model.parts import PARTS
 
 # Each of these is a Gaussian process over the position: a table of outputs by features.
 FIELDS = ("mass", "potential", "input", "damping", "friction")
 MINOR_FIELDS = FIELDS[2:]
 GAINS = ("shared_gain", "own_gain")
-_RIDGES = 16  # S-shaped functions, each of one learned sum of the inputs
-CURVES = ("ridges", "products", "bends", "dead_bands")
-_MOST_PAIRED = 8  # inputs; beyond that, the products of every two would outnumber all other weights
 
 
 @dataclass(frozen=True)
@@ -29,27 +26,12 @@ class Layout:
     parts: tuple[str, ...] = ()  # of the setting `memory`
     chain: bool = False
     fades: bool = False  # whether the minor fields fall back to their constants beyond the data
+    switched: bool = False  # whether parts can be switched off, so that one compilation serves a search
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         n_q, symmetric = self.n_q, self.n_q * (self.n_q + 1) // 2
         outputs = (n_q if self.chain else symmetric, 1, n_q * self.n_u, symmetric, n_q)
-        of_parts: dict[str, dict[str, tuple[int, ...]]] = {
-            "curve": {
-                "ridges": (n_q, _RIDGES),
-                "ridge_axes": (_RIDGES, self.n_u),
-                "ridge_rest": (_RIDGES,),
-                "products": (n_q, len(self.products[0])),
-                **dict.fromkeys(("bends", "dead_bands"), (n_q, self.n_u)),
-            },
-            "drive": {
-                "servo": (n_q, self.n_u),
-                **dict.fromkeys(("servo_rest", "drive_rest", "log_inverse_limit"), (n_q,)),
-                **dict.fromkeys(("log_brake", "log_brake_onset"), (n_q,)),
-            },
-            "sticking": {"log_load_friction": (2, n_q)},
-            "creep": {"log_creep": (ELEMENTS, n_q)},
-        }
         of_chain: dict[str, tuple[int, ...]] = {
             **dict.fromkeys(("axes", "offsets", "centres"), (n_q, 3)),
             **dict.fromkeys(("sliding", "travel", "log_link_mass"), (n_q,)),
@@ -72,13 +54,18 @@ class Layout:
             "log_drag": (n_q,),
             **({"reach": (2, n_q)} if self.fades else {}),
             **(of_chain if self.chain else {}),
-            **{name: shape for part in self.parts for name, shape in of_parts.get(part, {}).items()},
+            **self._of_parts(with_states=False),
+            **self._of_parts(with_states=True),
         }
 
     @cached_property
-    def products(self) -> tuple[np.ndarray, ...]:
-        """The two inputs of each product in the curve."""
-        return np.triu_indices(self.n_u) if self.n_u <= _MOST_PAIRED else np.diag_indices(self.n_u)
+    def constants(self) -> dict[str, tuple[int, ...]]:
+        """The weights that the hidden states may depend on. They come last."""
+        return self._of_parts(with_states=True)
+
+    @cached_property
+    def first_constant(self) -> int:
+        return min((self.slices[name].start for name in self.constants), default=self.size)
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -110,3 +97,7 @@ class Layout:
     def split(self, weights: Any) -> dict[str, Any]:
         """Views of `weights` by name."""
         return {name: weights[self.slices[name]].reshape(shape) for name, shape in self.shapes.items()}
+
+    def _of_parts(self, with_states: bool) -> dict[str, tuple[int, ...]]:
+        parts = [PARTS[name] for name in self.parts if bool(PARTS[name].states) == with_states]
+        return {name: shape for part in parts for name, shape in part.shapes(self.n_q, self.n_u).items()}

@@ -10,16 +10,7 @@ c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V i
 function: springs, linear for small k. With `linked` at one, T = S and C_ij = cos(a_i - a_j), so that the
 mean is a chain of links at the angles a; at zero, T is the identity and C is all ones.
 
-The layout's parts add to `F`, coordinate by coordinate:
-
-    curve     B g(u) gains products of the inputs, a bend and a dead band for each, and ridges across them
-    drive     that force, plus m0 - K q, saturates; it brakes by n K^2 / (K^2 + K0^2) v
-    sticking  c gains |l0 drive + l1 dV/dq|, the load that the gears carry; training also makes e tiny
-    creep     - sum w (q - dashpot), the springs of Maxwell elements
-    offset    the hidden offset, and likewise the drift
-
-with m0 = drive_rest, and n, K0, l and w the exponentials of log_brake, log_brake_onset, log_load_friction
-and log_creep. K = servo u + servo_rest is a position servo's gain, which an input may set or switch off.
+The layout's parts change the inputs, the actuators' force, the strength c and the whole force: see `Part`.
 
 Whatever the weights, each friction term takes energy out, and M is positive definite: A is, and by Schur's
 product theorem so is its elementwise product with a correlation matrix.
@@ -30,6 +21,7 @@ The batch is on the last axis. With `xp` as NumPy, the same lines run on arrays 
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,15 +29,18 @@ import numpy as np
 from lgp_ros.model.equations._algebra import apply, transposed, weighted_gram
 from lgp_ros.model.equations._basis import sine_and_cosine
 from lgp_ros.model.equations._chain import Chain
-from lgp_ros.model.equations._drive import Drive, bounded, creep_stiffness, saturated
-from lgp_ros.model.equations._layout import Layout
+from lgp_ros.model.equations._layout import GAINS, Layout
+from lgp_ros.model.equations._memory import Memory
+from lgp_ros.model.parts import Point
 
 
 class Mechanics:
-    """The equations at a position `q` and velocity `v`, both `(n_q, B)`, given the fields' `local` values."""
+    """The equations at a `Point`, given the fields' `local` values there."""
 
-    def __init__(self, xp: Any, layout: Layout, local: Mapping[str, Any], q: Any, v: Any) -> None:
+    def __init__(self, layout: Layout, local: Mapping[str, Any], memory: Memory, at: Point) -> None:
+        xp, q, v = at.xp, at.q, at.v
         self._xp, self._layout, self._local, self._q, self._v = xp, layout, local, q, v
+        self._memory, self._at = memory, at
         self._springs = local["spring"][:, :, None]
         self._softening, self._stiffness = (
             xp.exp(local[name])[:, None] for name in ("log_softening", "log_stiffness")
@@ -102,46 +97,29 @@ class Mechanics:
         terms = self.momentum * self._v / 2 + self._weight * self._q - elastic
         return terms.sum(axis=0) - self._local["potential"][0] - (self._chain.potential if self._chain else 0)
 
-    def dry(self, drive: Drive) -> Any:
+    @cached_property
+    def dry(self) -> Any:
         """The strength of the dry friction along each slip axis."""
-        if "sticking" not in self._layout.parts:
-            return self._dry
-        shares = self._xp.exp(self._local["log_load_friction"])[:, :, None]
-        load, corner = shares[0] * self.motor(drive)[0] + shares[1] * self.potential_slope(), self._dry / 10
-        return self._dry + self._xp.sqrt(load**2 + corner**2) - corner
+        motor, weight = self._motor(self._at, self._linear_motor), self.potential_slope
+        return self._memory.through(lambda part, dry: part.dry(self._at, dry, motor, weight), self._dry)
 
-    def motor(self, drive: Drive) -> tuple[Any, Any]:
-        """The force of the actuators, and the share of a change that passes their saturation."""
-        force = self._driving(self._local["input"], drive.effort)
-        if drive.curve is not None:
-            force = force + drive.curve
-        if drive.gain is None:
-            return force, 1.0
-        pull = self._local["drive_rest"][:, None] - drive.gain * bounded(self._xp, self._q)
-        force = force + pull * self._layout.straight[:, None]
-        return saturated(self._xp, force, self._xp.exp(self._local["log_inverse_limit"])[:, None])
-
-    def force(self, drive: Drive) -> Any:
-        rubbing = (self.dry(drive) / self.slip_size + self._drag * self.slip_size) * self.slip
+    @cached_property
+    def force(self) -> Any:
+        rubbing = (self.dry / self.slip_size + self._drag * self.slip_size) * self.slip
         friction = apply(self._damping, self._v) + apply(transposed(self.slip_axes), rubbing)
         # A steady torque on a joint that turns fully has no potential.
         steady = self._local["load"][:, None] - self._weight
-        force = self.motor(drive)[0] + steady - friction
-        if drive.gain is not None:
-            force = force - self._brake(drive) * self._v
-        if drive.dashpots is not None:
-            force = force - (self._creep() * (self._q - drive.dashpots)).sum(axis=0)
-        return force if drive.offset is None else force + drive.offset
+        return self._with_parts(self._at, self._linear_motor) + steady - friction
 
-    def push(self, drive: Drive) -> Any:
+    @cached_property
+    def push(self) -> Any:
         """`dL/dq + F`: the rate of change of the momentum."""
-        push = apply(self._momentum_slopes, self._v) / 2 - self.potential_slope() + self.force(drive)
+        push = apply(self._momentum_slopes, self._v) / 2 - self.potential_slope + self.force
         return push + self._chain.kinetic_slope if self._chain else push
 
-    def momenta(self, drive: Drive, h: Any) -> tuple[Any, Any]:
+    def momenta(self, h: Any) -> tuple[Any, Any]:
         """At the start and at the end of a step of length `h`, whose midpoint this is."""
-        impulse = h / 2 * self.push(drive)
-        return self.momentum - impulse, self.momentum + impulse
+        return self.momentum - h / 2 * self.push, self.momentum + h / 2 * self.push
 
     def matrices(self) -> tuple[Any, Any, Any]:
         """The mass, the momentum's slope along coordinate l as row l, and the potential's curvature."""
@@ -152,7 +130,7 @@ class Mechanics:
         mass, slopes, of_gravity = self._chain.matrices()
         return mass + self._inertia, slopes + self._momentum_slopes, curvature + of_gravity
 
-    def newton_matrices(self, drive: Drive, h: Any) -> tuple[Any, Any]:
+    def newton_matrices(self, h: Any) -> tuple[Any, Any]:
         """Derivatives by `v`, along `q = q_start + h v / 2`, of `momentum - h push / 2` and of `momentum`.
 
         Dry friction is left to the caller. The mass's curvature and the friction's slope along `q` are
@@ -160,33 +138,52 @@ class Mechanics:
         """
         mass, momentum_slopes, stiffness = self.matrices()
         drag = weighted_gram(self.slip_axes, self._drag * (self.slip_size + self.slip**2 / self.slip_size))
-        unit, passed = np.eye(self._layout.n_q)[:, :, None], self.motor(drive)[1]
+        at, motor, derivative = self._at, self._linear_motor, self._xp.derivative
+        unit = np.eye(self._layout.n_q)[:, :, None]
         if self._layout.n_u and "input" in self._layout.sloped:
-            slopes = passed * self._driving(self._local["input_slopes"], drive.effort)
-            stiffness = stiffness - transposed(slopes)
-        if drive.gain is not None:
-            stiffness = stiffness + unit * (passed * drive.gain * self._layout.straight[:, None])
-            drag = drag + unit * self._brake(drive)
-        if drive.dashpots is not None:
-            stiffness = stiffness + unit * self._creep().sum(axis=0)
+            passed = derivative(lambda motor: self._with_parts(at, motor), motor)
+            stiffness = stiffness - transposed(passed * self._driving(self._local["input_slopes"]))
+        stiffness = stiffness - unit * derivative(lambda q: self._with_parts(at._replace(q=q), motor), at.q)
+        drag = drag - unit * derivative(lambda v: self._with_parts(at._replace(v=v), motor), at.v)
         of_momentum = mass + h / 2 * transposed(momentum_slopes)
         of_push = momentum_slopes - self._damping - drag - h / 2 * stiffness
         return of_momentum - h / 2 * of_push, of_momentum
 
+    @cached_property
     def potential_slope(self) -> Any:
         springs = apply(transposed(self._springs), self._tension)
         slope = self._local["potential_slopes"][:, 0] + springs - self._weight
         return slope + self._chain.potential_slope if self._chain else slope
 
-    def _brake(self, drive: Drive) -> Any:
-        most, onset = (self._xp.exp(self._local[name])[:, None] for name in ("log_brake", "log_brake_onset"))
-        return most * drive.gain**2 / (drive.gain**2 + onset**2)
+    @cached_property
+    def _effort(self) -> Any:
+        """`g(u)`: each input times a bounded gain, which its own level and the level of all inputs set.
 
-    def _creep(self) -> Any:
-        return creep_stiffness(self._xp, self._layout, self._local)[:, :, None]
+        Actuators saturate and have dead bands, and tendons or chambers that pull against each other
+        stiffen a soft robot, so that each moves it less.
+        """
+        xp, u = self._xp, self._at.u
+        if not len(u):
+            return u
+        soften = 1 / xp.sqrt(1 + u * u / 9)
+        signed, size = u * soften, xp.sqrt(u * u + 0.25) * soften - 1
+        gains = (self._local[name][:, :, None] for name in GAINS)
+        shared, own = (gain[0] * signed + gain[1] * size for gain in gains)
+        return u * xp.exp(own + sum(shared[1:], shared[0]))
 
-    def _driving(self, outputs: Any, u: Any) -> Any:
-        return apply(outputs.reshape(*outputs.shape[:-2], self._layout.n_q, len(u), outputs.shape[-1]), u)
+    @cached_property
+    def _linear_motor(self) -> Any:
+        return self._driving(self._local["input"]) + 0 * self._q
+
+    def _motor(self, at: Point, linear: Any) -> Any:
+        return self._memory.through(lambda part, force: part.motor(at, force), linear)
+
+    def _with_parts(self, at: Point, linear: Any) -> Any:
+        return self._memory.through(lambda part, force: part.force(at, force), self._motor(at, linear))
+
+    def _driving(self, outputs: Any) -> Any:
+        shape = *outputs.shape[:-2], self._layout.n_q, self._layout.n_u, outputs.shape[-1]
+        return apply(outputs.reshape(shape), self._effort)
 
     def _factors(self, outputs: Any) -> tuple[Any, Any]:
         n_q = self._layout.n_q

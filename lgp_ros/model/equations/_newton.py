@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lgp_ros.model.equations._algebra import apply, transposed, weighted_gram
-from lgp_ros.model.equations._drive import Drive
 from lgp_ros.model.equations._mechanics import Mechanics
 
 # Newton has converged once it moves the next position by less than this many standard deviations.
@@ -21,20 +20,17 @@ class Iterate(NamedTuple):
     change: Any  # of the velocity, in the last iteration
 
 
-def improve(xp: Any, at: Mechanics, state: Iterate, p: Any, drive: Drive, h: Any) -> Iterate:
+def improve(xp: Any, at: Mechanics, state: Iterate, p: Any, h: Any) -> Iterate:
     """Move towards the velocity whose start momentum is `p`. `at` is the mechanics at `state.velocity`.
 
     Plain Newton jumps back and forth across the kink of dry friction. Treating the friction's sign as an
     unknown of its own (the primal-dual method of Chan, Golub and Mulet) converges from afar. It is also
     the slowest part to converge and the cheapest to evaluate, so it gets several passes.
     """
-    smooth, of_momentum = at.newton_matrices(drive, h)
-    grip = h / 2 * at.dry(drive)
+    smooth, of_momentum = at.newton_matrices(h)
+    grip = h / 2 * at.dry
     target = (
-        p
-        - at.momentum
-        + h / 2 * at.push(drive)
-        + apply(transposed(at.slip_axes), grip * at.slip / at.slip_size)
+        p - at.momentum + h / 2 * at.push + apply(transposed(at.slip_axes), grip * at.slip / at.slip_size)
     )
     slip, size, sign, moved = at.slip, at.slip_size, state.sign, 0.0
     for _ in range(_FRICTION_PASSES):

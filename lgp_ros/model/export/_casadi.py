@@ -18,9 +18,9 @@ def casadi_step(model: Model) -> Any:
     with TRACING, np.errstate(invalid="ignore"):
         step, h = Step(model), model.dt
         equations, (q, velocity, acted, acting) = step.equations, (part[:, None] for part in step.known)
-        p, drive = equations.momenta(q - h * velocity, q, acted, h)[1], equations.drive(acting)
+        p = equations.momenta(q - h * velocity, q, acted, h)[1]
         state = equations.first_iterate(velocity)
         for _ in range(_ITERATIONS):
-            state = equations.iterate(state, q, p, drive, h)
+            state = equations.iterate(state, q, p, acting, h)
         x_next = casadi.cse(column(step.next_state(state.velocity[:, 0])))
         return casadi.Function("step", [column(step.x), column(step.u)], [x_next], ["x", "u"], ["x_next"])

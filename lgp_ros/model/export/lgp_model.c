@@ -29,12 +29,12 @@ static int take_step(const double *x, const double *u, Steps *steps) {
 
 /* Of `momentum + share push` by the point, row by row. */
 static void momentum_slopes(const double *point, double share, double *rows) {
-  double sums[N_SUMS + 1], seed[N_READINGS], readings[N_READINGS], slopes[N_SLOPES];
-  sums_at(&WEIGHTS, point, sums);
+  double tape[N_TAPE], seed[N_READINGS], readings[N_READINGS], slopes[N_SLOPES];
+  read_at(&WEIGHTS, point, readings, tape);
   for (int row = 0; row < NQ; row++) {
     fill(seed, N_READINGS, 0.0);
     seed[row] = 1.0, seed[NQ + row] = share;
-    pull_back(&WEIGHTS, point, sums, seed, readings, slopes);
+    pull_back(&WEIGHTS, tape, seed, slopes);
     for (int i = 0; i < N_POINT; i++) rows[row * N_POINT + i] = slopes[i];
   }
 }

@@ -3,39 +3,49 @@
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model.equations import Equations
-from lgp_ros.model.equations._algebra import apply, transposed
+from lgp_ros.model.sparse._engine import SparseDynamics
 
-_ROWS_AT_ONCE = 1024
 _ITERATIONS = 50
-_NUDGE, _SETTLED = 1e-6, 1e-7  # standard deviations of the inputs
+_SETTLED, _STRIDE = 1e-7, 30.0  # standard deviations of the inputs
 
 
-def inputs_for(equations: Equations, q: Floats, v: Floats, a: Floats) -> Floats:
-    """For standardised rows. In NumPy, so that a controller's first call waits for no compiler."""
-    parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(q), _ROWS_AT_ONCE)]
-    solved = [_solve(equations, q[part], v[part], a[part]) for part in parts]
-    return np.concatenate([np.zeros((0, equations.layout.n_u)), *solved])
+def inputs_for(dynamics: SparseDynamics, q: Floats, v: Floats, a: Floats, most: int = _ITERATIONS) -> Floats:
+    """For standardised rows, by Gauss-Newton from the inputs' centre, in at most `most` iterations.
 
+    Its least-norm steps share the work among spare inputs.
+    """
+    memory, n_q, n_u = dynamics.memory, dynamics.layout.n_q, dynamics.layout.n_u
+    u, reach = np.zeros((len(q), n_u)), np.ones((len(q), 1))
+    if not u.size:
+        return u
+    momentum, push, _, _ = dynamics.picks
+    by_point = dynamics.pull_back(q, v, memory.at_rest(q, u), momentum)[1]
+    needed = (by_point[..., : 2 * n_q] @ np.hstack([v, a])[..., None])[..., 0]
+    acting_by_input = memory.at_rest(np.zeros((n_u, n_q)), np.eye(n_u)).T
 
-def _solve(equations: Equations, q: Floats, v: Floats, a: Floats) -> Floats:
-    """Gauss-Newton from the inputs' centre. Its least-norm steps share the work among spare inputs."""
-    at = equations.mechanics(q.T, v.T)
-    mass, slopes, _ = at.matrices()
-    needed = apply(mass, a.T) + apply(transposed(slopes), v.T)
+    def lacking(u: Floats) -> tuple[Floats, Floats]:
+        readings, by_point, _ = dynamics.pull_back(q, v, memory.at_rest(q, u), push)
+        return needed - readings @ push.T, by_point[..., 2 * n_q :] @ acting_by_input
 
-    def lacking(u: Floats) -> Floats:
-        return (needed - at.push(equations.drive(equations.memory.at_rest(q, u).T))).T
-
-    u, reach = np.zeros((len(q), equations.layout.n_u)), np.ones((len(q), 1))
-    misses = lacking(u)
-    for _ in range(_ITERATIONS if u.size else 0):
-        effects = np.stack([misses - lacking(u + nudge) for nudge in _NUDGE * np.eye(u.shape[1])], axis=-1)
-        step = reach * (np.linalg.pinv(effects / _NUDGE, 1e-7) @ misses[..., None])[..., 0]
-        if np.abs(step).max() < _SETTLED:
+    misses, effects = lacking(u)
+    for _ in range(most):
+        step = reach * (np.linalg.pinv(np.nan_to_num(effects), 1e-7) @ misses[..., None])[..., 0]
+        step /= np.maximum(
+            np.abs(step).max(axis=1, keepdims=True) / _STRIDE, 1
+        )  # a saturated drive has no slope
+        if not np.abs(step).max() >= _SETTLED:
             break
-        tried = lacking(u + step)
-        better = (np.sum(tried**2, axis=1) < np.sum(misses**2, axis=1))[:, None]
-        u, misses = np.where(better, u + step, u), np.where(better, tried, misses)
-        reach = np.where(better, np.minimum(2 * reach, 1), reach / 4)
+        tried, tried_effects = lacking(u + step)
+        better = np.sum(tried**2, axis=1) < np.sum(misses**2, axis=1)
+        u[better] += step[better]
+        misses[better], effects[better] = tried[better], tried_effects[better]
+        reach = np.where(better[:, None], np.minimum(2 * reach, 1), reach / 4)
     return u
+
+
+def accelerations(dynamics: SparseDynamics, q: Floats, v: Floats, u: Floats) -> Floats:
+    """The other way round: for standardised rows, with any memory settled."""
+    (momentum, push, _, _), n_q = dynamics.picks, dynamics.layout.n_q
+    readings, by_point, _ = dynamics.pull_back(q, v, dynamics.memory.at_rest(q, u), momentum)
+    left = (readings @ push.T)[..., None] - by_point[..., :n_q] @ v[..., None]
+    return np.asarray(np.linalg.pinv(np.nan_to_num(by_point[..., n_q : 2 * n_q])) @ left)[..., 0]

@@ -1,6 +1,5 @@
 """From a training problem to an exact model."""
 
-import dataclasses
 import functools
 from typing import Any
 
@@ -20,6 +19,7 @@ MAX_POSITIONS = 8
 _FEWEST_STEPS = 15  # in a held-out rollout, when the step is chosen
 _TOLERATED_LOSS = 1.1
 _SOFT_REACH = 3.0
+_JUDGING, _ROLLOUTS = 0, 16
 
 
 def methods_of(settings: Settings, forced: bool = True) -> list[Method]:
@@ -43,20 +43,20 @@ def methods_of(settings: Settings, forced: bool = True) -> list[Method]:
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
-    n_q, n_u, split = len(problem.frame.position_names), len(problem.frame.input_names), problem.split
+    n_q, n_u = len(problem.frame.position_names), len(problem.frame.input_names)
     _refuse_unsupported(settings, n_q)
     methods, count = methods_of(settings, n_u > 0), min(settings.max_triplets, MAX_ROWS // n_q)
 
-    # Every second held-out rollout: they overlap, and an exact model's are slow.
-    half = dataclasses.replace(split, starts=split.starts[::2], per_block=1)
-    judge = dataclasses.replace(problem, split=half)
+    # An exact model's fits and rollouts are slow, so one fold judges them all.
+    fitting, everything = problem.folds.without(_JUDGING), problem.folds.segments
+    held_out = problem.held_out(problem.longest, _ROLLOUTS, only=[_JUDGING])
 
     @functools.cache
     def sample(segments: tuple[Segment, ...], dt: float, delay: float) -> Triplets:
         return spread_sample(problem.triplets(segments, dt, delay), count)
 
     def score(dynamics: ExactDynamics, setup: Setup) -> float:
-        return judge.score(problem.model(dynamics, setup.dt, setup.delay))
+        return held_out.error({_JUDGING: problem.model(dynamics, setup.dt, setup.delay)})
 
     def refit(segments: tuple[Segment, ...]) -> ExactDynamics | None:
         try:
@@ -68,9 +68,9 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         setup = Setup(methods[kept["start"]], problem.dt, problem.delay)
         prior = Prior(setup.method.design, n_q, n_u, np.array(kept["log_hyperparameters"]))
         hyperparameters = Hyperparameters(prior, np.array(kept["slack"]))
-        validated = refit(split.fitting)
+        validated = refit(fitting)
     else:
-        search = Search(lambda setup: sample(split.fitting, setup.dt, setup.delay), score, progress)
+        search = Search(lambda setup: sample(fitting, setup.dt, setup.delay), score, progress)
         steps = [settings.dt] if settings.dt else _steps(problem)
         fit_delay = settings.delay < 0 and n_u > 0
         _, setup, hyperparameters, validated, _ = search.run(methods, steps, problem.delay, fit_delay)
@@ -79,11 +79,11 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
             "The kernel's Gram matrix is singular on this data. Leave out positions that never move or "
             "that repeat others, or use the method sparse."
         )
-    final = refit(split.everything)
+    final = refit(everything)
     if final is None or score(final, setup) > _TOLERATED_LOSS * score(validated, setup):
         final = validated
 
-    available = len(problem.triplets(split.everything, setup.dt, 0).inputs)
+    available = len(problem.triplets(everything, setup.dt, 0).inputs)
     note = f"Conditioned on {len(final.posterior.positions)} of {available} triplets"
     if count < min(settings.max_triplets, available):
         note += f": max_triplets is {settings.max_triplets}, but an exact model holds {count} of this size"
@@ -95,15 +95,14 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         "slack": hyperparameters.slack,
         "note": note + ".",
     }
-    return Fit(
-        problem.model(validated, setup.dt, setup.delay), problem.model(final, setup.dt, setup.delay), chosen
-    )
+    timing = setup.dt, setup.delay
+    return Fit({_JUDGING: problem.model(validated, *timing)}, problem.model(final, *timing), chosen)
 
 
 def _steps(problem: Problem) -> list[float]:
     """Doublings of the first guess: a few hundred triplets need more signal each than all the data does."""
     longer = (round(problem.dt * 2**doublings, 9) for doublings in range(1, 5))
-    return [problem.dt, *(dt for dt in longer if dt * _FEWEST_STEPS <= problem.split.horizon)]
+    return [problem.dt, *(dt for dt in longer if dt * _FEWEST_STEPS <= problem.longest)]
 
 
 def _refuse_unsupported(settings: Settings, n_q: int) -> None:

@@ -11,7 +11,9 @@ _BUDGETS = {"mass": 450, "potential": 64, "input": 260, "damping": 64, "friction
 _MINOR_FEATURES = 11
 
 
-def make_layout(frame: Frame, forces: bool, parts: tuple[str, ...] = (), chain: bool = False) -> Layout:
+def make_layout(
+    frame: Frame, forces: bool, parts: tuple[str, ...] = (), chain: bool = False, switched: bool = False
+) -> Layout:
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     size = {1: 16, 2: 32}.get(n_q, 48)
     outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS), chain=chain).shapes
@@ -23,7 +25,7 @@ def make_layout(frame: Frame, forces: bool, parts: tuple[str, ...] = (), chain: 
         for name in FIELDS
     ]
     periodic = tuple(name in frame.periodic for name in frame.position_names)
-    return Layout(n_q, n_u, periodic, tuple(features), parts, chain, fades=True)
+    return Layout(n_q, n_u, periodic, tuple(features), parts, chain, fades=True, switched=switched)
 
 
 def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:

@@ -1,60 +1,64 @@
-"""The sparse engine from end to end: what may be tried, the search or the kept settings, and the refit."""
+"""The sparse engine from end to end: what may be tried, the search or the kept settings, and the result."""
 
 from typing import Any
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros._parts import INPUT_PARTS, PARTS, fitted_parts
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
-from lgp_ros.model._past import PAST
+from lgp_ros.model.parts import PARTS
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
-from lgp_ros.training.sparse._candidate import KEPT, Choice, Fitter
-from lgp_ros.training.sparse._drift import may_drift, with_drift
+from lgp_ros.training.sparse._candidate import Fitter, Starts
+from lgp_ros.training.sparse._choice import KEPT, Choice
+from lgp_ros.training.sparse._doubt import with_doubt
+from lgp_ros.training.sparse._samples import Samples, draw_samples, wired_samples
 from lgp_ros.training.sparse._search import Search
-from lgp_ros.training.sparse.chain import ChainStart, NoChain, find_chain
+from lgp_ros.training.sparse._separate import fit_separately
+from lgp_ros.training.sparse.chain import NoChain, find_chain
 
-_SECONDS_FOR_GEOMETRY = 20.0
+# The account of a model covers the horizon that was judged, or else as far as a planner looks ahead.
+_HALF_SECOND, _FEWEST_STEPS = 0.5, 10
+_REVERSED = 0.7  # the share of the error that reversing all inputs must leave, to show that they are
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
-    forces = _force_matrix(problem.frame, settings.inputs_are_forces)
-    parts = _possible_parts(problem.frame, settings)
-    chain, notes = _chain(problem, forces, kept["shape"] if kept else settings.shape, progress)
-    if settings.memory == "auto" and not kept and sum(one.duration for one in problem.split.fitting) < PAST:
-        parts = ()  # they would fit anything, and the held-out blocks are too short to notice
-        notes.append(f"no memory was tried, since less than {PAST:g} s are left to fit it to")
-    fitted = fitted_parts(parts)
-    fitter = Fitter(problem, forces, fitted, settings.refine_horizon < 0 and not kept, bool(kept), chain)
+    forces, parts = (
+        _force_matrix(problem.frame, settings.inputs_are_forces),
+        _possible_parts(problem.frame, settings),
+    )
+    starts, notes = _starts(problem, forces, kept["shape"] if kept else settings.shape, progress)
+    fitter = Fitter(problem, forces, parts, starts, quick=bool(kept))
     if kept:
-        if "held_out_horizon" in kept:
-            fitter.shorten(kept["held_out_horizon"])
         progress("fitting with the settings of the present model")
-        best = fitter.fit(Choice.kept(kept, problem.dt, problem.delay))
-    else:
-        progress("compiling, and fitting a first model")
-        best = Search(settings, fitter, progress, fitted).run()
-    progress("refitting to all the data")
-    choice, (validated, final) = best.choice, fitter.conclude(best)
-    chosen = {name: getattr(choice, name) for name in KEPT}
-    if chain and choice.shape != "chain":
-        notes.append(f"no chain in space: held-out rollouts were better with the shape {choice.shape}")
-    elif chain and sum(one.duration for one in problem.split.everything) < _SECONDS_FOR_GEOMETRY:
+        choice = Choice.kept(kept, problem.dt, problem.delay)
+        best = fitter.finish(fitter.fit(choice.lacking(*choice.observers)))
+        best = fitter.observing(best, choice.observers) if choice.observers else best
+        return Fit(*with_doubt(fitter, best, []), kept, tuple(notes))
+
+    progress("compiling, and fitting a first model")
+    search = Search(settings, fitter, progress, parts)
+    best, score = search.run()
+    chosen = {name: getattr(best.choice, name) for name in KEPT}
+    chosen["held_out_horizon"] = max(search.judge.horizon or _HALF_SECOND, _FEWEST_STEPS * problem.pace)
+    if "chain" in starts and best.choice.shape != "chain":
         notes.append(
-            "the geometry may be wrong, above all near the tip: fixing it takes about a minute of motion"
+            f"no chain in space: on held-out data it was no better than the shape {best.choice.shape}"
         )
-    if fitter.runs_away:
-        chosen["held_out_horizon"] = horizon = fitter.problem.split.horizon
+    if best.choice.shape == "separate":
         notes.append(
-            f"open-loop rollouts run away, as under feedback, so those of {horizon:.2g} s chose the model"
+            "each joint is modelled on its own, with its own input, inertia, friction and load"
+            + ": the data supports no more. Longer and more varied motion may" * (settings.shape == "auto")
+            + " show how the joints act on each other" * (settings.shape == "auto")
         )
-    found = Fit(validated, final, chosen, tuple(notes))
-    drifts = "drift" in (kept.get("parts", ()) if kept else parts)
-    if drifts and settings.memory == "auto" and not kept:
-        drifts = may_drift(fitter, best, validated)
-    return with_drift(found) if drifts else found
+    if 0 < search.judge.horizon < problem.longest / 2:
+        notes.append(
+            f"open-loop rollouts mean little after {search.judge.horizon:.2g} s, as is usual under feedback, "
+            "so longer ones had no say in the choice"
+        )
+    rivals = [one.candidate for one in search.tried if not score.beats(one.score)]
+    return Fit(*with_doubt(fitter, best, rivals), chosen, tuple(notes))
 
 
 def chosen_settings(model: Model) -> dict[str, Any]:
@@ -72,33 +76,58 @@ def chosen_settings(model: Model) -> dict[str, Any]:
     }
 
 
-def _chain(
+def _starts(
     problem: Problem, forces: Floats | None, shape: str, progress: Progress
-) -> tuple[ChainStart | None, list[str]]:
-    """The chain to try, or a note on why there is none."""
-    if shape != "chain" and (shape != "auto" or len(problem.frame.position_names) < 2):
-        return None, []
-    progress("looking for the geometry of a chain")
-    try:
-        return find_chain(problem, forces, insist=shape == "chain"), []
-    except NoChain as reason:
-        if shape == "chain":
-            raise LgpError(f"The shape chain cannot be used, since {reason}. Set 'shape' to auto.") from None
-        return None, [f"no chain in space: {reason}"]
+) -> tuple[Starts, list[str]]:
+    """For the shapes that begin with a fit to the inputs; and a note on why there is no chain."""
+    frame, samples, starts = problem.frame, draw_samples(problem), dict[str, Any]()
+    n_q, n_u = samples.wiring.shape
+    if forces is not None:
+        _refuse_reversed(samples, forces)
+    wired = wired_samples(frame, samples, forces)
+    if shape in ("auto", "separate") and n_u == n_q and wired[0].driven.all():
+        straight = ~np.isin(frame.position_names, frame.periodic)
+        starts["separate"] = fit_separately(wired, straight, forces)
+    elif shape == "separate":
+        raise LgpError("The shape separate needs one input for each position. Set 'shape' to auto.")
+    if shape == "chain" or (shape == "auto" and n_q > 1):
+        progress("looking for the geometry of a chain")
+        try:
+            starts["chain"] = find_chain(frame, wired, forces is not None, insist=shape == "chain")
+        except NoChain as reason:
+            if shape == "chain":
+                raise LgpError(
+                    f"The shape chain cannot be used, since {reason}. Set 'shape' to auto."
+                ) from None
+            return starts, [f"no chain in space: {reason}"]
+    return starts, []
+
+
+def _refuse_reversed(samples: Samples, forces: Floats) -> None:
+    right, reversed_ = np.log(samples.errors_alone()[:, forces > 0] + 1e-12).mean(axis=1)
+    if reversed_ < right + np.log(_REVERSED):
+        raise LgpError(
+            "'inputs_are_forces' is set, but the joints do not accelerate the way that their inputs push. "
+            "Check the order and the sign of the inputs, or leave it unset."
+        )
 
 
 def _possible_parts(frame: Frame, settings: Settings) -> tuple[str, ...]:
     """The parts of memory that the user has named, or else all that could apply."""
-    obstacles = dict.fromkeys(() if frame.input_names else INPUT_PARTS, "the robot has no inputs")
-    if settings.inputs_are_forces:
-        obstacles["curve"] = "'inputs_are_forces' says that the inputs are the forces themselves"
-    if settings.memory == "auto":
-        linear = ("curve", "drive") if settings.force_model == "plain" else ()
-        return tuple(part for part in PARTS if part not in obstacles and part not in linear)
-    named = tuple(part for part in PARTS if part in settings.memory.split(","))
-    for part in obstacles.keys() & set(named):
-        raise LgpError(f"'memory' names {part}, but {obstacles[part]}. Leave it out.")
-    return named
+    found, is_open = [], settings.memory == "auto"
+    for name, part in PARTS.items():
+        obstacle = ""
+        if part.needs_free_inputs and settings.inputs_are_forces:
+            obstacle = "'inputs_are_forces' says that the inputs are the forces themselves"
+        elif part.needs_inputs and not frame.input_names:
+            obstacle = "the robot has no inputs"
+        if name in settings.memory.split(","):
+            if obstacle:
+                raise LgpError(f"'memory' names {name}, but {obstacle}. Leave it out.")
+            found.append(name)
+        elif is_open and not obstacle and not (part.bends_inputs and settings.force_model == "plain"):
+            found.append(name)
+    return tuple(found)
 
 
 def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None:

@@ -1,215 +1,180 @@
 """The posterior mode by Levenberg-Marquardt, and its Laplace approximation.
 
 A window of one step is a triplet, whose error is its discrete Euler-Lagrange residual mapped to the next
-position. Longer windows chain such steps. With the RMSE `e` of each window, the objective is
+position. Longer windows chain such steps. With the RMSE `e` of each window, each length of window adds
 
-    count * log(mean e) + |(w - prior mean) / prior std|^2 / 2
+    count * log(mean e)
 
-which is the likelihood of `count` independent observations with the noise level maximised out. Means of
-RMSEs, unlike sums of squares, are not ruled by one outlier or one chaotic window.
+to the prior's `|(w - mean) / std|^2 / 2`. That is the likelihood of `count` independent observations with the
+noise level maximised out. Means of RMSEs, unlike sums of squares, are not ruled by one chaotic window.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve, lapack
 
 from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
-from lgp_ros.model._sensitivity import respond, with_creep
-from lgp_ros.model.backends._threads import workers
-from lgp_ros.model.sparse import CURVES, SparseDynamics
-from lgp_ros.training._trials import DIVERGED
+from lgp_ros.model.sparse import SparseDynamics
+from lgp_ros.training.sparse._misses import Linearized, Misses
 from lgp_ros.training.sparse._prior import Prior
-from lgp_ros.training.sparse._recollection import Recollection
-from lgp_ros.training.sparse._windows import Windows
+from lgp_ros.training.sparse._windows import Paths, Windows
 
-_NUMBERS_AT_ONCE = 250_000  # of the Jacobian: it stays in the cache, and memory does not grow with the data
-# How far the evidence may move an amplitude from its first guess. Friction, in an exponent, stays tame.
-_LEAST_AMPLITUDE = 0.1
-_MOST_AMPLITUDE = {"mass": 30.0, "potential": 30.0, "input": 30.0, **dict.fromkeys(CURVES, 30.0)}
-_MOST_OTHER_AMPLITUDE = 4.0
-_STEEPEST = 1e9
+_LEAST_AMPLITUDE = 0.1  # how far the evidence may lower an amplitude from its first guess
+_FIRST_DAMPING, _TRIES, _BENDS = 2.0, 6, 3
+_MARQUARDT = 1e-4  # damping is mostly in units of the prior, which restrains just what the data leaves open
 _SETTLED = 3e-3  # relative gain in the error below which iterating stops
-
-
-class Quadratic(NamedTuple):
-    """A negative log likelihood to second order, around `centre`."""
-
-    hessian: Floats
-    gradient: Floats
-    centre: Floats
-
-    def value(self, unknowns: Floats) -> float:
-        offset = unknowns - self.centre
-        return float(offset @ (self.gradient + self.hessian @ offset / 2))
-
-    def slope(self, unknowns: Floats) -> Floats:
-        return self.gradient + self.hessian @ (unknowns - self.centre)
 
 
 class Posterior(NamedTuple):
     prior: Prior
-    unknowns: Floats  # the weights, the constants of the memory, then the command delay
-    std: Floats  # their prior's, with each field's amplitude as the evidence has set it
-    likelihood: Quadratic | None = None
+    unknowns: Floats  # the weights, then the command delay
+    std: Floats  # their prior's, with each field's amplitude as the evidence has set it; zero for fixed ones
+    precision: Floats | None = None  # of the free unknowns, each in units of `std`
+    damping: float = 0.0
+    doubts: tuple[Floats, ...] = ()  # square roots of the covariances of unknowns that were fitted apart
 
     @property
     def delay(self) -> float:
         return float(self.unknowns[-1])
 
-    def dynamics(self) -> SparseDynamics:
-        """The posterior mean alone, which is all that rollouts need."""
-        return self.prior.dynamics(self.unknowns[:-1], None)
+    def dynamics(self, factor: Floats | None = None) -> SparseDynamics:
+        """Without `factor`, the posterior mean alone, which is all that rollouts need."""
+        return self.prior.dynamics(self.unknowns[:-1], factor)
 
-    def with_covariance(self) -> SparseDynamics:
-        assert self.likelihood
-        size = self.prior.layout.size  # the delay and the memory's constants count as known
-        root = np.linalg.cholesky(_precision(self, self.likelihood.hessian)[:size, :size])
-        factor = solve_triangular(root, np.diag(self.std[:size]), lower=True).T
-        return self.prior.dynamics(self.unknowns[:-1], factor[:, self.std[:size] > 0])
+    def factor(self) -> Floats:
+        """A square root of the covariance."""
+        free = np.flatnonzero(self.std)
+        factor = np.zeros((len(self.std), len(free)))
+        if free.size:
+            factor[free] = self.std[free, None] * _inverse_root(self.precision)
+        return np.hstack([factor, *self.doubts])
 
 
 class _Point(NamedTuple):
     fit: Posterior
-    dynamics: SparseDynamics
-    recollection: Recollection
-    paths: Floats
-    errors: Floats
+    misses: Misses
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def optimize(
-    fit: Posterior, windows: Windows, count: float, iterations: int, earlier: Quadratic | None = None
+    fit: Posterior, paths: Paths, windows: Sequence[Windows], count: float, iterations: int
 ) -> Posterior:
-    """Improve `fit` on `windows`, together with what `earlier`, shorter windows have said."""
-    point, damping = _evaluate(fit, windows), 1e-4
+    """Improve `fit` on these windows of `paths`. With no iterations, it only gains its `precision`."""
+    past = paths.past(windows) if fit.dynamics().remembers else None
 
-    def objective(point: _Point, floor: float) -> float:
-        value = count * np.log(np.hypot(point.errors, floor).mean()) + np.sum(_whitened(point.fit) ** 2) / 2
-        return float(value) + (earlier.value(point.fit.unknowns) if earlier else 0.0)
+    def at(fit: Posterior) -> _Point:
+        return _Point(fit, Misses(fit.dynamics(), fit.delay, paths, windows, past))
 
-    for iteration in range(iterations):
-        floor = 0.3 * np.median(point.errors) + 1e-9
-        hessian, gradient = _normal_equations(point, windows, count, floor)
-        if earlier:
-            hessian, gradient = hessian + earlier.hessian, gradient + earlier.slope(point.fit.unknowns)
-        fit = point.fit._replace(likelihood=Quadratic(hessian, gradient, point.fit.unknowns))
-        fit = _reweigh(fit, hessian) if iteration else fit
-        point = point._replace(fit=fit)
-        precision, slope = _precision(fit, hessian), gradient * fit.std + _whitened(fit)
-        stiffness = hessian.diagonal() * fit.std**2
-        before, gain = objective(point, floor), 0.0
-        for _ in range(8):
-            damped = precision + np.diag(damping * (stiffness + 1e-3 * stiffness.mean()))
-            trial = _evaluate(_stepped(fit, damped, slope), windows)
-            gain = before - objective(trial, floor)
-            if gain > 0:
-                point, damping = trial, damping / 10
+    def objective(point: _Point) -> float:
+        means = [errors.mean() for errors in map(np.hypot, point.misses.errors, floors)]
+        return float(count * np.log(means).sum() + _offsets(point.fit) @ _prior_slope(point.fit) / 2)
+
+    point, damping, settled = (
+        at(fit),
+        np.clip(fit.damping, _FIRST_DAMPING, 100 * _FIRST_DAMPING),
+        _SETTLED * count * len(windows),
+    )
+    for iteration in range(max(iterations, 1)):
+        floors = [0.3 * np.median(errors) + 1e-9 for errors in point.misses.errors]
+        weights = [count / (errors * errors.sum()) for errors in map(np.hypot, point.misses.errors, floors)]
+        linear, fit = point.misses.linearized(np.flatnonzero(fit.std), weights), point.fit
+        if iteration and fit.prior.groups:
+            fit = _reweighed(fit, _precision(fit, linear.hessian))
+        start = point = point._replace(fit=fit._replace(precision=_precision(fit, linear.hessian)))
+        for _ in range(_TRIES if iterations else 0):
+            found, promise = _bent_step(start, linear, damping, at, objective)
+            point, share = min(point, found, key=objective), (objective(start) - objective(found)) / promise
+            damping *= 1 / 5 if share > 0.6 else 1 if share > 0.25 else 3 if share > 0 else 8
+            if share > 0.1 or promise < settled / 3:
                 break
-            damping = max(damping * 8, 1e-7)
-        if gain < _SETTLED * count and iteration:
+        if iteration and objective(start) - objective(point) < settled:
             break
-    return point.fit
+    return point.fit._replace(damping=damping)
 
 
-def _stepped(fit: Posterior, precision: Floats, slope: Floats) -> Posterior:
-    """The minimum of the quadratic model, with the delay kept within its bounds."""
-    along_delay = np.arange(len(slope)) == len(slope) - 1
-    step, response = _solve_free(fit, precision, np.column_stack([slope, along_delay])).T * fit.std
+def _bent_step(
+    start: _Point,
+    linear: Linearized,
+    damping: float,
+    at: Callable[[Posterior], _Point],
+    objective: Callable[[_Point], float],
+) -> tuple[_Point, float]:
+    """A damped step, and corrections of it for as long as they help.
+
+    Weights in exponents make narrow, curved valleys, which a straight step soon leaves. Further steps with the
+    same Jacobian bend it back, and cost little.
+    """
+    free, point, promise = np.flatnonzero(start.fit.std), start, 0.0
+    std = start.fit.std[free]
+    brakes = damping * (1 + _MARQUARDT * linear.hessian.diagonal() * std**2)
+    root = cho_factor((start.fit.precision + np.diag(brakes)).T, overwrite_a=True, check_finite=False)
+    for bend in range(_BENDS):
+        slope = (linear.gradient(point.misses) + _prior_slope(point.fit)[free]) * std
+        fit, hope = _stepped(
+            point.fit, root, slope + brakes * (point.fit.unknowns - start.fit.unknowns)[free] / std
+        )
+        promise, found = promise if bend else hope + 1e-12, at(fit)
+        if bend and not objective(found) < objective(point):
+            break
+        point = found
+        if objective(start) - objective(point) > 0.6 * promise:
+            break
+    return point, promise
+
+
+def _stepped(fit: Posterior, root: Any, slope: Floats) -> tuple[Posterior, float]:
+    """To the minimum of the quadratic model, with the delay kept within its bounds; and what that promises."""
+    free, (step, response) = np.flatnonzero(fit.std), np.zeros((2, len(fit.std)))
+    solved = cho_solve(root, np.column_stack([slope, free == len(step) - 1]), check_finite=False)
+    step[free], response[free] = solved.T * fit.std[free]
     unknowns = fit.unknowns - step
-    delay = np.clip(unknowns[-1], 0, MAX_DELAY)
-    if delay != unknowns[-1]:
+    if (delay := np.clip(unknowns[-1], 0, MAX_DELAY)) != unknowns[-1]:
         unknowns += response * (delay - unknowns[-1]) / response[-1]
-    return fit._replace(unknowns=np.append(unknowns[:-1], delay))
-
-
-def _solve_free(fit: Posterior, precision: Floats, targets: Floats) -> Floats:
-    """Fixed unknowns have rows of the identity, and are often most of them."""
-    free, solution = np.flatnonzero(fit.std), targets.astype(float)
-    solution[free] = cho_solve(cho_factor(precision[np.ix_(free, free)]), solution[free])
-    return solution
-
-
-def _evaluate(fit: Posterior, windows: Windows) -> _Point:
-    dynamics = fit.dynamics()
-    past = Recollection(fit.prior, fit.unknowns, dynamics, windows)
-    paths = dynamics.simulate(windows.paths[:, :2], past.hidden, past.inputs, windows.dt)
-    errors = np.sqrt(np.mean((paths - windows.paths)[:, 2:] ** 2, axis=(1, 2)))
-    return _Point(fit, dynamics, past, paths, np.fmin(errors, DIVERGED))
-
-
-def _whitened(fit: Posterior) -> Floats:
-    """The distance from the prior mean in standard deviations. The delay's prior only limits its steps."""
-    return np.append((fit.unknowns[:-1] - fit.prior.mean) / np.where(fit.std > 0, fit.std, 1)[:-1], 0)
+    promise = slope @ ((fit.unknowns - unknowns)[free] / fit.std[free]) / 2
+    return fit._replace(unknowns=np.append(unknowns[:-1], delay)), float(promise)
 
 
 def _precision(fit: Posterior, hessian: Floats) -> Floats:
-    """The posterior precision of the unknowns, each in units of its prior's standard deviation."""
-    gauge = np.append(fit.prior.gauge, 0) * fit.std
-    precision = hessian * np.outer(fit.std, fit.std)
-    stiff = max(precision.diagonal().max(), 1.0)
-    return precision + (1 + 1e-12 * stiff) * np.eye(len(gauge)) + stiff * np.outer(gauge, gauge)
+    """Of the free unknowns, each in units of its prior's standard deviation."""
+    free = np.flatnonzero(fit.std)
+    if fit.prior.anchor is not None:
+        hessian = hessian + fit.prior.anchor[np.ix_(free, free)]
+    precision, gauge = (
+        hessian * np.outer(fit.std[free], fit.std[free]),
+        (np.append(fit.prior.gauge, 0) * fit.std)[free],
+    )
+    stiff, held = max(precision.diagonal().max(), 1.0), np.flatnonzero(gauge)
+    precision[np.ix_(held, held)] += stiff * np.outer(gauge[held], gauge[held])
+    precision[np.diag_indices(len(free))] += 1 + 1e-12 * stiff
+    return precision
 
 
-def _normal_equations(point: _Point, windows: Windows, count: float, floor: float) -> tuple[Floats, Floats]:
-    """The Gauss-Newton matrix and the gradient of the likelihood term, by the unknowns."""
-    _, length, n_q = windows.paths.shape
-    prior, errors = point.fit.prior, np.hypot(point.errors, floor)
-    # The delay counts even while it is fixed, since the quadratic model outlives that.
-    free = np.flatnonzero(np.append(prior.std, 1))
-    free_weights, size = free[free < prior.layout.size], len(free)
-    creep = point.dynamics.memory.creep if "creep" in prior.filters.parts else None
-    weights = np.sqrt(count / (errors * errors.sum() * (length - 2) * n_q))
-    hessian, gradient = np.zeros((size, size)), np.zeros(size)
-    acting, through_memory = point.recollection.linearize(point.paths, free)
-    usable = np.flatnonzero(point.errors < DIVERGED)
-    group = _windows_at_once(length - 1, n_q, size)
-
-    def share(first: int) -> tuple[Floats, Floats]:
-        rows = usable[first : first + group]
-        paths = point.paths[rows]
-        slopes, residual_slopes = point.dynamics.slopes(paths, acting[rows], windows.dt, free_weights)
-        kicks = through_memory(slopes.inputs, rows)
-        kicks[..., : len(free_weights)] += slopes.residual @ residual_slopes
-        kicks *= weights[rows, None, None, None]
-        with np.errstate(over="ignore", invalid="ignore"):
-            jacobian = respond(with_creep(slopes, creep, prior.layout.n_u, windows.dt).positions, kicks)[
-                :, 2:, :n_q
-            ]
-        # A window on the edge of chaos would swamp the others, and its slope holds over no useful distance.
-        jacobian[~(np.abs(jacobian).max(axis=(1, 2, 3)) < _STEEPEST)] = 0
-        jacobian = jacobian.reshape(-1, size)
-        misses = (paths - windows.paths[rows])[:, 2:] * weights[rows, None, None]
-        return jacobian.T @ jacobian, misses.ravel() @ jacobian
-
-    # Summed in order, so that the result does not depend on which thread finishes first.
-    for matrix, vector in workers().map(share, range(0, len(usable), group)):
-        hessian += matrix
-        gradient += vector
-    total = len(point.fit.unknowns)
-    whole_hessian, whole_gradient = np.zeros((total, total)), np.zeros(total)
-    whole_hessian[np.ix_(free, free)], whole_gradient[free] = hessian, gradient
-    return whole_hessian, whole_gradient
+def _offsets(fit: Posterior) -> Floats:
+    """From the prior mean. The delay's prior only limits its steps."""
+    return np.append(fit.unknowns[:-1] - fit.prior.mean, 0) * (fit.std > 0)
 
 
-def _windows_at_once(steps: int, n_q: int, size: int) -> int:
-    # With fewer rows than unknowns, adding up the matrices would take longer than making them.
-    rows = max(_NUMBERS_AT_ONCE // size, size)
-    return max(rows // n_q // steps, 4)
+def _prior_slope(fit: Posterior) -> Floats:
+    offsets, anchor = _offsets(fit), fit.prior.anchor
+    return offsets / np.where(fit.std > 0, fit.std, 1) ** 2 + (0 if anchor is None else anchor @ offsets)
 
 
-def _reweigh(fit: Posterior, hessian: Floats) -> Posterior:
+def _inverse_root(precision: Floats | None) -> Floats:
+    return np.triu(lapack.dtrtri(cho_factor(precision, check_finite=False)[0])[0])
+
+
+def _reweighed(fit: Posterior, precision: Floats) -> Posterior:
     """MacKay's update of each field's amplitude: its squared weights over how many the data determine."""
-    determined = 1 - _solve_free(fit, _precision(fit, hessian), np.eye(len(hessian))).diagonal()
-    std = fit.std.copy()
-    for name, members in fit.prior.groups.items():
-        if len(members):
+    determined, std = np.zeros(len(fit.std)), fit.std.copy()
+    determined[fit.std > 0] = 1 - np.square(_inverse_root(precision)).sum(axis=1)
+    for members, most in fit.prior.groups.values():
+        if len(members) and std[members[0]]:
             first = fit.prior.std[members[0]]
             # One imaginary weight of the present size keeps a field that the data say little about steady.
-            variance = (np.sum(fit.unknowns[members] ** 2) + std[members[0]] ** 2) / (
-                determined[members].sum() + 1
-            )
-            most = _MOST_AMPLITUDE.get(name, _MOST_OTHER_AMPLITUDE)
-            std[members] = np.clip(np.sqrt(variance), first * _LEAST_AMPLITUDE, first * most)
+            squares = np.sum(fit.unknowns[members] ** 2) + std[members[0]] ** 2
+            amplitude = np.sqrt(squares / (determined[members].sum() + 1))
+            std[members] = np.clip(amplitude, first * _LEAST_AMPLITUDE, first * most)
     return fit._replace(std=std)

@@ -1,319 +1,297 @@
-"""Choosing the sparse engine's settings on held-out rollouts, by one procedure for every system."""
+"""Choosing the sparse engine's settings: from simple to rich, one change at a time, all by one rule."""
 
-from typing import Any
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from lgp_ros.model.sparse._inverse import inputs_for
+from lgp_ros.model.parts import PARTS
+from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Problem, Progress
+from lgp_ros.training._rule import PART_PRICE, PRICE, Score
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import STEPS, sample_period
-from lgp_ros.training._trials import DIVERGED
-from lgp_ros.training.sparse._candidate import CLEAR_GAIN, Candidate, Choice, Fitter
+from lgp_ros.training.sparse._candidate import Candidate, Fitter
+from lgp_ros.training.sparse._choice import Choice
+from lgp_ros.training.sparse._samples import angle_units
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
-_CLOSE_HORIZON = 64  # likewise: of the rollouts that judge a close chain
-_LENGTH_SCALE = 4.0
-# A chain of links has fewer free weights than springs do, and extrapolates better, so it wins a near tie.
-_SHAPE_HANDICAPS = {"chain": 1.0, "joints": 1.0, "links": 1.0, "springs": 1.05}
-_SOFT_PARTS = ("lag", "creep", "backlash", "curve")
-_SERVO_PARTS = ("drive", "curve", "sticking")
-_PART_GAIN, _SERVO_GAIN, _LONE_GAIN = 0.015, 0.1, 0.1  # shares of the error
-_LEAST_GAIN = 0.001  # standard deviations, so that a model that is near perfect gets no parts
-_FEW_BLOCKS, _SEEN_RATIO = 3, 0.85
-# Errors, in standard deviations.
-_RUNAWAY, _REACH, _ASTRAY, _CLOSE, _DECISIVE, _NEAR_PERFECT = 1.5, 1.0, 0.5, 0.1, 0.05, 0.015
-_LONGEST_CHAIN_STEP = 0.04
-_PROVEN = 0.6  # see `ChainStart.gain`
+_LENGTH_SCALE, _REGULARIZATION = 4.0, 3.0
+_FIRST_STEP = 0.04  # seconds at most, unless the motion is slower
 _MOST_MOVES = 3
-_MOST_BIAS, _BIAS_SAMPLES = 0.025, 500
-_SEEN_SHARE = 0.4  # see `Search._gains`
-_STEP_LIMITS = 0.8  # if halving the step takes the error below this share
+_LARGE_GAIN, _CLEAR_GAIN = 0.8, 0.88  # shares of the score
+_ENOUGH = 0.01  # an error at the longest horizon, in standard deviations, that leaves nothing to search for
+
+
+class Scored(NamedTuple):
+    candidate: Candidate
+    score: Score
+
+    @property
+    def choice(self) -> Choice:
+        return self.candidate.choice
+
+
+def preferred(simpler: Scored, richer: Scored, price: float = PRICE) -> Scored:
+    return richer if richer.score.beats(simpler.score, price) else simpler
+
+
+def _value(one: Scored) -> float:
+    return one.score.value
+
+
+def _winner(from_simple_to_rich: Sequence[Scored]) -> Scored:
+    return functools.reduce(functools.partial(preferred, price=PART_PRICE), from_simple_to_rich)
 
 
 class Search:
-    """One setting at a time, each fit starting from the best so far."""
+    """`parts` are those that the user has named, or else all that may be tried."""
 
     def __init__(
         self, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
     ) -> None:
-        self._settings, self._fitter, self._progress, self._parts = settings, fitter, progress, parts
-        self._scarce = len(self._fitter.problem.split.held_out) <= _FEW_BLOCKS
-        self._horizons = _horizons(self._fitter.problem, settings.refine_horizon)
-        self._is_soft = fitter.problem.has_spare_inputs
-
-    def run(self) -> Candidate:
-        settings = self._settings
-        best, postponed_step = self._choose_step(self._choose_shape())
-        if best.choice.shape == "chain" and best.score < _NEAR_PERFECT:
-            # A chain's fits are dear, and little is left to gain.
-            return self._try_step(self._try_no_delay(best), postponed_step)
-        best = self._try_flexible(best)
-        if settings.memory == "auto" and self._parts:
-            best = self._choose_parts(best)
-        if not settings.regularization:
-            best = self._choose_regularization(best)
-        if not settings.length_scale:
-            best = self._walk(best, "length_scale", (2.0, 0.5))
-        best = self._try_no_delay(best)
-        # The offset comes last, since every fit with it takes more than twice as long.
-        if settings.memory == "auto" and not self._is_held_arm(best):
-            share = 2 * _PART_GAIN if best.choice.parts else _LONE_GAIN
-            best = self._try_part(
-                best, "offset", share, patience=1.25
-            )  # only long rollouts show how it fades
-        return self._try_step(best, postponed_step)
-
-    def _try_no_delay(self, best: Candidate) -> Candidate:
-        if not (best.fit.delay > 0 and best.choice.fit_delay):
-            return best
-        return _clearly_better(best, self._attempt(best.choice._replace(delay=0.0, fit_delay=False), best))
-
-    def _try_step(self, best: Candidate, step: float | None) -> Candidate:
-        if not step or step >= best.choice.dt:
-            return best
-        return _clearly_better(self._attempt(best.choice._replace(dt=step), best), best)
-
-    def _can_halve(self, best: Candidate) -> bool:
-        return not self._settings.dt and best.choice.dt >= 1.8 * sample_period(
-            self._fitter.problem.split.fitting
+        self._settings, self.fitter, self._progress, self._problem = (
+            settings,
+            fitter,
+            progress,
+            fitter.problem,
         )
+        self._named, self._open = ((), parts) if settings.memory == "auto" else (parts, ())
+        self._horizons = _horizons(self._problem, settings.refine_horizon)
+        self.judge = Judge(self._problem)
+        self.tried: list[Scored] = []
+        self._step_pays = False
 
-    def _choose_shape(self) -> Candidate:
-        """On short rollouts alone; the winner then gets the longer ones."""
-        problem, settings = self._fitter.problem, self._settings
-        # A longer step makes every rollout cheaper, so the search starts at twice the first guess.
-        longest = min(2 * problem.dt, problem.split.horizon / 10)
-        step = max([problem.dt, *(step for step in STEPS if step <= longest)])
-        if self._fitter.chain:  # under feedback, an arm moves far more slowly than it would fall
-            step = min(step, max(_LONGEST_CHAIN_STEP, round(sample_period(problem.split.fitting), 4)))
+    def run(self) -> Scored:
+        shapes = self._shapes()
+        # Fits to the inputs stay as they are. The best fit to rollouts is developed, and must then beat them.
+        starts = [one for one in shapes if self.fitter.is_start(one.choice)]
+        shapes = [one for one in shapes if not self.fitter.is_start(one.choice)]
+        best = _winner([*starts, *([self._developed(shapes)] if shapes and self.judge.horizon else shapes)])
+        self._progress("refitting to all the data")
+        return self._choose_observers(best._replace(candidate=self.fitter.finish(best.candidate)))
+
+    def _developed(self, shapes: Sequence[Scored]) -> Scored:
+        best, steadiest = _winner(shapes), min(shapes, key=self._long_run)
+        # A shape that is far ahead in the long run has more to gain from what follows, so a tie goes to it.
+        finalists = [steadiest] * (self._long_run(steadiest) < _LARGE_GAIN * self._long_run(best)) + [best]
+        best = _winner([self._lengthened(one) for one in finalists])
+        # The body comes first, so that no part is taken to make up for a long step or a firm prior.
+        best = plain = self._choose_body(best)
+        names = [name for name in self._open if PARTS[name].follows != "forces"]
+        while not self._is_enough(best) and (richer := self._add_parts(best, names)) is not best:
+            if richer.score.value > _LARGE_GAIN * best.score.value:
+                best = richer if self._is_enough(richer) else self._choose_fields(richer)
+                break
+            # The body was bent to stand in for what it lacked, which a fit does not undo. And a large gain
+            # can uncover smaller ones.
+            best = self._choose_body(min(richer, self._vary(None, richer.choice), key=_value))
+        added = [name for name in best.choice.parts if name not in plain.choice.parts]
+        for name in added[:] if len(added) > 1 else ():  # an early part may have stood in for a later one
+            if (
+                len(added) > 1
+                and preferred(without := self._vary(None, best.choice.lacking(name)), best, PART_PRICE)
+                is without
+            ):
+                best, added = without, [other for other in added if other != name]
+        if not (self._is_enough(best) or self._settings.length_scale or not best.choice.has_fields):
+            best = self._walk(best, "length_scale", 2.0)
+        best = _while_better(best, self._shortened)
+        while self._step_pays and (finer := self._halved(best)) is not best:
+            best = finer
+        return best
+
+    def _choose_body(self, best: Scored) -> Scored:
+        # A shorter step makes every later fit dearer, so a small gain from it waits until the end.
+        while (finer := self._halved(best)).score.value < _CLEAR_GAIN * best.score.value:
+            best = finer
+        self._step_pays = finer is not best
+        if self._is_enough(best):
+            return best
+        best = self._choose_fields(best)
+        return best if self._settings.regularization else self._walk(best, "regularization", 3.0)
+
+    def _shapes(self) -> list[Scored]:
+        """In the order of their freedom, fitted to the inputs or to short rollouts. They settle the score."""
+        found: list[Scored] = []
+        for choice in self._first_choices():
+            if choice.shape in ("joints", "links") and found and _winner(found).choice.shape == "chain":
+                continue  # a chain holds them
+            found.append(self._scored(self.fitter.fit(choice)))
+            if self._is_enough(found[-1]) and choice.horizons:
+                break
+        scores = self.judge.settle([one.score for one in found])
+        self.tried = [one._replace(score=score) for one, score in zip(found, scores, strict=True)]
+        return list(self.tried)
+
+    def _first_choices(self) -> Iterator[Choice]:
+        problem, settings, frame = self._problem, self._settings, self._problem.frame
+        # A longer step makes every rollout cheaper, so the search starts at up to twice the first guess.
+        longest = min(2 * problem.dt, _FIRST_STEP, problem.longest / 10)
         first = Choice(
-            dt=settings.dt or step,
+            dt=settings.dt or max([problem.dt, *(step for step in STEPS if step <= longest)]),
             length_scale=settings.length_scale or _LENGTH_SCALE,
             shape=settings.shape,
             flexible=settings.force_model == "flexible",
-            regularization=settings.regularization or 1.0,
+            regularization=settings.regularization or _REGULARIZATION,
             horizons=self._horizons[:1],
             delay=problem.delay,
-            fit_delay=settings.delay < 0 and bool(problem.frame.input_names),
-            parts=() if settings.memory == "auto" else self._parts,
+            curved=bool(settings.length_scale),
+            fit_delay=settings.delay < 0 and bool(frame.input_names),
+        ).having(*self._named)
+        first, several = first.lacking(*first.observers), len(frame.position_names) > 1
+        wanted = (
+            {"separate", "chain", "joints", "links", "springs"}
+            if settings.shape == "auto"
+            else {settings.shape}
         )
-        fits = self._try_chain(first._replace(shape="chain")) if self._fitter.chain else []
-        if settings.shape == "chain" or (fits and self._is_decisive(fits[0])):
-            return self._vary(fits[0])
-        shapes = [settings.shape]
-        if settings.shape == "auto":
-            shapes = ["joints", *["links"] * (len(problem.frame.position_names) > 1), "springs"]
-        fits += [self._attempt(first._replace(shape=shape)) for shape in shapes]
-        if self._shorten(min(fits, key=lambda found: found.score), _RUNAWAY):
-            fits = [one._replace(scores=self._fitter.scores(one.fit, one.choice)) for one in fits]
-        if "springs" in shapes and problem.frame.input_names and not self._fitter.runs_away:
-            fits.append(self._attempt(first._replace(shape="springs", static=True)))
-        return self._vary(min(fits, key=lambda found: found.score * _SHAPE_HANDICAPS[found.choice.shape]))
-
-    def _try_chain(self, choice: Choice) -> list[Candidate]:
-        found = self._attempt(choice)
-        if np.median(found.scores) < _CLOSE:
-            # What is left of a long rollout's error is mostly its start's noise, blown up by chaos.
-            self._fitter.shorten(_CLOSE_HORIZON * self._fitter.problem.pace, runs_away=False)
-            return [found._replace(scores=self._fitter.scores(found.fit, choice))]
-        # A chain that explains the forces and still goes astray is unstable, not wrong.
-        return [
-            self._attempt(choice) if self._shorten(found, _ASTRAY if self._is_proven else _RUNAWAY) else found
-        ]
-
-    @property
-    def _is_proven(self) -> bool:
-        return bool(self._fitter.chain and self._fitter.chain.gain < _PROVEN)
-
-    def _is_decisive(self, chain: Candidate) -> bool:
-        """Other shapes cost a compilation. Under feedback they could also win by learning the controller."""
-        return chain.score < (_REACH if self._is_proven and self._fitter.runs_away else _DECISIVE)
-
-    def _shorten(self, best: Candidate, worst: float) -> bool:
-        """Where even the best fit runs away, long rollouts judge nothing. Then short ones do."""
-        if best.score < worst or self._fitter.runs_away:
-            return False
-        model = self._fitter.problem.model(best.fit.dynamics(), best.choice.dt, best.fit.delay)
-        trials = self._fitter.problem.split.trials(model.timing())
-        misses = (trials.rollout(model).positions - trials.measured) / model.frame.position_scale
-        errors = np.median(np.fmin(np.sqrt(np.mean(misses**2, axis=2)), DIVERGED), axis=0)
-        horizon = round(max(int(np.argmax(np.append(errors, np.inf) > 2 * worst)), 10) * model.dt, 6)
-        self._fitter.shorten(horizon)
-        if self._settings.refine_horizon < 0 and self._horizons[-1] > 2 * horizon:
-            self._horizons = (*(rung for rung in self._horizons if rung < horizon), 2 * horizon)
-        return True
-
-    def _choose_step(self, best: Candidate) -> tuple[Candidate, float | None]:
-        """The fit to go on from, and a shorter step that is worth trying again at the end."""
-        if not self._can_halve(best):
-            return best, None
-        if best.choice.static:  # its mass is as small as the step allows, so each step starts afresh
-            finer = self._attempt(best.choice._replace(dt=best.choice.dt / 2, horizons=self._horizons))
-            return self._choose_step(finer) if finer.clearly_beats(best) else (best, None)
-        finer = self._vary(best, dt=best.choice.dt / 2)
-        if (bias := self._step_bias(best, finer)) > _MOST_BIAS:  # each halving leaves a quarter of it
-            return self._choose_step(finer) if bias > 4 * _MOST_BIAS else (finer, None)
-        if not finer.clearly_beats(best):
-            return best, None
-        if finer.choice.shape == "chain" and _NEAR_PERFECT / 2 < finer.score < 0.5 * best.score:
-            return self._choose_step(finer)
-        # Where the step is not what limits the accuracy, the other settings are found at the cheaper one.
-        return (finer, None) if finer.score < _STEP_LIMITS * best.score else (best, finer.choice.dt)
-
-    def _step_bias(self, coarse: Candidate, finer: Candidate) -> float:
-        """How far a near perfect chain's inverse dynamics moves with the step, in the worst input's spreads.
-
-        The weights make up for the step's own error, so rollouts hide it. `inputs_for` has no step.
-        """
-        is_close = finer.score < min(_NEAR_PERFECT, 1.5 * coarse.score)
-        if not (self._fitter.chain and coarse.choice.shape == "chain" and is_close):
-            return 0.0
-        motion = [part.T for part in self._fitter.chain.samples.first(_BIAS_SAMPLES)[:3]]
-        before, after = (inputs_for(one.fit.dynamics().equations, *motion) for one in (coarse, finer))
-        return float(np.sqrt(np.mean((after - before) ** 2, axis=0)).max(initial=0))
-
-    def _try_flexible(self, best: Candidate) -> Candidate:
-        if self._settings.force_model != "auto":
-            return best
-        found = self._vary(best, flexible=True)
-        return found if self._gains(found, best) else best
-
-    def _choose_parts(self, best: Candidate) -> Candidate:
-        if not self._is_held_arm(best):
-            best = self._try_servo(self._try_soft_parts(best))
-        return self._prune(self._try_part(best, "sticking", _PART_GAIN))
-
-    def _is_held_arm(self, best: Candidate) -> bool:
-        """Hidden states would learn the controller that held it, and spoil its inverse dynamics."""
-        return self._fitter.runs_away and best.choice.shape == "chain"
-
-    def _try_soft_parts(self, start: Candidate) -> Candidate:
-        """All at once, since each may pay only beside the others; and afresh, with fields not yet bent."""
-        choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS))
-        # Without a lag, a slow valve passes for a long delay or for a robot without mass. Fits stay there.
-        prompt = choice._replace(static=False, delay=0.0 if choice.fit_delay else choice.delay)
-        choices = [choice, prompt] if choice.static or choice.delay - prompt.delay > choice.dt else [choice]
-        fits = [self._attempt(one, give_up=1.1 * self._hopeless(start)) for one in choices]
-        found = min(fits, key=lambda one: one.score)
-        choice = found.choice._replace(horizons=self._horizons)
-        if not self._pays(found, start, 2 * _PART_GAIN):
-            # A lag or creep that is not there does harm, by taking the place of the delay or the damping.
-            choice = start.choice._replace(horizons=self._horizons, parts=self._among(_SOFT_PARTS[2:]))
-            found = self._attempt(choice, start, self._hopeless(start)) if choice.parts else start
-            if not self._pays(found, start, 2 * _PART_GAIN):
-                return start
-        self._is_soft |= found.clearly_beats(start, _LONE_GAIN)
-        if self._settings.shape == "auto" and choice.shape not in ("springs", "chain"):
-            found = min(found, self._attempt(choice._replace(shape="springs")), key=lambda one: one.score)
-        return found if choice.flexible else self._try_flexible(found)
-
-    def _try_servo(self, start: Candidate) -> Candidate:
-        if "drive" not in self._parts:
-            return start
-        flexible, parts = self._settings.force_model == "flexible", self._among(_SERVO_PARTS)
-        choice = start.choice._replace(horizons=self._horizons, flexible=flexible, parts=parts)
-        found = [self._attempt(choice, give_up=0.95 * self._hopeless(start))]
-        if not found[0].clearly_beats(start, _SERVO_GAIN, _LEAST_GAIN):
-            return start
-        # Saturation and sticking make a rugged objective, on which one fit stops short.
-        if not self._settings.regularization:
-            found.append(self._attempt(choice._replace(regularization=0.1)))
-        step = choice.dt / (1 + self._can_halve(start))  # the moment of breaking loose is known to a step
-        found = [self._vary(self._vary(one), dt=step) for one in found]
-        best = min(found, key=lambda one: one.score * self._fitter.seen_score(one))
-        return self._try_flexible(best)
-
-    def _try_part(self, start: Candidate, part: str, share: float, patience: float = 1.0) -> Candidate:
-        if part not in self._parts or part in start.choice.parts:
-            return start
-        choice = start.choice._replace(horizons=self._horizons, parts=(*start.choice.parts, part))
-        found = self._attempt(choice, start, patience * self._hopeless(start))
-        return found if self._pays(found, start, share) else start
-
-    def _prune(self, best: Candidate) -> Candidate:
-        """Of the parts that came as a group, keep those without which it is worse."""
-        for part in best.choice.parts if len(best.choice.parts) > 1 else ():
-            others = tuple(other for other in best.choice.parts if other != part)
-            choice = best.choice._replace(horizons=self._horizons, parts=others)
-            without = self._attempt(choice, best, 1.1 * best.short_score)
-            best = best if self._pays(best, without, 0.0) else without
-        return best
-
-    def _among(self, parts: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(part for part in parts if part in self._parts)
-
-    def _gains(
-        self, richer: Candidate, plainer: Candidate, share: float = CLEAR_GAIN, least: float = 0.0
-    ) -> bool:
-        """A soft robot is never fitted closely, so its held-out blocks are too noisy to show small gains.
-
-        There the fitted data gets a share of the score, as in the .632 bootstrap.
-        """
-        if self._is_soft and not self._fitter.runs_away:
-            richer, plainer = (
-                one._replace(scores=one.scores + _SEEN_SHARE * (self._fitter.seen_score(one) - one.scores))
-                for one in (richer, plainer)
+        for shape in (shape for shape in self.fitter.starts if shape in wanted):
+            as_fitted = first._replace(
+                shape=shape, horizons=(), dt=settings.dt or min(first.dt, self.judge.tick)
             )
-        return richer.clearly_beats(plainer, share, least)
+            yield from [as_fitted] * (self.fitter.is_start(as_fitted) and settings.refine_horizon < 0)
+            yield from [first._replace(shape=shape)] * (several or settings.shape == shape)
+        forms = [
+            ("joints", False),
+            *[("joints", True)] * several,
+            *[("links", False)] * (several or len(wanted) == 1),
+        ]
+        planar = [
+            first._replace(shape=shape, tip_first=tip_first, radians=radians)
+            for radians in angle_units(frame) or [1.0] * (len(wanted) == 1)
+            for shape, tip_first in forms
+        ]
+        # Links have fewer weights than springs, but they assume more where inputs are spare or units unusual.
+        is_plain = len(frame.input_names) <= len(frame.position_names)
+        early = [choice for choice in planar if is_plain and choice.radians == 1]
+        springs = [
+            first._replace(shape="springs", static=static) for static in {False, bool(frame.input_names)}
+        ]
+        yield from (one for one in (*early, *springs, *planar[len(early) :]) if one.shape in wanted)
 
-    def _pays(self, richer: Candidate, plainer: Candidate, share: float) -> bool:
-        """Held-out blocks are a noisy judge, so a large gain on the fitted data settles their doubts."""
-        if self._gains(richer, plainer, share, _LEAST_GAIN):
-            return True
-        if richer.score > plainer.score and not self._scarce:
-            return False
-        new, old = (self._fitter.seen_score(found) for found in (richer, plainer))
-        return old - new > _LEAST_GAIN and new * richer.score < _SEEN_RATIO * old * plainer.score
-
-    def _hopeless(self, best: Candidate) -> float:
-        return np.inf if self._scarce else best.short_score
-
-    def _choose_regularization(self, start: Candidate) -> Candidate:
-        """A tie goes to the firmer fit: blocks beside the fitted ones flatter a loose one."""
-        best = self._walk(start, "regularization", (1 / 3,))
-        if best is not start:
-            return best
-        firmer = self._vary(start, regularization=3 * start.choice.regularization)
-        if firmer.clearly_beats(start):
-            return self._walk(firmer, "regularization", (3.0,))
-        return start if self._gains(start, firmer) else firmer
-
-    def _walk(self, start: Candidate, name: str, factors: tuple[float, ...]) -> Candidate:
-        """Multiply one setting by the first factor that clearly helps, for as long as it does."""
-        best = start
-        for factor in factors:
-            for _ in range(_MOST_MOVES):
-                found = self._vary(best, **{name: getattr(best.choice, name) * factor})
-                if not found.clearly_beats(best, _PART_GAIN if best.choice.parts else CLEAR_GAIN):
-                    break
-                best = found
-            if best is not start:
+    def _lengthened(self, best: Scored) -> Scored:
+        """Only long windows show slow effects, so the search runs on the longest that do no great harm."""
+        for count in range(2, len(self._horizons) + 1 if best.choice.horizons else 0):
+            longer = self._vary(best, best.choice._replace(horizons=self._horizons[:count]))
+            if self._settings.refine_horizon < 0 and _value(best) < _CLEAR_GAIN * _value(longer):
                 break
+            best = longer
         return best
 
-    def _vary(self, best: Candidate, **changes: Any) -> Candidate:
-        return self._attempt(best.choice._replace(horizons=self._horizons, **changes), best)
+    def _shortened(self, best: Scored) -> Scored:
+        if self._settings.refine_horizon >= 0 or len(best.choice.horizons) < 2:
+            return best
+        return self._vary(best, best.choice._replace(horizons=best.choice.horizons[:-1]))
 
-    def _attempt(self, choice: Choice, warm: Candidate | None = None, give_up: float = np.inf) -> Candidate:
-        found = self._fitter.fit(choice, warm, give_up)
-        design = [choice.shape + " from statics" * choice.static, *["flexible"] * choice.flexible]
-        self._progress(
-            f"{', '.join([*design, *choice.parts])}, step {choice.dt:g} s, "
-            f"length scale {choice.length_scale:g}, regularization {choice.regularization:.2g}, "
-            f"delay {found.fit.delay:.3f} s, refined on {max(found.choice.horizons, default=0):.2g} s: "
-            f"held-out error {found.score:.3g} standard deviations"
+    def _halved(self, best: Scored) -> Scored:
+        """With half the step, if that pays."""
+        shortest = max(sample_period(self._problem.folds.segments), self.judge.tick / 2)
+        if self._settings.dt or best.choice.dt < 1.8 * shortest:
+            return best
+        # A static robot's mass is as small as the step allows, so each step starts afresh.
+        finer = self._vary(None if best.choice.static else best, best.choice._replace(dt=best.choice.dt / 2))
+        # The step also sets how much of the past gives the starting state. Both are offered the other's.
+        coarse, finer = (
+            min(best, self._smoothed(best, 1 / 2), key=_value),
+            min(finer, self._smoothed(finer, 2), key=_value),
         )
+        return finer if finer.score.beats(coarse.score, PART_PRICE) else best
+
+    def _smoothed(self, one: Scored, factor: float) -> Scored:
+        choice = one.choice._replace(smoothing=max(factor * one.choice.smoothing, 1))
+        return self._scored(one.candidate._replace(choice=choice), listed=False)
+
+    def _choose_fields(self, best: Scored) -> Scored:
+        if best.choice.shape == "separate":
+            return best
+        if not best.choice.curved:
+            best = preferred(best, self._vary(best, best.choice._replace(curved=True)))
+        if self._settings.force_model == "auto" and not best.choice.flexible:
+            best = preferred(best, self._vary(best, best.choice._replace(flexible=True)))
+        return best
+
+    def _add_parts(self, start: Scored, names: Sequence[str]) -> Scored:
+        """Each is tried alone. Those that gain are then added in that order, unless the first changes everything."""
+        best = start
+        alone = {
+            name: self._vary(start, start.choice.having(name))
+            for name in names
+            if name not in start.choice.parts
+        }
+        for name in [name for name in alone if PARTS[name].hides_mass and start.choice.static]:
+            afresh = self._vary(None, alone[name].choice._replace(static=False))
+            alone[name] = min(alone[name], afresh, key=_value)
+        for name in sorted(alone, key=lambda name: _value(alone[name])):
+            if alone[name].score.gain(start.score)[0] < PART_PRICE or _value(best) < _LARGE_GAIN * _value(
+                start
+            ):
+                break
+            best = preferred(
+                best, alone[name] if best is start else self._vary(best, best.choice.having(name)), PART_PRICE
+            )
+        return best
+
+    def _walk(self, start: Scored, name: str, factor: float) -> Scored:
+        """Looser for as long as that pays. If it clearly does harm, firmer instead."""
+
+        def moved(best: Scored, factor: float) -> Scored:
+            return self._vary(best, best.choice._replace(**{name: getattr(best.choice, name) * factor}))
+
+        looser = moved(start, 1 / factor)
+        if looser.score.beats(start.score):
+            return _while_better(looser, lambda best: moved(best, 1 / factor))
+        return (
+            _while_better(start, lambda best: moved(best, factor))
+            if start.score.beats(looser.score)
+            else start
+        )
+
+    def _choose_observers(self, best: Scored) -> Scored:
+        if named := best.choice.having(*self._named).observers:
+            return self._scored(self.fitter.observing(best.candidate, named), listed=False)
+        names = () if self._is_enough(best) else best.choice.having(*self._open).observers
+        presumed = [
+            name for name in names if not set(PARTS[name].presumed_with).isdisjoint(best.choice.parts)
+        ]
+        for name in dict.fromkeys([*presumed, *names]):
+            found = self._scored(self.fitter.observing(best.candidate, [name]), listed=False)
+            best = (
+                preferred(found, best, PART_PRICE) if name in presumed else preferred(best, found, PART_PRICE)
+            )
+        return best
+
+    def _long_run(self, one: Scored) -> float:
+        return self.judge.longest(one.score)
+
+    def _is_enough(self, best: Scored) -> bool:
+        return self._long_run(best) < _ENOUGH
+
+    def _vary(self, warm: Scored | None, choice: Choice) -> Scored:
+        return self._scored(self.fitter.fit(choice, warm.candidate if warm else None))
+
+    def _scored(self, candidate: Candidate, listed: bool = True) -> Scored:
+        found = Scored(candidate, self.judge.score(self.fitter.validated(candidate)))
+        self.tried += [found] * listed
+        self._progress(f"{candidate.choice}, delay {candidate.delay:.3f} s: score {found.score.value:.3g}")
+        import os
+
+        if os.environ.get("V") == "2":
+            self._progress(
+                "          "
+                + " ".join(f"{found.score.of([t]).value:.3g}" for t in range(found.score.errors.shape[1]))
+            )
         return found
 
 
-def _clearly_better(challenger: Candidate, default: Candidate) -> Candidate:
-    return challenger if challenger.clearly_beats(default) else default
+def _while_better(best: Scored, move: Callable[[Scored], Scored]) -> Scored:
+    for _ in range(_MOST_MOVES):
+        if (found := preferred(best, move(best))) is best:
+            break
+        best = found
+    return best
 
 
-def _horizons(problem: Problem, wanted: float) -> tuple[float, ...]:
+def _horizons(problem: Problem, wanted: float) -> Sequence[float]:
     ladder = [round(steps * problem.pace, 6) for steps in _HORIZONS]
     if wanted >= 0:
         return (*(rung for rung in ladder if rung < wanted / 2), wanted) if wanted else ()
-    seconds = sum(segment.duration for segment in problem.split.fitting)
-    return (ladder[0], *(rung for rung in ladder[1:] if rung <= seconds / 8))
+    return (ladder[0], *(rung for rung in ladder[1:] if rung <= problem.longest))

@@ -9,78 +9,85 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse import FIELDS, SparseDynamics
+from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Fit, Problem, Progress
-from lgp_ros.training.sparse._candidate import Candidate, Choice, Fitter
-from lgp_ros.training.sparse._drift import with_drift
-from lgp_ros.training.sparse._filters import Filters
-from lgp_ros.training.sparse._optimizer import Posterior, Quadratic
+from lgp_ros.training.sparse._candidate import Fitter
+from lgp_ros.training.sparse._choice import Choice
+from lgp_ros.training.sparse._doubt import with_doubt
+from lgp_ros.training.sparse._optimizer import Posterior
 from lgp_ros.training.sparse._prior import Prior
+from lgp_ros.training.sparse._search import Scored, preferred
 
-_CHANGES = (0.1, 0.5)  # shares of each constant, of which held-out rollouts pick one
-_MOST_ROUNDS = 4
+_CHANGES = (0.1, 0.5)  # shares of each constant, of which held-out data picks one
+_ITERATIONS = 12  # on each length of window: the old model can be far from the truth
 _IN_EXPONENTS = ("mass", "damping", "friction")
 _LASTING = ("axes", "offsets", "slip_axes", "ridge_axes", "ridge_rest")
 _VAGUE = 30.0  # how much wider the diagonal prior is than the anchor, which does its work here
 
 
 def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
-    """`None` unless it predicts the held-out data better than `model` does."""
+    """`None` unless it predicts the held-out data clearly better than `model` does."""
     assert isinstance(model.dynamics, SparseDynamics)
-    choice = Choice.kept(model.info["chosen"], model.dt, model.delay)
-    old = model.dynamics.reduced(choice.parts)  # without any drift, which is not fitted
-    before = problem.score(dataclasses.replace(model, dynamics=old))
-    fitter, candidates = Fitter(problem, None, choice.parts, True, False, None), []
+    kept = Choice.kept(model.info["chosen"], model.dt, model.delay)._replace(smoothing=model.smoothing)
+    choice, fitter, judge = (
+        kept.lacking(*kept.observers),
+        Fitter(problem, None, (), {}, False),
+        Judge(problem),
+    )
+    # What follows the unexplained force would hide the change, so it is off until the end.
+    layout = dataclasses.replace(model.dynamics.layout, switched=bool(kept.observers))
+    old = dataclasses.replace(model.dynamics, layout=layout, off=kept.observers)
     old.backend.prepare()
+    scores, candidates = (
+        [judge.score(dict.fromkeys(range(problem.folds.count), dataclasses.replace(model, dynamics=old)))],
+        [],
+    )
     for change in _CHANGES:
-        candidates.append(_settled(fitter, choice, *_widened(old, choice, change)))
+        fit = _widened(old, choice, change)
+        for count in range(min(len(choice.horizons), 1), len(choice.horizons) + 1):
+            found = fitter.refine(choice._replace(horizons=choice.horizons[:count]), fit, _ITERATIONS)
+            fit = found.fit
+        candidates.append(fitter.finish(found))
+        scores.append(judge.score(fitter.validated(candidates[-1])))
         progress(
-            f"allowing for changes of {change:.0%}: held-out error {candidates[-1].score:.3g} standard "
-            f"deviations, and {before:.3g} before"
+            f"allowing for changes of {change:.0%}: score {scores[-1].value:.3g}, and {scores[0].value:.3g} before"
         )
-    best = min(candidates, key=lambda found: found.score)
-    if not best.score < before:
+    before, *scores = judge.settle(scores)
+    best, score = preferred(*map(Scored, candidates, scores))
+    if not score.beats(before):
         return None
-    progress("refitting to all the data")
-    validated, final = fitter.conclude(best)
-    if not problem.score(final) < before:
-        final = validated
-    note = f"updated from an earlier model, whose held-out error was {before / best.score:.2g} times as large"
-    found = Fit(validated, final, model.info["chosen"], (note,))
-    return with_drift(found) if "drift" in model.dynamics.layout.parts else found
+    prior = dataclasses.replace(best.fit.prior, off=())
+    best = best._replace(
+        fit=best.fit._replace(prior=prior), folds=[fit._replace(prior=prior) for fit in best.folds]
+    )
+    note = f"updated from an earlier model, whose held-out error was {before.value / score.value:.2g} times as large"
+    return Fit(*with_doubt(fitter, best, []), model.info["chosen"], (note,))
 
 
-def _settled(fitter: Fitter, choice: Choice, start: Posterior, anchor: Quadratic) -> Candidate:
-    """The old model can be further from the truth than one round of fitting goes."""
-    best = fitter.refine(choice, start, anchor)
-    for _ in range(_MOST_ROUNDS - 1):
-        again = fitter.refine(choice, best.short, anchor)
-        if not again.score < 0.95 * best.score:
-            break
-        best = again
-    return best
-
-
-def _widened(old: SparseDynamics, choice: Choice, change: float) -> tuple[Posterior, Quadratic]:
-    filters = Filters(old.layout, choice.parts, choice.dt)
-    mean = np.append(old.weights, filters.unknowns(old.memory))
-    free, size = np.flatnonzero(old.factor.any(axis=1)), len(mean) + 1
-    covariance = old.factor[free] @ old.factor[free].T + np.diag((change * _sizes(old)[free]) ** 2)
-    spread, hessian = np.sqrt(covariance.diagonal()), np.zeros((size, size))
-    outer = np.outer(spread, spread)
-    hessian[np.ix_(free, free)] = np.linalg.inv(covariance / outer + 1e-9 * np.eye(len(free))) / outer
-    std = np.append(np.zeros(old.layout.size), change * filters.prior(choice.dt)[1])
-    std[free] = _VAGUE * spread
-    prior = Prior(filters, old.layout, old.basis, old.in_joules, mean, std, {}, 0 * mean, mean)
-    unknowns = np.append(mean, choice.delay)
-    return Posterior(prior, unknowns, np.append(std, 0)), Quadratic(hessian, np.zeros(size), unknowns)
+def _widened(old: SparseDynamics, choice: Choice, change: float) -> Posterior:
+    layout, factor, size = old.layout, old.factor[:-1], old.layout.size + 1
+    is_free = factor.any(axis=1) | (np.arange(layout.size) >= layout.first_constant)
+    for name in (name for part in old.off for name in PARTS[part].shapes(layout.n_q, layout.n_u)):
+        is_free[layout.slices[name]] = False
+    free = np.flatnonzero(is_free)
+    covariance = factor[free] @ factor[free].T + np.diag((change * _sizes(old)[free]) ** 2)
+    spread, anchor, std = np.sqrt(covariance.diagonal()), np.zeros((size, size)), np.zeros(size)
+    outer, std[free] = np.outer(spread, spread), _VAGUE * spread
+    anchor[np.ix_(free, free)] = np.linalg.inv(covariance / outer + 1e-9 * np.eye(len(free))) / outer
+    mean = old.weights
+    prior = Prior(
+        layout, old.basis, old.in_joules, old.off, mean, std[:-1], {}, 0 * mean, mean, anchor=anchor
+    )
+    return Posterior(prior, np.append(mean, choice.delay), std)
 
 
 def _sizes(old: SparseDynamics) -> Floats:
     """For each weight, what a change of 100% would be."""
     sizes, weights = np.zeros(old.layout.size), old.layout.split(old.weights)
     for name, size in old.layout.split(sizes).items():
-        if name.startswith("log_") or name == "spring_rest":
+        if name.startswith("log_") or name in ("spring_rest", *old.layout.constants):
             size[:] = 1
         elif name in FIELDS:
             size[:, 0] = 1 if name in _IN_EXPONENTS else _typical(weights[name][:, 0])

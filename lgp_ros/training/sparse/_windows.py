@@ -1,6 +1,6 @@
 """Segments as paths at the model's step, cut into the short rollouts that the fit minimises."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,94 +10,85 @@ from lgp_ros._types import Floats
 from lgp_ros.model import Frame
 from lgp_ros.model._past import PAST
 from lgp_ros.model._timing import resample
-from lgp_ros.recordings import Segment
+from lgp_ros.training._folds import Folds, evenly
 
-_MOST_WITH_PAST = 20_000  # steps, since the past of all windows is in memory together
-
-
-class Past(NamedTuple):
-    """The measured steps that lead up to the windows and that start them, end to end."""
-
-    steps: np.ndarray  # (N,): rows of `commands`
-    positions: Floats  # (N + 1, n_q): at the start of each, and at the end of the last
-    fresh: np.ndarray  # (N,): whether nothing is known before this step
-    starts: np.ndarray  # (W,): which of them is each window's first
+_FEWEST_WINDOWS = 24
+_FEWEST_STEPS = 1000
+_MOST_CHECKS = 16  # errors along a window are so alike that more of them would only cost time
+_MOST_PAST = 20_000  # steps that the windows of a model with hidden states are drawn from
 
 
 class Windows(NamedTuple):
+    """W windows of T steps."""
+
     paths: Floats  # (W, T + 2, n_q), standardised
-    steps: np.ndarray  # (W, T + 1): the row of `commands` for each step
-    commands: Floats  # (rows, n_u): mean inputs, standardised, of each segment's steps and those before it
-    dt: float
-    past: Past | None
+    steps: np.ndarray  # (W, T + 1): the row of `Paths` for each step
+    checks: np.ndarray  # (T,): the new positions whose errors count
 
-    def felt(self, steps: np.ndarray, delay: float) -> Floats:
-        whole, fraction = divmod(delay / self.dt, 1)
-        index = steps - int(whole)
-        return self.commands[index] + fraction * (self.commands[index - 1] - self.commands[index])
 
-    def inputs(self, delay: float) -> Floats:
-        """The felt inputs `(W, T + 1, n_u)`."""
-        return self.felt(self.steps, delay)
+class Past(NamedTuple):
+    """The measured steps that lead up to some windows and that start them, end to end."""
+
+    steps: np.ndarray  # (N,): rows of `Paths`
+    positions: Floats  # (N + 1, n_q): at the start of each, and at the end of the last
+    fresh: np.ndarray  # (N,): whether nothing is known before this step
 
 
 class Paths:
-    """`origins` gives, for a segment that was cut from a longer one, the whole: there lies its past."""
+    """All segments end to end, with a row for each step, and before each the commands that it still feels."""
 
-    def __init__(
-        self, segments: Sequence[Segment], frame: Frame, dt: float, origins: Mapping[Segment, Segment]
-    ) -> None:
-        self.dt, lead = dt, int(MAX_DELAY / dt) + 2
-        self.positions: list[Floats] = []
-        rows: list[Floats] = []
-        commands, self._firsts, self._known_from = [], [], []
-        for segment in (segment for segment in segments if segment.duration >= 2 * dt):
-            whole, begin = origins.get(segment, segment), segment.time[0]
-            before = int(min(begin - whole.time[0], PAST) / dt + 1e-6)
-            path = frame.standard_positions(resample(segment, begin, int(segment.duration / dt + 1e-6), dt))
-            past = frame.standard_positions(resample(whole, begin - before * dt, before, dt))[:-1]
-            self.positions.append(path)
-            self._known_from.append(sum(map(len, rows)) + lead)
-            self._firsts.append(self._known_from[-1] + before)
-            rows.append(np.pad(np.vstack([past, path]), ((lead, 0), (0, 0)), "edge"))
-            edges = begin + dt * np.arange(-lead - before, len(path) + 1)
-            commands.append(frame.standard_inputs(whole.mean_inputs(edges)))
-        self._rows, self._commands = np.concatenate(rows), np.concatenate(commands)
+    def __init__(self, folds: Folds, frame: Frame, dt: float) -> None:
+        self.dt, lead, parts = dt, int(MAX_DELAY / dt) + 2, []
+        for segment, marks in folds.marks.items():
+            steps, begin = int(segment.duration / dt + 1e-6), segment.time[0]
+            path = np.pad(resample(segment, begin, steps, dt), ((lead, 0), (0, 0)), "edge")
+            edges = begin + dt * np.arange(-lead, steps + 2)
+            age, known = np.arange(-lead, steps + 1), marks.at(edges[:-1])
+            parts.append(
+                (path, segment.mean_inputs(edges), age, np.where(age < 0, -1, known.fold), known.weight)
+            )
+        rows, commands, self._ages, self._folds, self._weights = map(np.concatenate, zip(*parts, strict=True))
+        self._rows, self._commands = frame.standard_positions(rows), frame.standard_inputs(commands)
+        self.positions = self._rows[self._ages >= 0]
+
+    def felt(self, steps: np.ndarray, delay: float) -> tuple[Floats, Floats]:
+        """The mean inputs that act in these steps, and their derivatives by the delay."""
+        whole, fraction = divmod(delay / self.dt, 1)
+        newer = self._commands[steps - int(whole)]
+        change = self._commands[steps - int(whole) - 1] - newer
+        return newer + fraction * change, change / self.dt
 
     def windows(
-        self, seconds: float, most_steps: float = np.inf, with_past: bool = False, fewest_steps: int = 1200
+        self, seconds: float, most_steps: int, with_past: bool = False, without: int | None = None
     ) -> Windows:
-        """Windows of this length, or of that which most paths have; for zero seconds, triplets."""
-        lengths = np.array([len(path) - 2 for path in self.positions])
-        steps = int(np.clip(round(seconds / self.dt), 1, np.quantile(np.repeat(lengths, lengths), 0.25)))
-        # Scarce data is covered several times over, so that every part of it is at the end of some window.
-        overlap = np.clip(fewest_steps / lengths.sum(), 1, 4)
-        spread = []
-        for first, length in zip(self._firsts, lengths, strict=True):
-            if length >= steps:
-                count = min(int(np.ceil(overlap * (length / steps - 1))) + 1, length - steps + 1)
-                spread.append(first + np.linspace(0, length - steps, count).round().astype(int))
-        starts, random = np.concatenate(spread), np.random.default_rng(0)
-        wanted = int(
-            min(len(starts), max(min(most_steps, _MOST_WITH_PAST if with_past else np.inf) / steps, 32))
-        )
-        if with_past:
-            # Windows that stand together share their past.
-            stretches = starts // int(2 * PAST / self.dt + 1)
-            order = random.permutation(stretches[-1] + 1)[stretches]
-            starts = starts[order <= np.sort(order)[min(2 * wanted, len(starts)) - 1]]
-        starts = starts[np.sort(random.permutation(len(starts))[:wanted])]
-        rows = starts[:, None] + np.arange(steps + 2)
-        past = self._past(starts) if with_past else None
-        return Windows(self._rows[rows], rows[:, :-1], self._commands, self.dt, past)
+        """Windows of this length, or of that which most of the motion has room for; for zero seconds, triplets.
 
-    def _past(self, starts: np.ndarray) -> Past:
-        known_from = np.array(self._known_from)
-        earliest = known_from[np.searchsorted(known_from, starts, "right") - 1]
-        changes = np.zeros(len(self._rows) + 1, int)
-        np.add.at(changes, np.maximum(starts - int(PAST / self.dt), earliest), 1)
+        They are spread over the distinct motion, and keep clear of the fold `without`.
+        """
+        barred = (self._folds < 0) | (self._folds == without)
+        index, ends = np.arange(len(barred)), np.append(np.flatnonzero(barred), len(barred))
+        room = ends[np.searchsorted(ends, index)] - index - 2
+        usual = np.quantile(room[evenly(self._weights * (room > 0), 1000)], 0.6)
+        steps, sums = int(np.clip(round(seconds / self.dt), 1, usual)), np.cumsum(self._weights)
+        weights = (np.roll(sums, -steps) - sums) * (room >= steps)
+        if with_past and len(weights) > _MOST_PAST:  # windows that stand together share their past
+            stretches = np.arange(len(weights)) // int(2 * PAST / self.dt + 1)
+            wanted = int((stretches[-1] + 1) * _MOST_PAST / len(weights)) + 1
+            weights = weights * np.isin(stretches, evenly(np.bincount(stretches, weights), wanted))
+        # Scarce data is covered several times over, so that every part of it is at the end of some window.
+        wanted = min(most_steps, max(np.count_nonzero(~barred), _FEWEST_STEPS * (1 + 3 * (without is None))))
+        rows = evenly(weights, max(wanted // steps, _FEWEST_WINDOWS))[:, None] + np.arange(steps + 2)
+        checks = (steps - 1 - np.arange(steps)) % -(-steps // _MOST_CHECKS) == 0
+        return Windows(self._rows[rows], rows[:, :-1], checks)
+
+    def past(self, windows: Sequence[Windows]) -> Past:
+        starts, changes = (
+            np.concatenate([one.steps[:, 0] for one in windows]),
+            np.zeros(len(self._rows) + 1, int),
+        )
+        np.add.at(changes, starts - np.minimum(self._ages[starts], int(PAST / self.dt)), 1)
         # One more than the window's first step, so that the position at its end is there.
         np.add.at(changes, starts + 2, -1)
-        steps = np.flatnonzero(np.cumsum(changes))
-        fresh = np.diff(steps, prepend=-2) > 1
-        return Past(steps[:-1], self._rows[steps], fresh[:-1], np.searchsorted(steps, starts))
+        # Row zero comes before all data. With it, every step that matters has one before it.
+        steps = np.append(0, np.flatnonzero(np.cumsum(changes)))
+        return Past(steps[:-1], self._rows[steps], (np.diff(steps, prepend=-2) > 1)[:-1])

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 from random_sparse import random_model
 
-from lgp_ros._parts import PARTS
+from lgp_ros.model._sensitivity import respond
 from lgp_ros.model.backends.native import NativeRollouts, NativeSlopes, _compiler, _kernels
 from lgp_ros.model.backends.native._source import library_source, template
-from lgp_ros.model.equations import Memory
 from lgp_ros.model.equations._fields import weight_features
+from lgp_ros.model.parts import PARTS
 
 FORMS = {
     "unforced": {"n_q": 1, "n_u": 0},
-    "memory": {"n_q": 2, "n_u": 3, "periodic": ("q1",), "linked": True, "parts": PARTS},
+    "memory": {"n_q": 2, "n_u": 3, "periodic": ("q1",), "linked": True, "parts": tuple(PARTS)},
     "chain": {"n_q": 3, "n_u": 2, "chain": True, "parts": ("lag", "sticking")},
 }
 
@@ -60,21 +60,45 @@ def test_positions_and_slopes_are_those_of_jax(form, seed):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
 
 
-def test_copies_of_a_memory_each_follow_a_path_as_they_would_alone():
+@pytest.mark.parametrize("measured", [False, True])
+def test_hidden_states_and_their_jacobians_are_those_of_numpy_and_jax(measured):
     dynamics, random = random_model(**FORMS["memory"]).dynamics, np.random.default_rng(0)
-    alone = [Memory(*(part * factor for part in dynamics.memory)) for factor in np.linspace(0.5, 1, 9)]
-    copies = Memory(*(np.stack(parts, axis=-2) for parts in zip(*alone, strict=True)))
-    q, u, force = (random.normal(size=(600, *shape)) for shape in ((2,), (9, 3), (2,)))
-    states, given = random.normal(size=(600, 9, copies.size)), np.arange(600) % 250 == 0
-    expected = states.copy()
+    memory, (q, u, force) = dynamics.memory, (random.normal(size=(600, size)) for size in (2, 3, 2))
+    states, given = random.normal(size=(600, memory.size)), random.uniform(size=600) < 0.05
+    signals, expected, given[0] = memory.signals(q, u, force if measured else None), states.copy(), True
     for step in np.flatnonzero(~given):
-        for copy, memory in enumerate(alone):
-            before = expected[step - 1, copy]
-            expected[step, copy] = memory.advance(np, before, q[step], u[step, copy], 0.02, force[step])
-    for backend in (NativeRollouts(dynamics.equations), dynamics.traceable()):
-        np.testing.assert_allclose(
-            backend.follow(copies, states, given, (q, u, force), 0.02), expected, atol=1e-12
-        )
+        expected[step] = memory.advance(np, expected[step - 1], q[step], u[step], 0.02, force[step], measured)
+    jacobians = np.zeros((2, 600, memory.size, memory.size + 5 + dynamics.n_constants))
+    native, jax = (
+        (NativeRollouts(dynamics.equations), NativeSlopes(dynamics.equations)),
+        [dynamics.traceable()] * 2,
+    )
+    for jacobian, (rollouts, slopes) in zip(jacobians, (native, jax), strict=True):
+        np.testing.assert_allclose(rollouts.follow(states, given, signals, 0.02), expected, atol=1e-12)
+        rows, columns, values = slopes.follow_slopes(states, signals, 0.02)
+        jacobian[:, rows, columns] = values
+    np.testing.assert_allclose(*jacobians, atol=1e-10)
+
+
+def test_the_response_through_the_hidden_states_is_that_of_numpy():
+    dynamics, random = random_model(**FORMS["memory"]).dynamics, np.random.default_rng(0)
+    _, hidden, inputs, h = case = random_rollouts(dynamics, 0, batch=3)
+    paths = dynamics.simulate(*case)
+    acting = dynamics.memory.acting(np, dynamics.along(hidden, paths, inputs, h), inputs)
+    tangent = dynamics.tangent(dynamics.linearize(paths, acting, h), paths, acting, h, inputs[:, 1:])
+    given, start = (
+        np.triu(random.normal(size=(dynamics.n_constants + 3, 9))),
+        random.normal(size=(3, tangent.size, 4)),
+    )
+    arguments = (
+        tangent,
+        random.normal(size=(3, 25, 2, 9)),
+        start,
+        given,
+        np.arange(25) % 3 == 0,
+        slice(2, None),
+    )
+    np.testing.assert_allclose(dynamics.respond(*arguments), respond(*arguments), rtol=1e-8, atol=1e-10)
 
 
 @pytest.mark.parametrize("form", ["memory", "chain"])

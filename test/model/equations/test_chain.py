@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 from shared_data import ROOT
 
 import lgp_ros
-from benchmarks import mechanisms
 from lgp_ros import LgpError, Model
-from lgp_ros._parts import PARTS
+from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse import SparseDynamics
+from testbed import mechanisms
 
 CASES = [(3, 0), (3, 1), (6, 2), (7, 3)]
 
@@ -101,7 +101,7 @@ def test_inverse_dynamics_undoes_curves_and_drives():
     weights = model.dynamics.weights.copy()
     model.dynamics.layout.split(weights)["input"][:, 0] = np.eye(2).ravel()
     old, q, u = model.dynamics, model.frame.position_centre, model.frame.input_centre + np.array([0.7, -1.1])
-    model = Model(SparseDynamics(old.layout, False, old.basis, weights, None, old.memory), model.frame, 1e-4)
+    model = Model(SparseDynamics(old.layout, False, old.basis, weights, None), model.frame, 1e-4)
     following = model.rollout(q - 1e-4, q, [u]).positions[0]
     motion = q, (following - q + 1e-4) / 2e-4, (following - q - 1e-4) / 1e-8
     np.testing.assert_allclose(model.inputs_for(*motion), u, atol=0.02)

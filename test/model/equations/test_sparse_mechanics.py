@@ -1,3 +1,5 @@
+import dataclasses
+
 """The closed forms against autodiff and finite differences, and the physics that holds by construction."""
 
 import numpy as np
@@ -22,9 +24,7 @@ def test_momenta_are_the_derivatives_of_the_discrete_lagrangian(case):
     nudge = 1e-5 * np.eye(case[0])
     first = (action(start + nudge, end) - action(start - nudge, end)) / 2e-5
     second = (action(start, end + nudge) - action(start, end - nudge)) / 2e-5
-    impulse = (
-        h / 2 * equations.mechanics((start + end) / 2, (end - start) / h).force(equations.drive(u))[:, 0]
-    )
+    impulse = h / 2 * equations.mechanics((start + end) / 2, (end - start) / h, u).force[:, 0]
     momenta = np.array(equations.momenta(start, end, u, h))[..., 0]
     np.testing.assert_allclose(momenta, [-first - impulse, second + impulse], atol=1e-6)
 
@@ -37,8 +37,7 @@ def test_mass_is_positive_and_friction_dissipates_far_from_any_data(case, seed):
     q, v = random.normal(size=(2, n_q, 2000)) * 10 ** random.uniform(-2, 2, size=(2, 1, 2000))
     columns = [equations.mechanics(q, 0 * v + unit[:, None]).momentum for unit in np.eye(n_q)]
     assert np.linalg.eigvalsh(np.array(columns).T).min() > 0
-    idle = equations.drive(np.zeros((case[1], 2000)))
-    friction = equations.mechanics(q, v).force(idle) - equations.mechanics(q, 0 * v).force(idle)
+    friction = equations.mechanics(q, v).force - equations.mechanics(q, 0 * v).force
     assert ((friction * v).sum(axis=0) < 0).all()
 
 
@@ -65,7 +64,7 @@ def test_the_posterior_of_a_rollout_is_its_response_to_the_weights(parts):
     model = random_model(*CASES[1], parts=parts, chain=bool(parts))
     arguments = np.array([0.3, 1.0]), np.array([0.33, 0.97]), np.random.default_rng(0).normal(size=(15, 2))
     weights, responses = model.dynamics.weights, []
-    for direction in 1e-3 * model.dynamics.factor.T:
+    for direction in 1e-3 * model.dynamics.factor[:-1].T:
         plus, minus = (with_weights(model, weights + sign * direction) for sign in (1, -1))
         positions = plus.rollout(*arguments).positions - minus.rollout(*arguments).positions
         energy = plus.energy(*arguments[:2]).mean - minus.energy(*arguments[:2]).mean
@@ -73,3 +72,15 @@ def test_the_posterior_of_a_rollout_is_its_response_to_the_weights(parts):
     expected = np.linalg.norm(responses, axis=0)
     found = np.append(model.rollout(*arguments).std, model.energy(*arguments[:2]).std)
     np.testing.assert_allclose(found, expected, rtol=2e-3)
+
+
+def test_the_band_holds_the_doubt_about_the_delay():
+    model, inputs = random_model(2, 2, parts=("lag",), delay=0.0399), np.sin(np.arange(80).reshape(40, 2) / 8)
+    factor, q, past = 1e-4 * np.eye(model.dynamics.layout.size + 1)[:, -1:], np.zeros(2), inputs[:1]
+    model = dataclasses.replace(model, dynamics=dataclasses.replace(model.dynamics, factor=factor))
+    now, later = (
+        dataclasses.replace(model, delay=delay).rollout(q, q, inputs, past_inputs=past)
+        for delay in (0.0399, 0.04)
+    )
+    moved = np.abs(later.positions - now.positions)
+    np.testing.assert_allclose(now.std, moved, atol=0.3 * moved.max())

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.studies._simulated import Experiment
 from lgp_ros.simulation import make_plant
+from testbed.experiment import Experiment
 
 FRICTIONLESS = Experiment(make_plant("pendulum", damping=0.0), forced=False)
 STARTS = np.stack([np.linspace(0.4, 1.3, 4), np.zeros(4)], axis=1)

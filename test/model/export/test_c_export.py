@@ -8,14 +8,14 @@ from random_sparse import random_model
 from shared_data import ROOT
 
 import lgp_ros
-from lgp_ros._parts import PARTS
 from lgp_ros.cli import main
+from lgp_ros.model.parts import PARTS
 from lgp_ros.planning import export_c
 
 STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
 MODELS = {
     "unforced": lambda: random_model(1, 0),
-    "memory": lambda: random_model(2, 3, ("q1",), linked=True, parts=PARTS, delay=0.03),
+    "memory": lambda: random_model(2, 3, ("q1",), linked=True, parts=tuple(PARTS), delay=0.03),
     "chain": lambda: random_model(3, 2, chain=True),
     "version 1": lambda: lgp_ros.load(ROOT / "test" / "samples" / "model_v1_sparse.lgp"),
 }

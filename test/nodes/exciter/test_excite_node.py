@@ -15,10 +15,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import SetBool
 
-from benchmarks import faulty_robot
 from lgp_ros.harness._processes import node_command
 from lgp_ros.planning.excitation import ExciteSettings
 from lgp_ros.planning.guards._limits import LimitSettings
+from testbed import faulty_robot
 
 SAFE = 0.25
 FILE = ROOT / "config/excite.yaml"

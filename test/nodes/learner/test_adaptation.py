@@ -3,11 +3,11 @@
 import numpy as np
 from ros_harness import QUICK, figure
 
-from benchmarks import faulty_robot
 from lgp_ros import Settings, load, train
 from lgp_ros.nodes.learner._adaptation import Adaptation, Check
 from lgp_ros.recordings import Recording, Segment
 from lgp_ros.simulation import Pendulum, record
+from testbed import faulty_robot
 
 
 def updates_after(errors, std=0.01):

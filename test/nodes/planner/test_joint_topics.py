@@ -6,7 +6,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 from std_srvs.srv import SetBool
 
-from benchmarks import faulty_robot
+from testbed import faulty_robot
 
 GOAL, SAFE = [0.25, -0.3], [0.25, -0.125]
 

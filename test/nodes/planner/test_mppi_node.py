@@ -15,8 +15,6 @@ from std_msgs.msg import Float64MultiArray, UInt8MultiArray
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
-from benchmarks import faulty_robot
-from benchmarks.closed_loop import goal_message
 from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.nodes.common._model_feed import MODEL_QOS
 from lgp_ros.nodes.common._settings import ModelFile
@@ -28,6 +26,8 @@ from lgp_ros.recordings import Source
 from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
 from lgp_ros.training import Settings
+from testbed import faulty_robot
+from testbed.driving import goal_message
 
 SAFE, HIGH = [0.25, -0.125], [12.0, 3.0]
 # The positions come in another order than the model's, and so does the goal.

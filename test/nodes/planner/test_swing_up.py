@@ -1,8 +1,8 @@
-"""The whole loop over DDS, with no model given in advance. benchmarks/closed_loop.py runs ten seeds."""
+"""The whole loop over DDS, with no model given in advance. benchmarks/nodes/closed_loop.py runs ten seeds."""
 
 from ros_harness import QUICK, launch
 
-from benchmarks.closed_loop import learn, swing_up
+from testbed.driving import learn, swing_up
 
 
 def test_the_pendulum_is_excited_learned_swung_up_and_held(probe):

@@ -5,18 +5,20 @@ import dataclasses
 import mujoco
 import numpy as np
 import pytest
+from lgp_ros.training._split import split_segments
 from shared_data import shared
 from threadpoolctl import threadpool_limits
 
-from benchmarks import mechanisms
 from lgp_ros import LgpError, Settings, Source, evaluate, read_recording, train
 from lgp_ros.report import write_report
 from lgp_ros.simulation import SoftSegment, record
 from lgp_ros.training import summary
+from lgp_ros.training._folds import make_folds
 from lgp_ros.training._problem import Problem
 from lgp_ros.training._scaling import make_frame
-from lgp_ros.training._split import split_segments
+from lgp_ros.training.sparse._samples import draw_samples, wired_samples
 from lgp_ros.training.sparse.chain import NoChain, find_chain
+from testbed import mechanisms
 
 GAINS = np.array([2.0, -0.5, 7.0])
 
@@ -24,8 +26,8 @@ GAINS = np.array([2.0, -0.5, 7.0])
 @threadpool_limits.wrap(limits=1)
 def search(recording):
     frame = make_frame(recording, recording.segments, (), False)
-    split = split_segments(recording.segments, 0.02, frame.position_scale)
-    return find_chain(Problem(frame, split, 0.02, 0.0, 0.02), None, insist=False)
+    problem = Problem(frame, make_folds(recording.segments, 0.02, 0.02, frame.position_scale), 0.02, 0.0, 0.02)
+    return find_chain(frame, wired_samples(frame, draw_samples(problem), None), False, insist=False)[None]
 
 
 def cosines(axes):
@@ -79,11 +81,11 @@ def test_what_is_no_chain_in_space_says_why():
         (dataclasses.replace(arm, segments=(segment.between(3, 4.25),)), "too little motion"),
         (
             dataclasses.replace(arm, segments=(dataclasses.replace(segment, inputs=segment.inputs[::-1]),)),
-            "constant mass",
+            "each joint alone",
         ),
         (
             dataclasses.replace(
-                arm, segments=(dataclasses.replace(segment, positions=57 * segment.positions),)
+                arm, segments=(dataclasses.replace(segment, positions=1e4 * segment.positions),)
             ),
             "radians",
         ),

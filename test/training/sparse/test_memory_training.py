@@ -9,9 +9,10 @@ from quick_model import finger_model
 
 from lgp_ros import LgpError, Settings, evaluate, train, update
 from lgp_ros.cli import main
+from lgp_ros.model.parts import _backlash, _creep, _lag
 from lgp_ros.simulation import SoftFinger, record
 from lgp_ros.training import summary
-from lgp_ros.training.sparse._findings import creep_sizes, play_widths
+from lgp_ros.training.sparse._findings import robot_of
 
 FINGER = SoftFinger()
 
@@ -22,7 +23,8 @@ def model():
 
 
 def test_lag_play_and_creep_are_recovered(model):
-    found = [*model.dynamics.memory.lag[:, 0], *play_widths(model), *np.ravel(creep_sizes(model))]
+    robot = robot_of(model)
+    found = np.ravel([*_lag.times(np, robot.w), _backlash.widths(robot.w) * model.frame.input_scale, *_creep.sizes(robot)])
     true = [FINGER.fill_time, FINGER.empty_time, FINGER.play, FINGER.creep, FINGER.creep_time]
     assert found == pytest.approx(true, rel=0.2)
     text = summary(model)

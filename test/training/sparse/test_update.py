@@ -9,7 +9,6 @@ import lgp_ros
 from lgp_ros import LgpError, evaluate, update
 from lgp_ros.cli import main
 from lgp_ros.simulation import Pendulum, SoftFinger, record
-from lgp_ros.training._split import split_segments
 
 
 def weakened(recording):
@@ -40,16 +39,11 @@ def test_a_released_model_can_be_updated_again_and_again():
 
 
 def test_an_update_that_is_no_better_is_not_taken():
-    recording = record(Pendulum(links=2), 10, noise=1e-4, seed=3)
-    (segment,) = recording.segments
-    # Only the stretches that are fitted lie: the held-out ones show the robot as it was.
-    model = quick_model()
-    held_out = split_segments([segment], model.dt, model.frame.position_scale).held_out
-    true = np.any(
-        [(part.time[0] - 0.1 <= segment.time) & (segment.time <= part.time[-1]) for part in held_out], axis=0
-    )
-    lying = dataclasses.replace(segment, inputs=np.where(true[:, None], segment.inputs, -segment.inputs))
-    assert update(model, [dataclasses.replace(recording, segments=(lying,))]) is model
+    (segment,) = (recording := record(Pendulum(links=2), 12, noise=1e-4, seed=3)).segments
+    # The robot is as it was, but each third of the recording has its inputs wrong in a way of its own.
+    gains = np.select([segment.input_time < 4, segment.input_time < 8], [1.3, 0.7], 1.0)[:, None]
+    lying = dataclasses.replace(segment, inputs=segment.inputs * gains)
+    assert update(quick_model(), [dataclasses.replace(recording, segments=(lying,))]) is quick_model()
 
 
 def test_the_command_updates_a_model_and_refuses_settings(tmp_path, capsys, monkeypatch):

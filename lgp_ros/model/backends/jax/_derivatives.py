@@ -7,7 +7,6 @@ from jax import Array
 from lgp_ros._types import Floats
 from lgp_ros.model.backends.jax._pointwise import map_points
 from lgp_ros.model.backends.jax._traceable import Traceable
-from lgp_ros.model.equations import Memory
 
 
 def means(traced: Traceable, quantity: str, q: Floats, v: Floats, u: Floats) -> Floats:
@@ -36,25 +35,3 @@ def _momentum_slopes(shared: tuple[Traceable, Array], q_start: Array, q_end: Arr
     traced, h = shared
     slopes = jax.jacfwd(lambda a, b, u: jnp.stack(traced.momenta(a, b, u, h)), (0, 1, 2))(q_start, q_end, u)
     return jnp.concatenate(slopes, axis=-1)
-
-
-def hidden_slopes(
-    memory: Memory, h: float, hidden: Floats, q: Floats, inputs: Floats
-) -> tuple[Floats, Floats]:
-    """What acts in the last step and in this one; and the slopes of those and of the next hidden state."""
-    return map_points(_hidden_slopes, (memory, h), hidden, q, inputs)
-
-
-def _hidden_slopes(
-    shared: tuple[Memory, Array], hidden: Array, q: Array, inputs: Array
-) -> tuple[Array, Array]:
-    memory, h = shared
-
-    def outputs(hidden: Array, q: Array, inputs: Array) -> tuple[Array, Array]:
-        before, now = jnp.split(inputs, 2)
-        following = memory.advance(jnp, hidden, q, now, h)
-        acting = jnp.stack([memory.acting(jnp, hidden, before), memory.acting(jnp, following, now)])
-        return jnp.concatenate([acting.ravel(), following]), acting
-
-    slopes, acting = jax.jacfwd(outputs, (0, 1, 2), has_aux=True)(hidden, q, inputs)
-    return acting, jnp.concatenate(slopes, axis=1)

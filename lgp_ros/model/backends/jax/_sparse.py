@@ -1,6 +1,7 @@
 """The sparse model's equations in JAX."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,13 +11,25 @@ import numpy as np
 from jax import Array
 
 from lgp_ros._types import Floats
+from lgp_ros.model._sensitivity import Entries, respond
 from lgp_ros.model.backends.jax._filtering import follow
 from lgp_ros.model.backends.jax._pointwise import map_points
 from lgp_ros.model.backends.jax._precision import float64
 from lgp_ros.model.backends.jax._simulate import simulate
 from lgp_ros.model.backends.jax._traceable import Traceable
-from lgp_ros.model.equations import MAX_ITERATIONS, NO_MEMORY, TOLERANCE, Equations, Layout, Memory
-from lgp_ros.model.equations._fields import by_weights, linear_parts
+from lgp_ros.model.equations import MAX_ITERATIONS, TOLERANCE, Equations, Layout, Memory
+from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
+
+
+class _Functions:
+    """The `xp` of `Equations`."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp, name)
+
+    @staticmethod
+    def derivative(function: Callable[[Array], Array], at: Array) -> Array:
+        return jax.jvp(function, (at,), (jnp.ones_like(at),))[1]
 
 
 @jax.tree_util.register_pytree_node_class
@@ -26,34 +39,44 @@ class TracedEquations(Traceable):
 
     layout: Layout
     folded: dict[str, Any]
-    memory: Memory = NO_MEMORY
 
     @classmethod
     def of(cls, equations: Equations) -> "TracedEquations":
         # The first call may come from inside a user's `jit`, whose tracers must not be kept.
         with float64(), jax.ensure_compile_time_eval():
-            return cls(equations.layout, jax.device_put(equations.folded), equations.memory)
+            return cls(equations.layout, jax.device_put(equations.folded))
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], Layout]:
-        return (self.folded, self.memory), self.layout
+    def tree_flatten(self) -> tuple[tuple[Any], Layout]:
+        return (self.folded,), self.layout
 
     @classmethod
-    def tree_unflatten(cls, layout: Layout, children: tuple[Any, Any]) -> "TracedEquations":
+    def tree_unflatten(cls, layout: Layout, children: tuple[Any]) -> "TracedEquations":
         return cls(layout, *children)
 
     @property
     def equations(self) -> Equations:
-        return Equations(self.layout, self.folded, self.memory, jnp)
+        return Equations(self.layout, self.folded, _Functions())
+
+    @property
+    def memory(self) -> Memory:
+        return self.equations.memory
 
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
         return simulate(self, start, hidden, inputs, h)
 
-    follow = staticmethod(follow)
+    follow, respond = follow, staticmethod(respond)
+
+    def follow_slopes(self, states: Floats, signals: Floats, h: float) -> Entries:
+        """As `NativeSlopes.follow_slopes`."""
+        jacobians = map_points(_follow_slopes, (self, h), states, signals)
+        rows, columns = np.nonzero(jacobians.any(axis=0))
+        return Entries(rows, columns, jacobians[:, rows, columns])
 
     def pull_back(
-        self, points: Floats, features: Floats, seeds: Floats, wanted: Any
+        self, points: Floats, features: Floats | None, seeds: Floats, wanted: Any
     ) -> tuple[Floats, Floats]:
         """As `NativeSlopes.pull_back`."""
+        features = np.zeros((len(points), *feature_shape(self.layout))) if features is None else features
         readings, slopes = map_points(_pull_back, self, points, features, seeds)
         by_point, by_weight = np.split(slopes, [points.shape[1]], axis=-1)
         return readings, np.concatenate([by_point, by_weight[..., wanted]], axis=-1)
@@ -69,19 +92,32 @@ class TracedEquations(Traceable):
         return self.equations.mechanics(q[:, None], v[:, None]).lagrangian()[0]
 
     def force(self, q: Array, v: Array, u: Array) -> Array:
-        return self.equations.mechanics(q[:, None], v[:, None]).force(self.equations.drive(u[:, None]))[:, 0]
+        return self.equations.mechanics(q[:, None], v[:, None], u[:, None]).force[:, 0]
 
     def solve(self, q: Array, p: Array, guess: Array, u: Array, h: Array) -> tuple[Array, Array, Array]:
-        equations, drive = self.equations, self.equations.drive(u)
+        equations = self.equations
 
         # NaN compares as false, so a rollout that has already failed does not hold up its batch.
         state, _ = jax.lax.while_loop(
             lambda loop: (jnp.abs(loop[0].change) > TOLERANCE / h).any() & (loop[1] < MAX_ITERATIONS),
-            lambda loop: (equations.iterate(loop[0], q, p, drive, h), loop[1] + 1),
+            lambda loop: (equations.iterate(loop[0], q, p, u, h), loop[1] + 1),
             (equations.first_iterate((guess - q) / h), jnp.int32(0)),
         )
         converged = (jnp.abs(state.change) <= TOLERANCE / h).all(axis=0)
         return q + h * state.velocity, state.end_momentum, converged
+
+
+def _follow_slopes(shared: tuple[TracedEquations, Array], hidden: Array, signals: Array) -> Array:
+    (traced, h), layout = shared, shared[0].layout
+
+    def following(hidden: Array, signals: Array, constants: list[Array]) -> Array:
+        folded = traced.folded | dict(zip(layout.constants, constants, strict=True))
+        return dataclasses.replace(traced, folded=folded).memory.follow(jnp, hidden, signals, h)
+
+    constants = [traced.folded[name] for name in layout.constants]
+    by_hidden, by_signals, by_constants = jax.jacfwd(following, (0, 1, 2))(hidden, signals, constants)
+    by_constants = [part.reshape(len(hidden), -1) for part in by_constants]
+    return jnp.hstack([by_hidden, by_signals[:, : layout.n_q + layout.n_u], *by_constants])
 
 
 class _NudgedTable(NamedTuple):

@@ -14,7 +14,10 @@ class Traceable(abc.ABC):
     """An immutable pytree. Methods are for one point unless they say otherwise; `u` is what acts."""
 
     batch_width: ClassVar[int] = 16  # rollouts that one compiled call advances together
-    memory: Memory = NO_MEMORY
+
+    @property
+    def memory(self) -> Memory:
+        return NO_MEMORY
 
     @abc.abstractmethod
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:

@@ -7,8 +7,8 @@ import casadi
 import numpy as np
 
 from lgp_ros.model.backends.native._symbols import SYMBOLIC, column, symbols
-from lgp_ros.model.equations import Equations, Memory
-from lgp_ros.model.equations._drive import Drive
+from lgp_ros.model.backends.native._weights import constants
+from lgp_ros.model.equations import Equations
 from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
 from lgp_ros.model.equations._newton import Iterate, improve
 
@@ -19,52 +19,64 @@ class Function(NamedTuple):
 
 
 def memory_functions(equations: Equations) -> dict[str, Function]:
-    memory, q, u, h = (
-        equations.memory,
-        symbols(equations.layout.n_q),
-        symbols(equations.layout.n_u),
-        symbols(1),
-    )
-    hidden, unexplained = symbols(memory.size), symbols(len(q))
-    other = Memory(*(None if part is None else symbols(*part.shape) for part in memory))
+    memory, (hidden, signals, h) = equations.memory, _remembered(equations)
+    q, u = symbols(memory.n_q), symbols(memory.n_u)
     return {
-        "advance_copy": Function(
-            {"constants": column(*other), **_columns(hidden=hidden, q=q, u=u, h=h, unexplained=unexplained)},
-            _columns(next=other.advance(SYMBOLIC, hidden, q, u, h, unexplained)),
+        "follow": Function(
+            _columns(hidden=hidden, signals=signals, h=h),
+            _columns(next=memory.follow(SYMBOLIC, hidden, signals, h)),
         ),
         "advance": Function(
             _columns(hidden=hidden, q=q, u=u, h=h), _columns(next=memory.advance(SYMBOLIC, hidden, q, u, h))
         ),
-        "act": Function(_columns(hidden=hidden, u=u), _columns(acting=memory.acting(SYMBOLIC, hidden, u))),
     }
+
+
+def memory_jacobian(equations: Equations) -> tuple[dict[str, Function], list[list[int]]]:
+    """The entries that are not always zero, and their rows and columns. See `Tangent.of`."""
+    memory, (hidden, signals, h) = equations.memory, _remembered(equations)
+    weights = (equations.folded[name] for name in equations.layout.constants)
+    arguments = column(hidden, signals[: memory.n_q + memory.n_u], *weights)
+    jacobian = casadi.jacobian(column(memory.follow(SYMBOLIC, hidden, signals, h)), arguments)
+    entries = {"entries": column(np.fromiter(jacobian.nonzeros(), object))}
+    function = Function(_columns(hidden=hidden, signals=signals, h=h), entries)
+    return {"follow_slopes": function}, jacobian.sparsity().get_triplet()
 
 
 def step_functions(equations: Equations) -> dict[str, Function]:
     """A state of Newton's method is the velocity, the signs and the end momentum, end to end."""
     q, p, velocity, sign = symbols(4, equations.layout.n_q, 1)
     acting, h, table = _acting(equations), symbols(1), equations.folded["table"]
-    first, drive = equations.first_iterate(velocity), equations.drive(acting)
-    known = Drive(*(None if part is None else symbols(*part.shape) for part in drive))
-    at = equations.mechanics(q + h / 2 * velocity, velocity)
-    better = improve(SYMBOLIC, at, Iterate(velocity, sign, None, None), p, known, h)
+    first, at = equations.first_iterate(velocity), equations.mechanics(q + h / 2 * velocity, velocity, acting)
+    better = improve(SYMBOLIC, at, Iterate(velocity, sign, None, None), p, h)
+    results = column(*better[:3]), column(better.change), column(at.momenta(h)[1])
+    results, known, drive = _hoisted(results, column(acting), column(constants(equations)))
     return {
         "begin": Function(
             _columns(acting=acting, velocity=velocity),
-            {"drive": column(*drive), "state": column(first.velocity, first.sign)},
+            {"drive": drive, "state": column(first.velocity, first.sign)},
         ),
         "step_kernels": Function(_columns(q=q, velocity=velocity, h=h), _columns(kernels=table.kernels)),
         "iterate": Function(
-            {
-                **_columns(q=q, p=p, h=h, sums=table.sums),
-                "drive": column(*known),
-                "state": column(velocity, sign),
-            },
-            {
-                "next": column(*better[:3]),
-                **_columns(change=better.change, momentum=at.momenta(known, h)[1]),
-            },
+            {**_columns(q=q, p=p, h=h, sums=table.sums), "drive": known, "state": column(velocity, sign)},
+            dict(zip(("next", "change", "momentum"), results, strict=True)),
         ),
     }
+
+
+def _hoisted(results: Any, known: Any, weights: Any) -> tuple[Any, Any, Any]:
+    """`results` in new symbols for all that depends on `known` and the weights alone; those; their values."""
+    rest, names, values = casadi.extract_parametric(
+        casadi.vcat(casadi.cse(list(results))), casadi.vertcat(known, weights), {"extract_trivial": True}
+    )
+    names, values = casadi.vcat(names), casadi.vcat(values)
+    acts = np.array(
+        casadi.which_depends(values, known, 1, True) if known.numel() else [False] * names.numel()
+    )
+    moving, fixed = (np.flatnonzero(mask).tolist() for mask in (acts, ~acts))
+    rest = casadi.substitute(rest, names[fixed], values[fixed])
+    edges = np.cumsum([0, *(result.numel() for result in results)]).tolist()
+    return casadi.vertsplit(rest, edges), names[moving, :], values[moving, :]
 
 
 def slope_functions(equations: Equations, weights_too: bool) -> dict[str, Function]:
@@ -77,16 +89,17 @@ def slope_functions(equations: Equations, weights_too: bool) -> dict[str, Functi
     slopes = casadi.jtimes(
         casadi.cse(readings), casadi.vertcat(point, column(table.sums, *parts)), seed, True
     )
+    by_q = casadi.jtimes(kernels, column(q), by_kernels, True)
+    # All that the seed does not touch is computed once for each point, and kept on a tape.
+    known = casadi.vertcat(point, column(table.sums))
+    (slopes, by_q), tape, taped = _hoisted((slopes, by_q), known, column(constants(equations)))
     return {
         "point_kernels": Function({"point": point}, {"kernels": kernels}),
-        "pull": Function(
-            {"point": point, "sums": column(table.sums), "seed": seed},
-            {"readings": readings, "slopes": slopes},
+        "forward": Function(
+            {"point": point, "sums": column(table.sums)}, {"readings": readings, "tape": taped}
         ),
-        "pull_kernels": Function(
-            {"point": point, "by_kernels": by_kernels},
-            {"by_q": casadi.jtimes(kernels, column(q), by_kernels, True)},
-        ),
+        "pull": Function({"tape": tape, "seed": seed}, {"slopes": slopes}),
+        "pull_kernels": Function({"tape": tape, "by_kernels": by_kernels}, {"by_q": by_q}),
     }
 
 
@@ -101,8 +114,12 @@ def weight_functions(equations: Equations) -> dict[str, Function]:
 
 
 def _acting(equations: Equations) -> np.ndarray:
-    layout = equations.layout
-    return symbols(len(equations.memory.at_rest(np.zeros(layout.n_q), np.zeros(layout.n_u))), 1)
+    return symbols(equations.layout.n_u + equations.memory.size, 1)
+
+
+def _remembered(equations: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    memory = equations.memory
+    return symbols(memory.size), symbols(2 * memory.n_q + memory.n_u + 1), symbols(1)
 
 
 def _columns(**arrays: Any) -> dict[str, Any]:

@@ -12,6 +12,8 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import equations as statement
+from lgp_ros.model import parts
+from lgp_ros.model._sensitivity import Entries, Tangent
 from lgp_ros.model.backends._threads import share_out
 from lgp_ros.model.backends.native._cache import cached_library
 from lgp_ros.model.backends.native._compiler import (
@@ -22,7 +24,7 @@ from lgp_ros.model.backends.native._compiler import (
     processor,
 )
 from lgp_ros.model.backends.native._weights import constants, packed_table
-from lgp_ros.model.equations import Equations, Layout, Memory
+from lgp_ros.model.equations import Equations, Layout
 from lgp_ros.model.equations._fields import feature_shape
 
 _SHARE = 2000  # steps times coordinates that are worth waking a thread for
@@ -30,7 +32,8 @@ _LANES = 8  # the most that a vector holds
 _ADDRESS = ctypes.c_char * 0
 _SIMULATE = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)
 _PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, *[c_long] * 3, *[c_void_p] * 6)
-_FOLLOW = ctypes.CFUNCTYPE(None, c_void_p, c_double, c_long, c_long, *[c_void_p] * 6)
+_FOLLOW = ctypes.CFUNCTYPE(None, c_void_p, c_double, c_long, *[c_void_p] * 3)
+_RESPOND = ctypes.CFUNCTYPE(None, *[c_long] * 10, *[c_void_p] * 8)
 TRACING = threading.Lock()  # CasADi's symbols are not safe in two threads
 _libraries: dict[tuple[str, Layout], ctypes.CDLL | Unavailable] = {}
 _building: dict[tuple[str, Layout], threading.Lock] = {}
@@ -49,6 +52,15 @@ class _Kernel:
         self._arrays = (prepared, *packed_table(equations.folded["table"]))  # C holds pointers into them
         addresses = (part.ctypes.data for part in self._arrays)
         self._weights = ctypes.pointer(_Weights(*addresses, len(self._arrays[1])))
+
+    def _along(self, name: str, h: float, count: int, *arrays: np.ndarray) -> Floats:
+        """Call a function of the hidden states, which fills the last of its `arrays`."""
+        _FOLLOW((name, self._library))(self._weights, h, count, *(array.ctypes.data for array in arrays))
+        return arrays[-1]
+
+    def _remembered(self, states: Floats, signals: Floats) -> tuple[Floats, Floats]:
+        count, n_signals = len(states), 2 * self._layout.n_q + self._layout.n_u + 1
+        return _floats(states, (count, self._n_hidden)), _floats(signals, (count, n_signals))
 
 
 class NativeRollouts(_Kernel):
@@ -73,34 +85,13 @@ class NativeRollouts(_Kernel):
             share_out(lambda first: self._simulate(h, first, min(first + width, batch), *rest), firsts)
         return paths
 
-    def follow(
-        self,
-        copies: Memory,
-        states: Floats,
-        given: np.ndarray,
-        along: tuple[Floats, Floats, Floats],
-        h: float,
-    ) -> Floats:
-        """The states `(N, copies, size)` of several memories: `states` where `given`, and advanced between.
-
-        `along` holds each step's position, each copy's input in it, and the unexplained force.
-        """
-        (steps, count, _), n_q = states.shape, self._layout.n_q
-        shapes = (steps, n_q), (steps, count, self._layout.n_u), (steps, n_q)
-        arrays = (
-            _floats(
-                np.hstack(
-                    [np.moveaxis(part, -2, 0).reshape(count, -1) for part in copies if part is not None]
-                )
-            ),
-            np.ascontiguousarray(np.broadcast_to(given, steps), bool),
-            *map(_floats, along, shapes),
-            _floats(states, (steps, count, self._n_hidden)).copy(),
+    def follow(self, states: Floats, given: np.ndarray, signals: Floats, h: float) -> Floats:
+        """The hidden state in N steps: `states` where `given`, and else advanced under `Memory.signals`."""
+        (states, signals), given = (
+            self._remembered(states, signals),
+            np.resize(given, len(states)).astype(bool),
         )
-        _FOLLOW(("lgp_follow", self._library))(
-            self._weights, h, steps, count, *(a.ctypes.data for a in arrays)
-        )
-        return arrays[-1]
+        return self._along("lgp_follow", h, len(states), given, signals, states.copy())
 
 
 class NativeSlopes(_Kernel):
@@ -108,26 +99,58 @@ class NativeSlopes(_Kernel):
         super().__init__(equations, "slopes")
         self._pull_back = functools.partial(_PULL_BACK(("lgp_pull_back", self._library)), self._weights)
         self._n_point = c_int.in_dll(self._library, "lgp_point_size").value
+        count = c_int.in_dll(self._library, "lgp_entries").value
+        self._places = np.array((c_int * (1 + 2 * count)).in_dll(self._library, "lgp_entries"))[1:].reshape(
+            2, -1
+        )
 
     def pull_back(
-        self, points: Floats, features: Floats, seeds: Floats, wanted: Any
+        self, points: Floats, features: Floats | None, seeds: Floats, wanted: Any
     ) -> tuple[Floats, Floats]:
         """`Equations.readings` at N points, and for S `seeds` at each, the slopes of `seed . readings`.
 
         A point is `q`, `v` and what acts, end to end, and `features` are its `weight_features`. The slopes
-        `(N, S, ...)` are by the point, and then by the weights that `wanted` picks.
+        `(N, S, ...)` are by the point, and then by the weights that `wanted` picks, if any.
         """
         count, each, n_readings = len(points), seeds.shape[1], 3 * self._layout.n_q + 1
         picked = np.arange(self._layout.size, dtype=np.intc)[wanted].copy()
         given = (
             picked,
             _floats(points, (count, self._n_point)),
-            _floats(features, (count, *feature_shape(self._layout))),
+            _floats(np.asarray(features), (count, *feature_shape(self._layout))) if len(picked) else picked,
             _floats(seeds, (count, each, n_readings)),
         )
         results = np.empty((count, n_readings)), np.empty((count, each, self._n_point + len(picked)))
         self._pull_back(count, each, len(picked), *(part.ctypes.data for part in (*given, *results)))
         return results
+
+    def follow_slopes(self, states: Floats, signals: Floats, h: float) -> Entries:
+        """The Jacobians of N steps of the hidden state, each from its row of `states`. See `Tangent.of`."""
+        values = np.empty((len(states), self._places.shape[1]))
+        self._along("lgp_follow_slopes", h, len(states), *self._remembered(states, signals), values)
+        return Entries(self._places[0], self._places[1], values)
+
+    def respond(
+        self, tangent: Tangent, kicks: Any, start: Floats, given: Floats, picked: Any, rows: slice
+    ) -> Floats:
+        """As `_sensitivity.respond`."""
+        (targets, columns, values), (n_given, width), size = tangent.entries, given.shape, tangent.size
+        (batch, steps, count), out = values.shape, range(size)[rows]
+        picked, n_kicks = np.resize(picked, steps).astype(bool), 0 if kicks is None else tangent.n_q
+        if start.shape[2] > width or columns.max(initial=0) >= 2 * size + n_given:
+            raise ValueError("The patterns of change do not match the tangent.")
+        arrays = (
+            *(np.ascontiguousarray(places, np.dtype(c_long)) for places in (targets, columns)),
+            _floats(values),
+            given if kicks is None else _floats(kicks, (batch, steps, n_kicks, width)),
+            _floats(start, (batch, size, start.shape[2])),
+            picked,
+            np.vstack([np.empty((2 * size, width)), given]),
+            np.empty((batch, picked.sum(), len(out), width)),
+        )
+        numbers = batch, steps, size, n_given, count, width, n_kicks, start.shape[2], out.start, len(out)
+        _RESPOND(("lgp_respond", self._library))(*numbers, *(array.ctypes.data for array in arrays))
+        return arrays[-1]
 
 
 def _floats(array: Floats, shape: tuple[int, ...] | None = None) -> Floats:
@@ -165,6 +188,6 @@ def _build(equations: Equations, kind: str) -> bytes:
 @functools.cache
 def _generator() -> str:
     """The digest of all that the C source is made from, but for the layout. Making it would take longer."""
-    folders = Path(statement.__file__).parent, Path(__file__).parent
+    folders = Path(statement.__file__).parent, Path(parts.__file__).parent, Path(__file__).parent
     files = [file for folder in folders for file in sorted(folder.iterdir()) if file.suffix in (".py", ".c")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

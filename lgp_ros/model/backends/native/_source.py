@@ -9,6 +9,7 @@ import numpy as np
 from lgp_ros.model.backends.native._functions import (
     Function,
     memory_functions,
+    memory_jacobian,
     slope_functions,
     step_functions,
     weight_functions,
@@ -41,7 +42,18 @@ _SPELLING = {
     casadi.OP_NOT: "CHOOSE({} == 0.0, SPLAT(1.0), SPLAT(0.0))",
     casadi.OP_IF_ELSE_ZERO: "CHOOSE({} != 0.0, {}, SPLAT(0.0))",
 }
-_SIZED = ("acting", "constants", "drive", "point", "readings", "slopes", "features", "weight_slopes")
+_SIZED = (
+    "acting",
+    "signals",
+    "entries",
+    "drive",
+    "point",
+    "tape",
+    "readings",
+    "slopes",
+    "features",
+    "weight_slopes",
+)
 _PIECE = 300  # lines of one C function, since gcc's time grows with the square of that
 
 
@@ -50,14 +62,20 @@ def library_source(equations: Equations, kind: str) -> str:
     """For `rollouts` or `slopes`, with the weights as data."""
     form = symbolic(equations)
     if kind == "rollouts":
-        functions, loops = memory_functions(form) | step_functions(form), ("step", "rollouts")
+        functions, loops, places = memory_functions(form) | step_functions(form), ("step", "rollouts"), ""
     else:
-        functions, loops = (
-            slope_functions(form, weights_too=True) | weight_functions(form),
-            ("pull_back", "slopes"),
-        )
+        (functions, pattern), loops = memory_jacobian(form), ("pull_back", "slopes", "respond")
+        functions |= slope_functions(form, weights_too=True) | weight_functions(form)
+        numbers = ", ".join(map(str, [len(pattern[0]), *pattern[0], *pattern[1]]))
+        places = f"const int lgp_entries[] = {{{numbers}}}; /* their number, rows and columns */"
     code, prepare = printed(functions, column(constants(form)))
-    parts = [sizes(equations, functions, prepare), template("vectors"), code, _print("prepare", prepare)]
+    parts = [
+        sizes(equations, functions, prepare),
+        template("vectors"),
+        code,
+        _print("prepare", prepare),
+        places,
+    ]
     return "\n".join([*parts, *map(template, ("table", "weights", *loops))])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from lgp_ros.model.equations import Equations, Memory
+from lgp_ros.model.equations import Equations
 
 
 def symbols(*shape: int) -> np.ndarray:
@@ -28,9 +28,16 @@ def _each(function: Any, arity: int = 1) -> Any:
     return lambda *arrays: np.frompyfunc(function, arity, 1)(*(np.asarray(one, object) for one in arrays))
 
 
+def _derivative(function: Any, at: np.ndarray) -> np.ndarray:
+    free = symbols(*at.shape)
+    slopes = casadi.jtimes(column(function(free)), column(free), casadi.SX.ones(at.size))
+    return entries(casadi.substitute(slopes, column(free), column(at))).reshape(at.shape)
+
+
 SYMBOLIC = SimpleNamespace(
     concatenate=np.concatenate,
     stack=np.stack,
+    derivative=_derivative,
     maximum=_each(casadi.fmax, 2),
     minimum=_each(casadi.fmin, 2),
     clip=_each(lambda entry, low, high: casadi.fmin(casadi.fmax(entry, low), high), 3),
@@ -57,5 +64,4 @@ def symbolic(equations: Equations) -> Equations:
         name: Table(len(part)) if name == "table" else symbols(*part.shape)
         for name, part in equations.folded.items()
     }
-    memory = Memory(*(None if part is None else symbols(*part.shape) for part in equations.memory))
-    return Equations(equations.layout, folded, memory, SYMBOLIC)
+    return Equations(equations.layout, folded, SYMBOLIC)

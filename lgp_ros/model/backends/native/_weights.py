@@ -1,7 +1,5 @@
 """A model's numbers in the order that generated code reads them."""
 
-from typing import Any
-
 import numpy as np
 
 from lgp_ros._types import Floats
@@ -12,8 +10,7 @@ BLOCK = 8  # rows of the table that are multiplied together, enough to hide the 
 
 def constants(equations: Equations) -> np.ndarray:
     """All but the table, end to end."""
-    parts: list[Any] = [part for name, part in equations.folded.items() if name != "table"]
-    return np.concatenate([np.ravel(part) for part in (*parts, *equations.memory) if part is not None])
+    return np.concatenate([np.ravel(part) for name, part in equations.folded.items() if name != "table"])
 
 
 def packed_table(table: Floats) -> tuple[Floats, np.ndarray]:

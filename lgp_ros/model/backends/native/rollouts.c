@@ -15,51 +15,53 @@ void lgp_simulate(const Weights *weights, double step, long first, long last, lo
                   const double *inputs, double *paths) {
   const long path_size = (steps + 2) * NQ, inputs_size = (steps + 1) * NU;
   const real h = SPLAT(step);
-  real sums[N_SUMS + 1], q[NQ], before[NQ], p[NQ], velocity[NQ], u[NU + 1], acting[N_ACTING + 1];
-  real states[2][N_HIDDEN + 1], earlier[NQ], gain[NQ];
+  real sums[N_SUMS + 1], q[NQ], before[NQ], p[NQ], velocity[NQ], earlier[NQ], gain[NQ];
+  real acting[2][N_ACTING + 1]; /* an input and a hidden state, of this step and the last in turns */
   fill(sums, N_SUMS, 0.0);
   for (long row = first; row < last; row += LANES) {
     const int lanes = last - row < LANES ? (int)(last - row) : LANES;
     double *path = paths + row * path_size;
     gather(path, path_size, lanes, NQ, before);
     gather(path + NQ, path_size, lanes, NQ, q);
-    gather(hidden + row * N_HIDDEN, N_HIDDEN, lanes, N_HIDDEN, states[0]);
-    gather(inputs + row * inputs_size, inputs_size, lanes, NU, u);
+    gather(hidden + row * N_HIDDEN, N_HIDDEN, lanes, N_HIDDEN, acting[0] + NU);
+    gather(inputs + row * inputs_size, inputs_size, lanes, NU, acting[0]);
     for (int i = 0; i < NQ; i++) earlier[i] = velocity[i] = (q[i] - before[i]) / h;
     fill(gain, NQ, 0.0);
-    act(weights->w, states[0], u, acting);
-    end_momentum(weights, before, velocity, acting, h, sums, p);
+    end_momentum(weights, before, velocity, acting[0], h, sums, p);
     for (long k = 1; k <= steps; k++) {
-      gather(inputs + row * inputs_size + k * NU, inputs_size, lanes, NU, u);
-      advance(weights->w, states[~k & 1], q, u, &h, states[k & 1]);
-      act(weights->w, states[k & 1], u, acting);
+      real *now = acting[k & 1];
+      gather(inputs + row * inputs_size + k * NU, inputs_size, lanes, NU, now);
+      advance(weights->w, acting[~k & 1] + NU, q, now, &h, now + NU);
       look_ahead(velocity, earlier, gain);
-      solve(weights, q, p, velocity, acting, h, sums);
+      solve(weights, q, p, velocity, now, h, sums);
       for (int i = 0; i < NQ; i++) q[i] += h * velocity[i];
       scatter(q, NQ, lanes, path_size, path + (k + 1) * NQ);
     }
   }
 }
 
-/* `copies` of a memory, each with its own constants, along one path `(steps, NQ)`. `inputs` and `states` have
-   a row for each step and copy. The states of the steps that are `given` stay as they are. */
-void lgp_follow(const Weights *weights, double step, long steps, long copies, const double *all_constants,
-                const char *given, const double *path, const double *inputs, const double *forces, double *states) {
+/* The hidden `states` (steps, N_HIDDEN) under `all_signals`. Those that are `given` stay, and so each starts a
+   stretch of its own. Every lane takes one such stretch after another. */
+void lgp_follow(const Weights *weights, double step, long steps, const char *given, const double *all_signals,
+                double *states) {
   const real h = SPLAT(step);
-  real constants[N_CONSTANTS + 1], q[NQ], unexplained[NQ], u[NU + 1], hidden[2][N_HIDDEN + 1];
-  for (long copy = 0; copy < copies; copy += LANES) {
-    const int lanes = copies - copy < LANES ? (int)(copies - copy) : LANES;
-    gather(all_constants + copy * N_CONSTANTS, N_CONSTANTS, lanes, N_CONSTANTS, constants);
-    for (long k = 0; k < steps; k++) {
-      double *state = states + (k * copies + copy) * N_HIDDEN;
-      if (given[k] || !k) {
-        gather(state, N_HIDDEN, lanes, N_HIDDEN, hidden[k & 1]);
-        continue;
+  real signals[N_SIGNALS], hidden[N_HIDDEN + 1], next[N_HIDDEN + 1];
+  long at[LANES] = {0}, unclaimed = 1;
+  fill(signals, N_SIGNALS, 0.0);
+  fill(hidden, N_HIDDEN, 0.0);
+  for (int busy = 1; busy;) {
+    busy = 0;
+    EACH_LANE {
+      if (!at[lane] || ++at[lane] == steps || given[at[lane]]) {
+        while (unclaimed < steps && (given[unclaimed] || !(unclaimed == 1 || given[unclaimed - 1]))) unclaimed++;
+        at[lane] = unclaimed < steps ? unclaimed++ : 0;
+        for (int i = 0; at[lane] && i < N_HIDDEN; i++) hidden[i][lane] = states[(at[lane] - 1) * N_HIDDEN + i];
       }
-      for (int i = 0; i < NQ; i++) q[i] = SPLAT(path[k * NQ + i]), unexplained[i] = SPLAT(forces[k * NQ + i]);
-      gather(inputs + (k * copies + copy) * NU, NU, lanes, NU, u);
-      advance_copy(weights->w, constants, hidden[~k & 1], q, u, &h, unexplained, hidden[k & 1]);
-      scatter(hidden[k & 1], N_HIDDEN, lanes, N_HIDDEN, state);
+      for (int i = 0; i < N_SIGNALS; i++) signals[i][lane] = all_signals[at[lane] * N_SIGNALS + i];
+      busy |= at[lane] != 0;
     }
+    follow(weights->w, hidden, signals, &h, next);
+    memcpy(hidden, next, sizeof hidden);
+    EACH_LANE for (int i = 0; at[lane] && i < N_HIDDEN; i++) states[at[lane] * N_HIDDEN + i] = next[i][lane];
   }
 }

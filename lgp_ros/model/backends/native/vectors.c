@@ -1,6 +1,7 @@
 /* A `real` holds one number for each of LANES rollouts. gcc and clang turn it into the vector instructions
    of whatever processor they compile for. Few C libraries have vector functions, so these are our own. */
 #include <math.h>
+#include <string.h>
 
 #if defined(__AVX512F__)
 #define LANES 8

@@ -8,13 +8,13 @@ from scipy.optimize import least_squares
 
 from lgp_ros._types import Floats
 from lgp_ros.model.equations._chain import link_inertias
+from lgp_ros.model.parts import Belief
 from lgp_ros.model.sparse import Layout
+from lgp_ros.training.sparse._samples import OWN, SOFTENING, Samples
 from lgp_ros.training.sparse.chain._projection import Projection, moment_rows
-from lgp_ros.training.sparse.chain._samples import OWN, SLIP, Samples
 
 _SIZE = 0.2  # metres: of a link, before the data says more
 _UPPER = np.flatnonzero(np.triu(np.ones((3, 3))))
-_SOFTENING = 0.01  # of a joint's spring, which is then as good as linear
 _NUDGE = 1e-7
 
 
@@ -23,7 +23,7 @@ class ChainStart(NamedTuple):
     links: Floats  # (n_q, 10): the logarithm of the mass, the centre, and the spreads' upper triangle
     joints: Floats  # (n_q, OWN): logarithms, but for the bias
     samples: Samples
-    gain: float = 1.0  # its error on held-out forces, over that of a constant mass
+    whitened: Floats  # those two, as distances from the weak prior
 
     @property
     def forces(self) -> Floats:
@@ -34,45 +34,46 @@ class ChainStart(NamedTuple):
     def speeds(self) -> Floats:
         return self.samples.v.std(axis=1)
 
-    def set_prior(self, layout: Layout, mean: Floats, std: Floats, free_inputs: bool) -> None:
-        """Centre the prior on this chain. Each joint has its own scale, since a wrist is no shoulder."""
-        means, stds, n_q = layout.split(mean), layout.split(std), layout.n_q
+    def beliefs(self, layout: Layout, length: float, free_inputs: bool) -> dict[str, Belief]:
+        """A prior around this chain. Each joint has its own scale, since a wrist is no shoulder."""
         geometry, (rotor, viscous, dry, spring, bias) = self.projection.geometry, self.joints.T
-        for name, level in (("mass", rotor), ("friction", dry)):
-            means[name][:, 0], stds[name][:, 0] = level, 1.5
         # The motors' damping as the joints feel it, in the factors that the model stores.
-        gears = self.samples.gears
+        gears, n_q = self.samples.gears, layout.n_q
         root = np.linalg.cholesky(gears.T * np.exp(viscous) @ gears).T
         coupling = (root / root.diagonal()[:, None])[np.triu_indices(n_q, 1)]
-        means["damping"][:, 0] = np.append(2 * np.log(root.diagonal()), coupling)
-        stds["damping"][:, 0] = np.append(np.full(n_q, 1.5), 0.3 * np.abs(coupling))
-        for name, (level, spread) in {
-            "axes": (geometry.axes, 0.05),
-            "offsets": (geometry.offsets, 0.05),
-            "sliding": (geometry.sliding, 0),
-            "travel": (self.samples.travel[:, 0], 0),
-            "log_link_mass": (self.links[:, 0], 0.5),
-            "centres": (self.links[:, 1:4], 0.05),
-            "spreads": (_spreads(self.links[..., None])[..., 0], 0.05 * np.triu(np.ones((3, 3))).ravel()),
-            "spring": (np.diag(layout.straight), 0),
-            "spring_rest": (0, 0),
-            "log_stiffness": (spring, 1.5),
-            "log_softening": (np.log(_SOFTENING), 0),
-            "linked": (0, 0),
-            "load": (-bias, 0.1 * self.forces),
-            "slip_axes": (gears, 0.1 * np.abs(np.tril(gears, -1))),
-            "log_slip_speed": (np.log(SLIP * self.speeds), 1.0),
-            "log_drag": (np.log(1e-3 * self.forces / self.speeds**2), 2.0),
-        }.items():
-            means[name][:], stds[name][:] = level, spread
+        damping = np.append(2 * np.log(root.diagonal()), coupling)
         # Gears may couple the joints. The first gain stays, as the unit of energy.
         drive = np.exp(geometry.log_sizes)[:, None] * self.samples.wiring
         doubt = self.forces[:, None] * np.where(drive, 0.1, 0.01) * free_inputs
         doubt.flat[np.flatnonzero(drive)[:1]] = 0
-        means["input"][:, 0], stds["input"][:, 0] = drive.ravel(), doubt.ravel()
+        return {
+            "mass": Belief(rotor, 1.5),
+            # A rotor's inertia hardly depends on the position. Left free, it imitates what friction is missing.
+            "mass field": Belief(0, 0.001 * length, pooled=True),
+            "potential field": Belief(0, 0.01 * np.median(self.forces) * length, pooled=True),
+            "input": Belief(drive.ravel(), doubt.ravel()),
+            "damping": Belief(damping, np.append(np.full(n_q, 1.5), 0.3 * np.abs(coupling))),
+            "friction": Belief(dry, 1.5),
+            "axes": Belief(geometry.axes, 0.05),
+            "offsets": Belief(geometry.offsets, 0.05),
+            "sliding": Belief(geometry.sliding, 0),
+            "travel": Belief(self.samples.travel[:, 0], 0),
+            "log_link_mass": Belief(self.links[:, 0], 0.5),
+            "centres": Belief(self.links[:, 1:4], 0.05),
+            "spreads": Belief(
+                _spreads(self.links[..., None])[..., 0], 0.05 * np.triu(np.ones((3, 3))).ravel()
+            ),
+            "spring": Belief(np.diag(layout.straight), 0),
+            "log_stiffness": Belief(spring, 1.5),
+            "log_softening": Belief(np.log(SOFTENING), 0),
+            "load": Belief(-bias, 0.1 * self.forces),
+            "slip_axes": Belief(gears, 0.1 * np.abs(np.tril(gears, -1))),
+            "log_slip_speed": Belief(np.log(self.samples.slip * self.speeds), 1),
+            "log_drag": Belief(np.log(1e-3 * self.forces / self.speeds**2), 2),
+        }
 
 
-def make_start(found: Projection, samples: Samples) -> ChainStart:
+def make_start(found: Projection, samples: Samples, near: ChainStart | None = None) -> ChainStart:
     """Least squares on the same forces, under a weak prior for all that they leave open."""
     forces, paces, n_q = _typical_forces(found, samples), samples.a.std(axis=1), len(samples.q)
     speeds, travel = samples.v.std(axis=1), samples.travel[:, 0]
@@ -107,9 +108,11 @@ def make_start(found: Projection, samples: Samples) -> ChainStart:
         )
 
     with np.errstate(over="ignore", invalid="ignore"):
-        fitted = least_squares(misses, 0 * guess, slopes, ftol=1e-4, max_nfev=300).x
+        fitted = least_squares(
+            misses, near.whitened if near else 0 * guess, slopes, ftol=1e-4, max_nfev=300
+        ).x
     found = found._replace(weights=weights(fitted))
-    return ChainStart(found, *split(fitted), samples)
+    return ChainStart(found, *split(fitted), samples, fitted)
 
 
 def _typical_forces(found: Projection, samples: Samples) -> Floats:

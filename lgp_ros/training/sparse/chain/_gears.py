@@ -6,16 +6,16 @@ This comes before the geometry, because the links' many weights would imitate it
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.training.sparse.chain._samples import FRICTION, Samples
+from lgp_ros.training.sparse._samples import FRICTION, Samples
 
 _RATIOS = (1.0, -1.0, 0.5, -0.5)  # of the motor's turn with the joint before its own
 _LIKELY = 0.95  # share of the error without gears
 
 
-def gearings(samples: Samples, held_out: Samples) -> list[Samples]:
+def gearings(samples: Samples) -> list[Samples]:
     """Without gears; and with the coupling that best explains both its joints' inputs, if one helps."""
     best, least, travel = [], _LIKELY, samples.travel[:, 0]
-    both = samples, held_out._replace(wiring=samples.wiring)
+    both = samples.picked(samples.folds != 0), samples.picked(samples.folds == 0)
     for joint in (1 + np.flatnonzero(samples.driven[1:] & samples.driven[:-1])).tolist():
         plain = _errors(*both, joint)
         for ratio in _RATIOS:
@@ -24,7 +24,7 @@ def gearings(samples: Samples, held_out: Samples) -> list[Samples]:
             fitting, tested = (one._replace(gears=gears) for one in both)
             shares = _errors(fitting, tested, joint) / plain
             if shares.max() < 1 and shares.mean() < least:
-                best, least = [fitting], shares.mean()
+                best, least = [samples._replace(gears=gears)], shares.mean()
     return [samples, *best]
 
 

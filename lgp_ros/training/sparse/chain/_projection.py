@@ -24,7 +24,7 @@ from lgp_ros.model.equations._screws import (
     twist_rate,
     wrench_rate,
 )
-from lgp_ros.training.sparse.chain._samples import FRICTION, OWN, Samples
+from lgp_ros.training.sparse._samples import FRICTION, OWN, Samples
 
 _NUDGE = 1e-6
 _RIDGE = 1e-7

@@ -1,0 +1,1 @@
+"""How well models predict, on real and simulated robots."""

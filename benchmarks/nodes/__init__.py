@@ -1,0 +1,1 @@
+"""Real nodes over DDS: latency, guards, closed loops and long streams."""

@@ -1,0 +1,18 @@
+"""The parts that the setting `memory` can name. To add one, write its file and list it in `PARTS`."""
+
+from lgp_ros.model.parts._backlash import Backlash
+from lgp_ros.model.parts._creep import Creep
+from lgp_ros.model.parts._curve import Curve
+from lgp_ros.model.parts._drift import Drift
+from lgp_ros.model.parts._drive import Drive
+from lgp_ros.model.parts._lag import Lag
+from lgp_ros.model.parts._offset import Offset
+from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Step, Typical
+from lgp_ros.model.parts._sticking import Sticking
+
+#: Inputs and forces pass through the parts in this order, and their states stand in it.
+PARTS: dict[str, Part] = {
+    part.name: part for part in (Lag(), Backlash(), Creep(), Offset(), Drift(), Curve(), Drive(), Sticking())
+}
+
+__all__ = ["PARTS", "Belief", "Claim", "Part", "Point", "Robot", "Step", "Typical"]

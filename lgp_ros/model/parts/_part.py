@@ -1,0 +1,158 @@
+"""What a part of the force or of the memory is, and what its methods are given.
+
+Everything is in standardised coordinates, with the batch on the last axis. The equations use only arithmetic
+and the functions of `xp`, so the same lines run on NumPy, JAX and CasADi, and the backends differentiate them.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, NamedTuple
+
+from lgp_ros._types import Floats
+from lgp_ros.model._frame import Frame
+
+
+class Step(NamedTuple):
+    """What a hidden state can depend on, at the start of a step."""
+
+    xp: Any
+    w: Mapping[str, Any]  # the weights, each with a last axis of one
+    states: Mapping[str, Any]  # of each part in the step before: (len(part.states), channels, B)
+    q: Any
+    u: Any  # as the parts before this one pass it on
+    h: Any  # seconds
+    unexplained: Any  # the force that the model lacked
+    measuring: Any  # one along a measured past; zero in a rollout, where nothing is known of that force
+
+
+class Point(NamedTuple):
+    """What a force can depend on. That on a coordinate may read only this coordinate's `q` and `v`."""
+
+    xp: Any
+    w: Mapping[str, Any]
+    states: Mapping[str, Any]
+    q: Any
+    v: Any
+    u: Any  # as all the parts pass it on
+    straight: Any  # one for each coordinate that is not periodic, else zero
+
+
+class Typical(NamedTuple):
+    """The sizes that a prior is scaled by. The arrays have an entry for each coordinate."""
+
+    force: Floats
+    damping: Floats
+    speed: Floats
+    straight: Floats
+    obedient: Floats  # one where the inputs alone tell most of the position, as set-points do; else zero
+    n_u: int
+    pace: float  # seconds of a fifth of a radian of the motion
+    flexible: bool  # the setting `force_model`
+    free_inputs: bool  # whether the inputs are not known to be the forces themselves
+
+
+class Belief(NamedTuple):
+    """A Gaussian prior for an array of weights. With a `std` of zero they are fixed."""
+
+    mean: Any
+    std: Any
+    pooled: bool = False  # whether the evidence sets one amplitude for all, starting from `std`
+    start: Any = None  # where a fit begins, if not at the mean. A part should at first do next to nothing
+
+
+class Robot(NamedTuple):
+    """What a part describes itself from."""
+
+    frame: Frame
+    w: Mapping[str, Floats]
+    stiffness: Floats  # of each coordinate, at the centre of the data
+    in_joules: bool
+
+    def force(self, index: int, size: float) -> str:
+        """In N or N m where those are known, and otherwise as the deflection that it would cause."""
+        scale = self.frame.position_scale[index]
+        if self.in_joules:
+            return f"{rounded(size / scale)} N or N m"
+        return f"the force that deflects it by {rounded(size / self.stiffness[index] * scale)} units"
+
+
+class Claim(NamedTuple):
+    """A sentence for the user. It is shown only if the data fixes its `size`, and that is above `least`."""
+
+    text: str
+    size: float = 1.0
+    least: float = 0.0
+
+
+class Part:
+    """One effect beside mass, potential and friction. Override what it does; the defaults do nothing."""
+
+    name: str
+    #: The suffix of each hidden state's name. There is one of each for every input, or for every coordinate.
+    states: tuple[str, ...] = ()
+    #: What the states settle to at rest: the inputs, the positions, or the unexplained force, which is zero.
+    follows: Literal["inputs", "positions", "forces"] = "inputs"
+    needs_inputs = False
+    bends_inputs = False  # whether `force_model: plain` keeps the search from trying it
+    needs_free_inputs = False  # whether `inputs_are_forces` rules it out
+    hides_mass = False  # whether, without it, a robot can pass for one that follows its inputs at once
+    #: Beside any of these parts it is presumed to be there, and left out only if it clearly does harm.
+    presumed_with: tuple[str, ...] = ()
+
+    def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
+        """Its weights, by names that no other part has. Every real number must be a possible value."""
+        raise NotImplementedError
+
+    def prior(self, typical: Typical) -> dict[str, Belief]:
+        """For its weights, and for any of the body's that it changes. Those left out stay at zero."""
+        raise NotImplementedError
+
+    def claims(self, robot: Robot) -> Iterator[Claim]:
+        """What it amounts to, in an engineer's words and the recording's units."""
+        raise NotImplementedError
+
+    def take_over(self, w: Mapping[str, Floats], typical: Typical) -> None:
+        """Change the weights at which a fit begins, where the body has been standing in for this part."""
+
+    def advance(self, step: Step) -> list[Any]:
+        """Each of its states during this step. They must be stable for any weights."""
+        return []
+
+    def passed(self, xp: Any, w: Mapping[str, Any], state: Any, u: Any) -> Any:
+        """The input that it passes on."""
+        return u
+
+    def motor(self, at: Point, force: Any) -> Any:
+        """The actuators' force, given what it is without this part."""
+        return force
+
+    def dry(self, at: Point, strength: Any, motor: Any, weight: Any) -> Any:
+        """The strength of the dry friction. `weight` is the gradient of the potential."""
+        return strength
+
+    def force(self, at: Point, force: Any) -> Any:
+        """The whole force, given what it is without this part."""
+        return force
+
+    def energy(self, at: Point) -> Any:
+        """What its states store, for each coordinate."""
+        return 0 * at.q
+
+
+def logistic(xp: Any, odds: Any) -> Any:
+    """A share between zero and one, from its log odds."""
+    return 1 / (1 + xp.exp(-odds))
+
+
+def bounded(xp: Any, value: Any) -> Any:
+    """Nearly `value` within the data, and never beyond ten standard deviations."""
+    return value / xp.sqrt(1 + value * value / 100)
+
+
+def running_mean(step: Step, mean: Any, force: Any, learning: Any, fading: Any) -> Any:
+    """Towards `force` within the time `learning` while it is measured, and else to zero within `fading`."""
+    time = step.measuring * learning + (1 - step.measuring) * fading
+    return mean + (step.measuring * force - mean) * (step.h / (step.h + time))
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
