@@ -6,8 +6,8 @@ import numpy as np
 
 from lgp_ros._types import Floats
 
-#: The share of the error that any added freedom must save, beyond the standard error of that saving.
-PRICE = 0.005
+#: The share of the error that any added freedom must save. The saving must also exceed its standard error.
+PRICE = 0.01
 #: That of a part, which is also a claim about the robot.
 PART_PRICE = 0.03
 
@@ -36,7 +36,7 @@ class Score(NamedTuple):
     def beats(self, simpler: "Score", price: float = PRICE) -> bool:
         """The rule of acceptance."""
         gain, doubt = self.gain(simpler)
-        return gain > price + doubt
+        return gain > max(price, doubt)
 
     @property
     def _shares(self) -> Floats:

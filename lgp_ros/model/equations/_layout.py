@@ -26,6 +26,7 @@ class Layout:
     parts: tuple[str, ...] = ()  # of the setting `memory`
     chain: bool = False
     fades: bool = False  # whether the minor fields fall back to their constants beyond the data
+    cables: bool = False  # whether each coordinate has a linear spring of its own, beside the shape's
     switched: bool = False  # whether parts can be switched off, so that one compilation serves a search
 
     @cached_property
@@ -53,6 +54,7 @@ class Layout:
             "log_slip_speed": (n_q,),
             "log_drag": (n_q,),
             **({"reach": (2, n_q)} if self.fades else {}),
+            **({"log_cable": (n_q,)} if self.cables else {}),
             **(of_chain if self.chain else {}),
             **self._of_parts(with_states=False),
             **self._of_parts(with_states=True),

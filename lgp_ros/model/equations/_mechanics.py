@@ -2,11 +2,11 @@
 
     L = v' M v / 2 - V
     M = T' (A * C) T                             A = U' diag(exp m) U, with U unit triangular
-    V = V_gp + sum s (1 - cos a) / k^2 - b' q    a = k (S q - z0)
+    V = V_gp + sum s (1 - cos a) / k^2 - b' q + w' q^2 / 2    a = k (S q - z0)
     F = B g(u) - D v - G' (c y / r + d r y)      D built like A;  y = G v,  r = sqrt(y^2 + e^2)
 
-with S = spring, z0 = spring_rest, s = exp(log_stiffness), k = exp(log_softening), b = load, G = slip_axes,
-c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V is the potential's mean
+with S = spring, z0 = spring_rest, s = exp(log_stiffness), k = exp(log_softening), b = load, w = exp(log_cable),
+G = slip_axes, c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V is the potential's mean
 function: springs, linear for small k. With `linked` at one, T = S and C_ij = cos(a_i - a_j), so that the
 mean is a chain of links at the angles a; at zero, T is the identity and C is all ones.
 
@@ -57,6 +57,7 @@ class Mechanics:
             self._set_inertia(xp, linked * sine, 1 + linked * (cosine - 1))
 
         self._weight = (local["load"] * layout.straight)[:, None]
+        self._cable = (xp.exp(local["log_cable"]) * layout.straight)[:, None] if layout.cables else 0.0
         log_damping, damping_rows = self._factors(local["damping"])
         self._damping = weighted_gram(damping_rows, xp.exp(log_damping))
 
@@ -94,7 +95,7 @@ class Mechanics:
 
     def lagrangian(self) -> Any:
         elastic = (self._stiffness - self._firmness) / self._softening**2
-        terms = self.momentum * self._v / 2 + self._weight * self._q - elastic
+        terms = self.momentum * self._v / 2 + (self._weight - self._cable * self._q / 2) * self._q - elastic
         return terms.sum(axis=0) - self._local["potential"][0] - (self._chain.potential if self._chain else 0)
 
     @cached_property
@@ -124,6 +125,7 @@ class Mechanics:
     def matrices(self) -> tuple[Any, Any, Any]:
         """The mass, the momentum's slope along coordinate l as row l, and the potential's curvature."""
         curvature = weighted_gram(self._springs, self._firmness) + self._local["curvature"]
+        curvature = curvature + np.eye(self._layout.n_q)[:, :, None] * self._cable
         if not self._chain:
             mass = apply(transposed(self._links), transposed(apply(transposed(self._links), self._inertia)))
             return mass, self._momentum_slopes, curvature
@@ -152,7 +154,7 @@ class Mechanics:
     @cached_property
     def potential_slope(self) -> Any:
         springs = apply(transposed(self._springs), self._tension)
-        slope = self._local["potential_slopes"][:, 0] + springs - self._weight
+        slope = self._local["potential_slopes"][:, 0] + springs + self._cable * self._q - self._weight
         return slope + self._chain.potential_slope if self._chain else slope
 
     @cached_property

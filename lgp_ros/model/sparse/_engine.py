@@ -199,6 +199,7 @@ class SparseDynamics(Dynamics):
             tuple(description.get("parts", ())),  # version 1 has none of these
             bool(description.get("chain")),
             bool(description.get("fades")),
+            bool(description.get("cables")),
         )
         if not set(layout.parts) <= set(PARTS):
             raise ValueError("it names unknown parts of memory")

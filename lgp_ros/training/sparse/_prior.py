@@ -172,6 +172,8 @@ def _body(
         "slip_axes": Belief(np.eye(n_q), 0.3 * (1 - np.eye(n_q))),
         "log_stiffness": Belief(np.log(force), 3),
         "spring_rest": Belief(0, 3),
+        # Unlike gravity, a cable or a hose across a joint pulls the harder the further it turns.
+        "log_cable": Belief(np.log(0.01 * force), 2),
         "load": Belief(0, force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())),
     }
     if choice.shape == "springs":

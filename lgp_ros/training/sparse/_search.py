@@ -164,7 +164,7 @@ class Search:
         is_plain = len(frame.input_names) <= len(frame.position_names)
         early = [choice for choice in planar if is_plain and choice.radians == 1]
         springs = [
-            first._replace(shape="springs", static=static) for static in {False, bool(frame.input_names)}
+            first._replace(shape="springs", curved=True, static=static) for static in {False, bool(frame.input_names)}
         ]
         yield from (one for one in (*early, *springs, *planar[len(early) :]) if one.shape in wanted)
 

@@ -36,6 +36,7 @@ class SeparateStart(NamedTuple):
             # Half a turn from its rest, a spring pushes outwards, as gravity does on an upright link.
             "spring_rest": Belief((spring < 0) * np.pi / SOFTENING, 0),
             "log_softening": Belief(np.log(SOFTENING), 0),
+            "log_cable": Belief(-60, 0),
             "load": Belief(-bias, self.forces),
             "slip_axes": Belief(np.eye(layout.n_q), 0),
             "log_slip_speed": Belief(np.log(self.samples.slip * self.speeds), 1),
