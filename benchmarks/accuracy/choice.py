@@ -50,7 +50,9 @@ def measure(seed):
     out = trials.rollout(model)
     band = np.mean(np.abs(out.positions - trials.measured) <= BAND_90 * out.std)
     # Drift comes with play or creep as a precaution, and the summary does not claim that it was found.
-    invented = set(chosen["parts"]) - robot.parts - ({"drift"} if robot.parts & {"backlash", "creep"} else set())
+    invented = (
+        set(chosen["parts"]) - robot.parts - ({"drift"} if robot.parts & {"backlash", "creep"} else set())
+    )
     ratio = np.exp(ours - min(ours, *others))
     print(
         f"{seed}: {robot.name}, with {sorted(robot.parts)} -> {chosen['shape']} {chosen['parts']}, "
@@ -63,10 +65,14 @@ def measure(seed):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy.choice", description=__doc__)
-    parser.add_argument("half", nargs="?", choices=HALVES, default="report", help="the rule was made on `design`")
+    parser.add_argument(
+        "half", nargs="?", choices=HALVES, default="report", help="the rule was made on `design`"
+    )
     parser.add_argument("--seeds", type=int, nargs="+", help="these robots instead")
     arguments = parser.parse_args()
-    ratios, invented, bands = np.transpose([measure(seed) for seed in arguments.seeds or HALVES[arguments.half]])
+    ratios, invented, bands = np.transpose(
+        [measure(seed) for seed in arguments.seeds or HALVES[arguments.half]]
+    )
     print(
         f"error over that of the best candidate: median {np.median(ratios):.2f}, at worst {ratios.max():.2f}; "
         f"a part that is not there in {invented.sum():.0f} of {len(ratios)}; "

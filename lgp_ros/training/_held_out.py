@@ -84,7 +84,9 @@ class HeldOut:
         """A prediction of those that ignores the inputs: each position as a linear function of its own past."""
         past, future = (self.measured(at).T for at in (-pace * np.array([0.0, 1, 2, 4]), times.ravel()))
         designs = [np.vstack([own - own.mean(), np.ones(own.shape[1])]).T for own in past]
-        fitted = [design @ (np.linalg.pinv(design) @ own.T) for design, own in zip(designs, future, strict=True)]
+        fitted = [
+            design @ (np.linalg.pinv(design) @ own.T) for design, own in zip(designs, future, strict=True)
+        ]
         return np.stack(fitted, -1).reshape(len(self.starts), *times.shape, len(past))
 
     def error(self, models: Validated) -> float:

@@ -22,6 +22,9 @@ _LONG_TASKS = 3
 _WITHIN = 2 ** -np.array([2 / 3, 1 / 3, 0])  # the shares of a horizon at which errors are taken
 _MEANINGFUL = 0.7  # the share of the error of an extrapolation that ignores the inputs
 _INVERSE_ITERATIONS = 4
+_LEAST_INVERSE = (
+    1 / 3
+)  # what the inputs count for, in horizons. They are given with the memory settled, so not much
 
 
 class Judge:
@@ -38,6 +41,7 @@ class Judge:
         self._sets = problem.held_out(shorter, _SHORT), problem.held_out(problem.longest, _LONG)
         self._blocks = 1 + max(marks.block.max() for marks in problem.folds.marks.values())
         self.has_inverse = 0 < len(frame.input_names) <= len(frame.position_names)
+        self._inverse_weight = 1.0
         self._motion = functools.lru_cache(4)(functools.partial(marked_motion, problem))
 
     @property
@@ -53,22 +57,25 @@ class Judge:
             times = np.outer(self._all[tasks], _WITHIN)
             columns += self._by_block(held_out, _between(path, times / models[0].dt + 1), times)
         if self.has_inverse:
-            columns.append(self._inverse(models))
+            errors, weights = self._inverse(models)
+            columns.append((errors, weights * self._inverse_weight))
         return Score(*np.transpose(columns, (1, 2, 0)))
 
     def settle(self, scores: Sequence[Score]) -> list[Score]:
         """Drop the long horizons, at which none of these beats ignoring the inputs, and return what is left.
 
         There a robot that is unstable or chaotic, or a model that is poor, leaves only noise to judge by.
+        The inputs take their place.
         """
         blind, tasks = self._blind(), np.arange(self._count)
         best = [min(score.of([task]).value for score in scores) / blind.of([task]).value for task in tasks]
         meaningful = np.flatnonzero(np.array(best) < _MEANINGFUL)
         if meaningful.size or self.has_inverse:
             self._count = int(meaningful.max(initial=-1)) + 1
-        return [
-            score.of(np.r_[: self._count, [len(tasks)] * self.has_inverse].astype(int)) for score in scores
-        ]
+        self._inverse_weight = max(len(tasks) - self._count, _LEAST_INVERSE)
+        kept = np.append(tasks < self._count, [True] * self.has_inverse).astype(bool)
+        weights = np.append(np.ones(len(tasks)), [self._inverse_weight] * self.has_inverse)
+        return [score._replace(weights=score.weights * weights).of(kept) for score in scores]
 
     def longest(self, score: Score) -> float:
         """Its error at the longest horizon that counts, or else of the inputs, in standard deviations."""
@@ -87,7 +94,7 @@ class Judge:
 
     def _means(self, blocks: np.ndarray, values: Floats) -> tuple[Floats, Floats]:
         counts = np.bincount(blocks, minlength=self._blocks).astype(float)
-        return np.bincount(blocks, values, self._blocks) / np.maximum(counts, 1), counts
+        return np.bincount(blocks, values, self._blocks) / np.maximum(counts, 1), counts / counts.sum()
 
     def _blind(self) -> Score:
         columns = []

@@ -6,21 +6,29 @@ import numpy as np
 
 from lgp_ros._types import Floats
 
-#: The share of the error that any added freedom must save. The saving must also exceed its standard error.
-PRICE = 0.01
-#: That of a part, which is also a claim about the robot.
-PART_PRICE = 0.03
+
+class Price(NamedTuple):
+    """What a richer model must save: a share of the error, and on top of that some standard errors."""
+
+    share: float
+    standard_errors: float
+
+
+#: For a change that says nothing about the robot, such as a looser prior.
+TUNING = Price(0.005, 1)
+#: For a change that users see and rely on: the shape, a part, or a shorter step.
+FORM = Price(0.02, 2)
 
 
 class Score(NamedTuple):
     """Held-out errors in blocks of the data, for tasks such as predicting a given time ahead."""
 
     errors: Floats  # (blocks, tasks)
-    weights: Floats  # (blocks, tasks): how much of each task lies in each block; zero where a block has none
+    weights: Floats  # (blocks, tasks): how much each error counts; zero where a block lacks a task
 
     @property
     def value(self) -> float:
-        """The geometric mean, in which all tasks count alike."""
+        """Their weighted geometric mean."""
         return float(np.exp(np.sum(self._shares * self._logs)))
 
     def of(self, tasks: np.ndarray) -> "Score":
@@ -29,18 +37,20 @@ class Score(NamedTuple):
     def gain(self, other: "Score") -> tuple[float, float]:
         """The logarithm of the other's value over this one's, and its standard error over the blocks."""
         gains, shares = other._logs - self._logs, self._shares
-        means = np.sum(shares * gains, axis=0) * gains.shape[1]
+        means = np.sum(shares * gains, axis=0) / shares.sum(axis=0)
         deviations, blocks = np.sum(shares * (gains - means), axis=1), np.count_nonzero(shares.any(axis=1))
-        return float(means.mean()), float(np.sqrt(np.sum(deviations**2) * blocks / max(blocks - 1, 1)))
+        return float(np.sum(shares * gains)), float(
+            np.sqrt(np.sum(deviations**2) * blocks / max(blocks - 1, 1))
+        )
 
-    def beats(self, simpler: "Score", price: float = PRICE) -> bool:
+    def beats(self, simpler: "Score", price: Price = TUNING) -> bool:
         """The rule of acceptance."""
         gain, doubt = self.gain(simpler)
-        return gain > max(price, doubt)
+        return gain > price.share + price.standard_errors * doubt
 
     @property
     def _shares(self) -> Floats:
-        return self.weights / (self.weights.sum(axis=0) * self.weights.shape[1])
+        return self.weights / self.weights.sum()
 
     @property
     def _logs(self) -> Floats:

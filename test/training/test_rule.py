@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lgp_ros.training._rule import PART_PRICE, PRICE, Score
+from lgp_ros.training._rule import FORM, TUNING, Score
 
 RANDOM = np.random.default_rng(0)
 ERRORS = np.exp(RANDOM.normal(size=(12, 1))) * 2.0 ** np.arange(6)  # blocks differ, and errors grow with time
@@ -23,12 +23,13 @@ def test_a_small_steady_gain_wins_however_much_the_blocks_differ():
 
 
 def test_a_tie_goes_to_the_simpler():
-    assert not score().beats(score()) and not score(1 - PRICE / 2).beats(score())
+    assert not score().beats(score()) and not score(1 - TUNING.share / 2).beats(score())
 
 
-def test_a_part_must_gain_more():
-    assert not score(1 - PART_PRICE / 2).beats(score(), PART_PRICE)
-    assert score(1 - 2 * PART_PRICE).beats(score(), PART_PRICE)
+def test_a_change_of_form_must_gain_more_and_more_surely():
+    small, unsure = score(1 - FORM.share / 2), score(np.exp(-0.09 + 0.18 * (-1) ** np.arange(12))[:, None])
+    assert all(one.beats(score()) and not one.beats(score(), FORM) for one in (small, unsure))
+    assert score(1 - 2 * FORM.share).beats(score(), FORM)
 
 
 def test_one_lucky_block_decides_nothing():
@@ -39,6 +40,7 @@ def test_one_lucky_block_decides_nothing():
 def test_noise_seldom_wins_and_a_true_gain_mostly_does():
     noises = np.exp(0.2 * RANDOM.normal(size=(500, 12, 1)))
     assert np.mean([score(noise).beats(score()) for noise in noises]) < 0.2
+    assert np.mean([score(noise).beats(score(), FORM) for noise in noises]) < 0.05
     assert np.mean([score(0.85 * noise).beats(score()) for noise in noises]) > 0.9
 
 

@@ -23,7 +23,7 @@ class Creep(Part):
 
     def prior(self, typical: Typical) -> dict[str, Belief]:
         return {
-            "log_creep": Belief(np.log(0.05 * typical.force), 2, start=np.log(0.003 * typical.force)),
+            "log_creep": Belief(np.log(0.05 * typical.force), 2, start=np.log(0.015 * typical.force)),
             "log_creep_time": Belief(np.log([[0.6], [3]]), 0.8),
         }
 

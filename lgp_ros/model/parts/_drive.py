@@ -18,7 +18,7 @@ class Drive(Part):
     motor brakes by `n K^2 / (K^2 + K0^2) v`, with `n = exp(log_brake)` and `K0 = exp(log_brake_onset)`.
     """
 
-    name, needs_inputs, bends_inputs, hides_mass = "drive", True, True, True
+    name, needs_inputs, bends_inputs = "drive", True, True
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         each = ("servo_rest", "drive_rest", "log_inverse_limit", "log_brake", "log_brake_onset")

@@ -15,7 +15,7 @@ class Lag(Part):
     gives the mean delay `tau` at any step `h`.
     """
 
-    name, states, needs_inputs, hides_mass = "lag", ("lagged",), True, True
+    name, states, needs_inputs = "lag", ("lagged",), True
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return {"log_lag": (n_u,), "lag_skew": (n_u,)}

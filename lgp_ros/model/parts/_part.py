@@ -94,8 +94,7 @@ class Part:
     needs_inputs = False
     bends_inputs = False  # whether `force_model: plain` keeps the search from trying it
     needs_free_inputs = False  # whether `inputs_are_forces` rules it out
-    hides_mass = False  # whether, without it, a robot can pass for one that follows its inputs at once
-    #: Beside any of these parts it is presumed to be there, and left out only if it clearly does harm.
+    #: For a part that the data cannot show: it comes with any of these, unless it clearly does harm.
     presumed_with: tuple[str, ...] = ()
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:

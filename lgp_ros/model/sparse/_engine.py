@@ -54,7 +54,9 @@ class SparseDynamics(Dynamics):
             # One kernel stays, since C has no empty arrays.
             layout = dataclasses.replace(layout, features=tuple(1 + (name == "potential") for name in FIELDS))
             basis = basis._replace(centres=basis.centres[:1], whitening=np.eye(2))
-        kept = np.concatenate([places[name][..., : shape[-1]].ravel() for name, shape in layout.shapes.items()])
+        kept = np.concatenate(
+            [places[name][..., : shape[-1]].ravel() for name, shape in layout.shapes.items()]
+        )
         return SparseDynamics(layout, self.in_joules, basis, self.weights[kept], self.factor[[*kept, -1]])
 
     @property

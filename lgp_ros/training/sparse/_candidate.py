@@ -74,7 +74,7 @@ class Fitter:
 
         def fitted(fold: int) -> Posterior:
             if not warm:
-                return self._afresh(choice, fold)
+                return self.afresh(choice, fold)
             fit = self._carried_over(warm.folds[fold], choice, fold)
             return self.optimized(choice, fit, fold, self._effort.long)
 
@@ -84,7 +84,7 @@ class Fitter:
         """With its fit to all the data, which starts from the fold's model that suits them best."""
         choice = best.choice
         if self.is_start(choice):
-            return best._replace(final=self._afresh(choice, None))
+            return best._replace(final=self.afresh(choice, None))
         everything = self.problem.held_out(max(choice.horizons, default=8 * choice.dt))
         models = self.validated(best)
         fold = min(models, key=lambda fold: everything.error(dict.fromkeys(models, models[fold])))
@@ -134,7 +134,7 @@ class Fitter:
             fit, paths, windows, count * (folds / (folds - 1) if without is None else 1), iterations
         )
 
-    def _afresh(self, choice: Choice, without: int | None) -> Posterior:
+    def afresh(self, choice: Choice, without: int | None) -> Posterior:
         prior, effort = self._prior(choice, without), self._effort
         fit = Posterior(
             prior,

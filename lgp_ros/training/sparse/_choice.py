@@ -60,7 +60,12 @@ class Choice(NamedTuple):
 
     def __str__(self) -> str:
         shape = self.shape + " from statics" * self.static + " from the tip" * self.tip_first
-        design = [shape + " in degrees" * (self.radians != 1), *["curved"] * self.curved, *["flexible"] * self.flexible, *self.parts]
+        design = [
+            shape + " in degrees" * (self.radians != 1),
+            *["curved"] * self.curved,
+            *["flexible"] * self.flexible,
+            *self.parts,
+        ]
         return (
             f"{', '.join(design)}, step {self.dt:g} s, length scale {self.length_scale:g}, "
             f"regularization {self.regularization:.2g}, refined on {max(self.horizons, default=0):.2g} s"

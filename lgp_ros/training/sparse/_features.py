@@ -25,7 +25,9 @@ def make_layout(
         for name in FIELDS
     ]
     periodic = tuple(name in frame.periodic for name in frame.position_names)
-    return Layout(n_q, n_u, periodic, tuple(features), parts, chain, fades=True, cables=not chain, switched=switched)
+    return Layout(
+        n_q, n_u, periodic, tuple(features), parts, chain, fades=True, cables=not chain, switched=switched
+    )
 
 
 def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:

@@ -5,7 +5,6 @@ import dataclasses
 import mujoco
 import numpy as np
 import pytest
-from lgp_ros.training._split import split_segments
 from shared_data import shared
 from threadpoolctl import threadpool_limits
 
@@ -26,7 +25,9 @@ GAINS = np.array([2.0, -0.5, 7.0])
 @threadpool_limits.wrap(limits=1)
 def search(recording):
     frame = make_frame(recording, recording.segments, (), False)
-    problem = Problem(frame, make_folds(recording.segments, 0.02, 0.02, frame.position_scale), 0.02, 0.0, 0.02)
+    problem = Problem(
+        frame, make_folds(recording.segments, 0.02, 0.02, frame.position_scale), 0.02, 0.0, 0.02
+    )
     return find_chain(frame, wired_samples(frame, draw_samples(problem), None), False, insist=False)[None]
 
 

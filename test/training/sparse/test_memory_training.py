@@ -24,7 +24,9 @@ def model():
 
 def test_lag_play_and_creep_are_recovered(model):
     robot = robot_of(model)
-    found = np.ravel([*_lag.times(np, robot.w), _backlash.widths(robot.w) * model.frame.input_scale, *_creep.sizes(robot)])
+    found = np.ravel(
+        [*_lag.times(np, robot.w), _backlash.widths(robot.w) * model.frame.input_scale, *_creep.sizes(robot)]
+    )
     true = [FINGER.fill_time, FINGER.empty_time, FINGER.play, FINGER.creep, FINGER.creep_time]
     assert found == pytest.approx(true, rel=0.2)
     text = summary(model)

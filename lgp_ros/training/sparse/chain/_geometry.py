@@ -34,7 +34,9 @@ def find_chain(
         raise NoChain("there are more inputs than joints")
     if n_q > MOST_JOINTS:
         raise NoChain(f"there are more than {MOST_JOINTS} joints")
-    if not (wired := [one._replace(travel=one.travel * unit) for unit in angle_units(frame) for one in wired]):
+    if not (
+        wired := [one._replace(travel=one.travel * unit) for unit in angle_units(frame) for one in wired]
+    ):
         raise NoChain("the positions are too large to be radians, degrees or metres")
     if len(wired[0].folds) < _SAMPLES_PER_JOINT * n_q * 4 / 3:
         raise NoChain(f"there is too little motion to fix the geometry of {n_q} joints")

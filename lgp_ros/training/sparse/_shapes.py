@@ -1,0 +1,66 @@
+"""The candidates that a search begins with."""
+
+from collections.abc import Iterator, Sequence
+
+from lgp_ros.training._problem import Problem
+from lgp_ros.training._settings import Settings
+from lgp_ros.training._step import STEPS
+from lgp_ros.training.sparse._candidate import Fitter
+from lgp_ros.training.sparse._choice import Choice
+from lgp_ros.training.sparse._samples import angle_units
+
+_HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
+_LENGTH_SCALE, _REGULARIZATION = 4.0, 3.0
+_FIRST_STEP = 0.04  # seconds at most, unless the motion is slower
+
+
+def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequence[str]) -> Iterator[Choice]:
+    """In the order of their freedom: fitted to the inputs, at the step `tick`, or to the shortest rollouts."""
+    problem, frame = fitter.problem, fitter.problem.frame
+    # A longer step makes every rollout cheaper, so the search starts at up to twice the first guess.
+    longest = min(2 * problem.dt, _FIRST_STEP, problem.longest / 10)
+    first = Choice(
+        dt=settings.dt or max([problem.dt, *(step for step in STEPS if step <= longest)]),
+        length_scale=settings.length_scale or _LENGTH_SCALE,
+        shape=settings.shape,
+        flexible=settings.force_model == "flexible",
+        regularization=settings.regularization or _REGULARIZATION,
+        horizons=horizons(problem, settings.refine_horizon)[:1],
+        delay=problem.delay,
+        curved=bool(settings.length_scale),
+        fit_delay=settings.delay < 0 and bool(frame.input_names),
+    ).having(*named)
+    first, several = first.lacking(*first.observers), len(frame.position_names) > 1
+    wanted = (
+        {"separate", "chain", "joints", "links", "springs"} if settings.shape == "auto" else {settings.shape}
+    )
+    for shape in (shape for shape in fitter.starts if shape in wanted):
+        as_fitted = first._replace(shape=shape, horizons=(), dt=settings.dt or min(first.dt, tick))
+        yield from [as_fitted] * (fitter.is_start(as_fitted) and settings.refine_horizon < 0)
+        yield from [first._replace(shape=shape)] * (several or settings.shape == shape)
+    forms = [
+        ("joints", False),
+        *[("joints", True)] * several,
+        *[("links", False)] * (several or len(wanted) == 1),
+    ]
+    planar = [
+        first._replace(shape=shape, tip_first=tip_first, radians=radians)
+        for radians in angle_units(frame) or [1.0] * (len(wanted) == 1)
+        for shape, tip_first in forms
+    ]
+    # Links have fewer weights than springs, but they assume more where inputs are spare or units unusual.
+    is_plain = len(frame.input_names) <= len(frame.position_names)
+    early = [choice for choice in planar if is_plain and choice.radians == 1]
+    springs = [
+        first._replace(shape="springs", curved=True, static=static)
+        for static in {False, bool(frame.input_names)}
+    ]
+    yield from (one for one in (*early, *springs, *planar[len(early) :]) if one.shape in wanted)
+
+
+def horizons(problem: Problem, wanted: float) -> tuple[float, ...]:
+    """Seconds of the ever longer windows that refine a fit. `wanted` is the setting `refine_horizon`."""
+    ladder = [round(steps * problem.pace, 6) for steps in _HORIZONS]
+    if wanted >= 0:
+        return (*(rung for rung in ladder if rung < wanted / 2), wanted) if wanted else ()
+    return (ladder[0], *(rung for rung in ladder[1:] if rung <= problem.longest))
