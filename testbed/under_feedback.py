@@ -10,7 +10,7 @@ _STEP, _HERTZ, _EDGE = 0.005, 4, 40
 
 
 def swings(model, recordings):
-    """Errors of rollouts of 0.5 s, from every quarter second at which a joint passes 1 rad/s; and the band's share."""
+    """Errors over 0.5 s, from every quarter second at which a joint passes 1 rad/s; and the band's share."""
     starts = [
         (segment, time)
         for recording in recordings

@@ -1,4 +1,4 @@
-"""Seeded simulated robots, recorded as real ones are: briefly, with repeats, rests, friction, latency and noise.
+"""Seeded robots, recorded as real ones are: briefly, with repeats, rests, friction, latency and noise.
 
 The seed picks the family in turn: a pendulum in large swings, an arm under feedback, a soft body, a servo.
 """

@@ -1,4 +1,4 @@
-"""Peers with a memory. Each picks its settings on rollouts in one of the folds that lgp_ros picks its own on."""
+"""Peers with a memory. Each picks its settings in one of the folds that lgp_ros picks its own in."""
 
 import itertools
 

@@ -1,4 +1,4 @@
-"""How well the search chooses on simulated robots: beside its best candidate, and how often it invents a part."""
+"""The search on simulated robots: its choice beside its best candidate, and how often it invents a part."""
 
 import argparse
 from unittest import mock
@@ -74,7 +74,8 @@ def main():
         [measure(seed) for seed in arguments.seeds or HALVES[arguments.half]]
     )
     print(
-        f"error over that of the best candidate: median {np.median(ratios):.2f}, at worst {ratios.max():.2f}; "
+        f"error over that of the best candidate: median {np.median(ratios):.2f}, "
+        f"at worst {ratios.max():.2f}; "
         f"a part that is not there in {invented.sum():.0f} of {len(ratios)}; "
         f"the band holds {bands.mean():.0%}, from {bands.min():.0%} to {bands.max():.0%}"
     )

@@ -1,4 +1,6 @@
-"""The guards, the exciter and the adapting learner, over real DDS. Run as `python -m benchmarks.nodes.safety PART`.
+"""The guards, the exciter and the adapting learner, over real DDS.
+
+Run as `python -m benchmarks.nodes.safety PART`.
 
 faults     seconds from each fault to the safe command and to ERROR, while tracking and while holding
 calm       stops that should not happen, while the double pendulum tracks under sensor noise

@@ -153,6 +153,6 @@ def follow(
 
 
 def lacking_forces(dynamics: Dynamics, states: Floats, paths: Floats, inputs: Floats, h: float) -> Floats:
-    """`(B, T + 1, n_q)`: at the start of each step, what is unexplained but for the states that follow that."""
+    """`(B, T + 1, n_q)`: the unexplained force at each step's start, before any state follows it."""
     acting = dynamics.memory.acting(np, states * ~dynamics.memory.observed, inputs)
     return np.pad(dynamics.unexplained(paths, acting, h), ((0, 0), (1, 0), (0, 0)))

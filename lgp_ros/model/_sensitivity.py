@@ -85,7 +85,7 @@ class Tangent(NamedTuple):
         return Tangent(self.n_q, int(reached[: self.size].sum()), entries)
 
     def dense(self, n_given: int = 0) -> tuple[Floats, Floats, Floats]:
-        """The Jacobians `(B, T, size, ...)` of a step's rows by those before, by the given, and by the residual."""
+        """Jacobians `(B, T, size, ...)` of a step's rows: by those before, the given, and the residual."""
         (rows, columns, values), size = self.entries, self.size
         matrix = np.zeros((*values.shape[:2], size, 2 * size + n_given))
         matrix[:, :, rows, columns] = values

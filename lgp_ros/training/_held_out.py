@@ -16,7 +16,7 @@ Validated = Mapping[int, Model]  # for some folds, a model that was fitted witho
 
 
 class HeldOut:
-    """Up to `count` rollouts of `horizon` seconds, spread over the distinct motion, or that of `only` some folds.
+    """Up to `count` rollouts of `horizon` seconds, spread over the motion of all or `only` some folds.
 
     Each has `lead` seconds of past at least, and sees all that came before it. Where no stretch is long
     enough, the horizon is shortened.
@@ -81,7 +81,7 @@ class HeldOut:
         return self._measured[key]
 
     def blind(self, times: Floats, pace: float) -> Floats:
-        """A prediction of those that ignores the inputs: each position as a linear function of its own past."""
+        """A prediction of those without the inputs: each position as a linear function of its past."""
         past, future = (self.measured(at).T for at in (-pace * np.array([0.0, 1, 2, 4]), times.ravel()))
         designs = [np.vstack([own - own.mean(), np.ones(own.shape[1])]).T for own in past]
         fitted = [

@@ -1,4 +1,4 @@
-"""The tasks that a model is scored on: predicting ahead, from a controller's tick on, and giving the inputs."""
+"""What a model is scored on: predicting ahead, from a controller's tick on, and giving the inputs."""
 
 import functools
 from collections.abc import Sequence

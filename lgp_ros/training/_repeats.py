@@ -1,5 +1,7 @@
 """Where a recording rests, and where it repeats motion that came before."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -35,7 +37,7 @@ def originals(paths: list[Floats], lively: Floats, length: int) -> np.ndarray:
     # A path's last piece overlaps the one before it, so that none of the path is left over.
     pieces = [
         min(start, end - length)
-        for begin, end in zip(edges, edges[1:], strict=False)
+        for begin, end in pairwise(edges)
         if end - begin >= length
         for start in range(begin, end, length)
     ]
@@ -51,7 +53,7 @@ def originals(paths: list[Floats], lively: Floats, length: int) -> np.ndarray:
             if lively[start : start + length].max() == 1 and earlier:
                 source = int(np.argmin(distances))
                 if distances[source] < _ALIKE**2 * motions[start]:
-                    # The repeat may have begun within the piece before, which then matched nothing as a whole.
+                    # It may have begun within the piece before, which then matched nothing as a whole.
                     back = np.arange(1, min(length, source - begins[source], start - begins[start]) + 1)
                     apart = np.sum((rows[start - back] - rows[source - back]) ** 2, axis=1) * _POINTS
                     lead = int(np.argmin(np.append(apart < _ALIKE**2 * motions[start], False)))

@@ -1,6 +1,6 @@
 """The one score of a model, and the one rule by which a richer model replaces a simpler one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Score(NamedTuple):
         """Their weighted geometric mean."""
         return float(np.exp(np.sum(self._shares * self._logs)))
 
-    def of(self, tasks: np.ndarray) -> "Score":
+    def of(self, tasks: Any) -> "Score":
         return Score(self.errors[:, tasks], self.weights[:, tasks])
 
     def gain(self, other: "Score") -> tuple[float, float]:

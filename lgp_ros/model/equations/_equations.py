@@ -60,6 +60,6 @@ class Equations:
         return improve(self.xp, at, state, p, h)
 
     def readings(self, q: Any, v: Any, acting: Any) -> Any:
-        """Momentum, push, force and Lagrangian, end to end. Every Jacobian that is needed comes from theirs."""
+        """Momentum, push, force and Lagrangian, end to end. All Jacobians come from theirs."""
         at = self.mechanics(q, v, acting)
         return self.xp.concatenate([at.momentum, at.push, at.force, at.lagrangian()[None]])

@@ -5,10 +5,11 @@
     V = V_gp + sum s (1 - cos a) / k^2 - b' q + w' q^2 / 2    a = k (S q - z0)
     F = B g(u) - D v - G' (c y / r + d r y)      D built like A;  y = G v,  r = sqrt(y^2 + e^2)
 
-with S = spring, z0 = spring_rest, s = exp(log_stiffness), k = exp(log_softening), b = load, w = exp(log_cable),
-G = slip_axes, c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum in V is the potential's mean
-function: springs, linear for small k. With `linked` at one, T = S and C_ij = cos(a_i - a_j), so that the
-mean is a chain of links at the angles a; at zero, T is the identity and C is all ones.
+with S = spring, z0 = spring_rest, s = exp(log_stiffness), k = exp(log_softening), b = load,
+w = exp(log_cable), G = slip_axes, c = exp(friction), d = exp(log_drag) and e = exp(log_slip_speed). The sum
+in V is the potential's mean function: springs, linear for small k. With `linked` at one, T = S and
+C_ij = cos(a_i - a_j), so that the mean is a chain of links at the angles a; at zero, T is the identity and C
+is all ones.
 
 The layout's parts change the inputs, the actuators' force, the strength c and the whole force: see `Part`.
 

@@ -10,9 +10,9 @@ from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Step, T
 
 
 class Creep(Part):
-    """Two Maxwell elements beside each coordinate's spring. Each pulls with `-k (q - a)`, `k = exp(log_creep)`.
+    """Two Maxwell elements beside each coordinate's spring, which pull with `-exp(log_creep) (q - a)`.
 
-    Its dashpot follows as `a += (q - a) h / (h / 2 + tau)`, with `tau = exp(log_creep_time)`. A joint that
+    Each dashpot follows as `a += (q - a) h / (h / 2 + tau)`, with `tau = exp(log_creep_time)`. A joint that
     turns fully winds up no spring.
     """
 
@@ -24,7 +24,7 @@ class Creep(Part):
     def prior(self, typical: Typical) -> dict[str, Belief]:
         return {
             "log_creep": Belief(np.log(0.05 * typical.force), 2, start=np.log(0.015 * typical.force)),
-            "log_creep_time": Belief(np.log([[0.6], [3]]), 0.8),
+            "log_creep_time": Belief(np.log([[0.6], [3.0]]), 0.8),
         }
 
     def advance(self, step: Step) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A rest position that moves from one run to the next: tendons are tensioned anew, and silicone takes a set."""
+"""A rest position that moves between runs: tendons are tensioned anew, and silicone takes a set."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -11,8 +11,8 @@ from lgp_ros.model.parts._part import Belief, Claim, Part, Robot, Step, Typical
 class Lag(Part):
     """Each input acts through a first-order lag: `l += (u - l) h / (h + tau)`.
 
-    `tau` is `exp(log_lag - lag_skew)` while `l` rises, and `exp(log_lag + lag_skew)` while it falls. This rate
-    gives the mean delay `tau` at any step `h`.
+    `tau` is `exp(log_lag - lag_skew)` while `l` rises, and `exp(log_lag + lag_skew)` while it falls. This
+    rate gives the mean delay `tau` at any step `h`.
     """
 
     name, states, needs_inputs = "lag", ("lagged",), True

@@ -1,7 +1,8 @@
 """What a part of the force or of the memory is, and what its methods are given.
 
 Everything is in standardised coordinates, with the batch on the last axis. The equations use only arithmetic
-and the functions of `xp`, so the same lines run on NumPy, JAX and CasADi, and the backends differentiate them.
+and the functions of `xp`, so the same lines run on NumPy, JAX and CasADi, and the backends differentiate
+them.
 """
 
 from collections.abc import Iterator, Mapping

@@ -12,7 +12,7 @@ _SURE = 40.0  # log odds, or a logarithm, that stands for a constant of exactly 
 
 
 def merged(layout: Layout, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
-    """`weights` and `posterior` with those constants among them, as known exactly, and a delay that is too."""
+    """`weights` and `posterior` with those constants among them. Like the delay, they count as known."""
     constants, old_weights, old_factor = _constants(layout, arrays), arrays["weights"], arrays["factor"]
     order = [name for name in layout.shapes if name not in constants]
     if "log_creep" in order:  # it stood before the weights of all other parts
@@ -31,7 +31,7 @@ def merged(layout: Layout, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
 
 
 def _constants(layout: Layout, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
-    found = {}
+    found: dict[str, Floats] = {}
     if "lag" in layout.parts:
         rise, fall = _log(arrays["lag"])
         found |= {"log_lag": (rise + fall) / 2, "lag_skew": (fall - rise) / 2}

@@ -45,7 +45,7 @@ class Choice(NamedTuple):
 
     @property
     def observers(self) -> tuple[str, ...]:
-        """The parts that follow the unexplained force. They come last, or they would hide the others' errors."""
+        """The parts that follow the unexplained force. They come last, or would hide other errors."""
         return tuple(part for part in self.parts if PARTS[part].follows == "forces")
 
     @property

@@ -1,4 +1,4 @@
-"""What a band has to allow for beside the posterior: that other data, or another form, would give another model."""
+"""What a band has to allow for beside the posterior: that the robot may have another form."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.model.sparse._inverse import accelerations
 from lgp_ros.training._folds import evenly
 from lgp_ros.training._held_out import Validated
@@ -15,7 +16,7 @@ from lgp_ros.training.sparse._candidate import Candidate, Fitter
 from lgp_ros.training.sparse._optimizer import Posterior
 
 _BEYOND = 1.5  # times the size of the measured states and inputs
-_SAMPLES = 300
+_SAMPLES, _OBSERVATIONS = 300, 100  # states that are compared, and what they count for against the prior
 _LEAST_DELAY = 0.03  # steps
 
 
@@ -39,11 +40,12 @@ def with_doubt(fitter: Fitter, best: Candidate, rivals: Sequence[Candidate]) -> 
         fold: model(fit, [one.folds[fold] for one in forms.values()]) for fold, fit in enumerate(best.folds)
     }
     whole = model(final, [one.folds[0] for one in forms.values()])
-    return validated, dataclasses.replace(whole, dynamics=whole.dynamics.reduced())  # type: ignore[attr-defined]
+    assert isinstance(whole.dynamics, SparseDynamics)
+    return validated, dataclasses.replace(whole, dynamics=whole.dynamics.reduced())
 
 
 def _imitations(fit: Posterior, rivals: Sequence[Posterior], points: Sequence[Floats], h: float) -> Floats:
-    """For each rival, the change of the weights with which `fit` differs from it as little beyond the data."""
+    """For each rival, the change of the weights that makes `fit` behave most like it beyond the data."""
     if not rivals:
         return np.zeros((len(fit.std), 0))
     (q, v, u), dynamics = points, fit.dynamics()
@@ -59,6 +61,7 @@ def _imitations(fit: Posterior, rivals: Sequence[Posterior], points: Sequence[Fl
     design = np.nan_to_num(steps.residual @ slopes).reshape(-1, len(fit.std)) * fit.std / h**2
     gram, noise = design.T @ design, np.mean(differences**2) + 1e-300
     changes = np.linalg.solve(
-        gram + (noise * len(q) / 100 + 1e-12 * gram.max()) * np.eye(len(gram)), design.T @ differences.T
+        gram + (noise * len(q) / _OBSERVATIONS + 1e-12 * gram.max()) * np.eye(len(gram)),
+        design.T @ differences.T,
     )
     return np.asarray(fit.std[:, None] * changes / np.sqrt(len(rivals) + 1))

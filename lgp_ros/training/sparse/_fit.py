@@ -69,7 +69,11 @@ def chosen_settings(model: Model) -> dict[str, Any]:
         "delay": model.delay,
         "shape": chosen["shape"],
         "force_model": "flexible" if chosen["flexible"] else "plain",
-        "length_scale": chosen["length_scale"],
+        **(
+            {"length_scale": chosen["length_scale"]}
+            if chosen.get("curved", True) or chosen["flexible"]
+            else {}
+        ),
         "regularization": round(chosen["regularization"], 4),
         "refine_horizon": max(chosen["horizons"], default=0.0),
         "memory": ",".join(chosen.get("parts", ())) or "none",
@@ -86,7 +90,7 @@ def _starts(
         _refuse_reversed(samples, forces)
     wired = wired_samples(frame, samples, forces)
     if shape in ("auto", "separate") and n_u == n_q and wired[0].driven.all():
-        straight = ~np.isin(frame.position_names, frame.periodic)
+        straight = 1.0 - np.isin(frame.position_names, frame.periodic)
         starts["separate"] = fit_separately(wired, straight, forces)
     elif shape == "separate":
         raise LgpError("The shape separate needs one input for each position. Set 'shape' to auto.")

@@ -92,7 +92,7 @@ class Misses:
             scales = np.sqrt(weights[index][rows] / self.misses[index][0].size)[:, None, None]
             with np.errstate(over="ignore", invalid="ignore"):
                 jacobian *= scales[..., None]
-                # A window on the edge of chaos would swamp the others, and its slope holds over no useful distance.
+                # A window on the edge of chaos would swamp the others, and its slope holds only nearby.
                 jacobian[~(np.einsum("wtqp,wtqp->w", jacobian, jacobian) < _STEEPEST**2)] = 0
             return _Rows(index, rows, scales, jacobian.reshape(-1, size))
 
@@ -123,15 +123,15 @@ class Misses:
         return states, None if forces is None else forces[:, 1:]
 
     def _first_rows(self, given: Floats) -> list[Floats]:
-        """For each window, the Jacobian of what acts in its first step, by the free constants and the delay."""
+        """The Jacobian of what acts in each window's first step, by the free constants and the delay."""
         past, dynamics, n_u = self._past, self._dynamics, self._dynamics.layout.n_u
         firsts = [one.steps[:, 0] for one in self._windows]
         if not past:
-            by_delay = (self._paths.felt(steps, self._delay)[1] for steps in firsts)
-            rows = (part[..., None] * given[len(given) - n_u :] for part in by_delay)
-            return [np.pad(part, ((0, 0), (0, dynamics.memory.size), (0, 0))) for part in rows]
-        (states, forces), (inputs, by_delay) = self._remembered, self._paths.felt(past.steps, self._delay)
-        acting = dynamics.memory.acting(np, states, inputs)[None]
+            slopes = (self._paths.felt(steps, self._delay)[1] for steps in firsts)
+            inputs = (part[..., None] * given[len(given) - n_u :] for part in slopes)
+            return [np.pad(part, ((0, 0), (0, dynamics.memory.size), (0, 0))) for part in inputs]
+        (states, forces), (felt, by_delay) = self._remembered, self._paths.felt(past.steps, self._delay)
+        acting = dynamics.memory.acting(np, states, felt)[None]
         tangent = dynamics.tangent(
             None, past.positions[None], acting, self._paths.dt, by_delay[None, 1:], forces
         )

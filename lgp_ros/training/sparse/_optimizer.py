@@ -104,13 +104,15 @@ def _bent_step(
 ) -> tuple[_Point, float]:
     """A damped step, and corrections of it for as long as they help.
 
-    Weights in exponents make narrow, curved valleys, which a straight step soon leaves. Further steps with the
-    same Jacobian bend it back, and cost little.
+    Weights in exponents make narrow, curved valleys, which a straight step soon leaves. Further steps with
+    the same Jacobian bend it back, and cost little.
     """
     free, point, promise = np.flatnonzero(start.fit.std), start, 0.0
     std = start.fit.std[free]
     brakes = damping * (1 + _MARQUARDT * linear.hessian.diagonal() * std**2)
-    root = cho_factor((start.fit.precision + np.diag(brakes)).T, overwrite_a=True, check_finite=False)
+    root = cho_factor(
+        (np.diag(brakes) + np.asarray(start.fit.precision)).T, overwrite_a=True, check_finite=False
+    )
     for bend in range(_BENDS):
         slope = (linear.gradient(point.misses) + _prior_slope(point.fit)[free]) * std
         fit, hope = _stepped(
@@ -126,7 +128,7 @@ def _bent_step(
 
 
 def _stepped(fit: Posterior, root: Any, slope: Floats) -> tuple[Posterior, float]:
-    """To the minimum of the quadratic model, with the delay kept within its bounds; and what that promises."""
+    """To the minimum of the quadratic model, with the delay within its bounds; and what that promises."""
     free, (step, response) = np.flatnonzero(fit.std), np.zeros((2, len(fit.std)))
     solved = cho_solve(root, np.column_stack([slope, free == len(step) - 1]), check_finite=False)
     step[free], response[free] = solved.T * fit.std[free]

@@ -79,7 +79,7 @@ def make_prior(
     start: Start | None,
     without: int | None,
 ) -> Prior:
-    """`forces` is the input matrix in joules, where the user knows it. No motion of the fold `without` is used."""
+    """`forces` is the input matrix in joules, if it is known. No motion of the fold `without` is used."""
     length, free_inputs, n_q = choice.length_scale, forces is None, layout.n_q
     gauge, guess, triplets = np.zeros(layout.size), None, paths.windows(0, _TRIPLETS, without=without)
     q, u = triplets.paths, paths.felt(triplets.steps, choice.delay)[0].mean(axis=1)
@@ -130,7 +130,7 @@ def make_prior(
 def _arranged(
     layout: Layout, beliefs: dict[str, Belief]
 ) -> tuple[Floats, Floats, Floats, dict[str, tuple[np.ndarray, float]]]:
-    """As vectors. Of a field, `name` stands for its constant, and `name field` for the rest of its weights."""
+    """As vectors. Of a field, `name` stands for its constant, and `name field` for its other weights."""
     (mean, std, start), groups = np.zeros((3, layout.size)), {}
     index = layout.split(np.arange(layout.size))
     for key, belief in beliefs.items():

@@ -60,7 +60,7 @@ class Samples(NamedTuple):
         return Samples._make([*(part[..., rows] for part in self[:5]), *self[5:]])
 
     def alone(self, joint: int, force: Floats, spring: bool = True) -> tuple[Floats, float]:
-        """The weights of the joint's `own_terms` for `force`, with positive inertia and friction; and the error."""
+        """The joint's `own_terms` fitted to `force`, with positive inertia and friction; and the error."""
         terms = self.own_terms[joint].T * [1, 1, 1, spring, 1]
         least = _LEAST_TERM * force.std() / (terms[:, :3].std(axis=0) + 1e-300)
         loads, rest = (

@@ -40,7 +40,7 @@ class Search:
         self, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
     ) -> None:
         self._settings, self.fitter, self._progress = settings, fitter, progress
-        self._named, self._open = ((), parts) if settings.memory == "auto" else (parts, ())
+        self._named, self._open = parts * (settings.memory != "auto"), parts * (settings.memory == "auto")
         self._step_pays = False
         self.judge = Judge(fitter.problem)
         self.tried: list[Scored] = []
@@ -80,10 +80,7 @@ class Search:
             best = best if self._settings.regularization else self._walk(best, "regularization", 3.0)
             if best.choice.has_fields and not self._settings.length_scale:
                 best = self._walk(best, "length_scale", 2.0)
-        # A part may have stood in for something that came later. A fit does not recover from losing one.
-        for name in [name for name in best.choice.parts if name not in plain.choice.parts]:
-            if (without := best.choice.lacking(name)) != plain.choice:
-                best = preferred(self._fit(without), best, FORM)
+        best = self._pruned(best, plain)
         best = _while_better(best, self._shortened)
         while self._step_pays and (finer := self._halved(best)) is not best:
             best = finer
@@ -170,6 +167,16 @@ class Search:
             ):
                 together = self._fit(choice)
                 best = preferred(best, together) if _value(together) < _LARGE_GAIN * _value(best) else best
+        return best
+
+    def _pruned(self, whole: Scored, plain: Scored) -> Scored:
+        """A part may have stood in for something that came later. A fit does not recover from losing one."""
+        best = whole
+        for name in (name for name in whole.choice.parts if name not in plain.choice.parts):
+            if (choice := best.choice.lacking(name)) != plain.choice:
+                # Against the whole, or many small losses would add up unseen.
+                without = self._fit(choice)
+                best = best if whole.score.beats(without.score, FORM) else without
         return best
 
     def _walk(self, start: Scored, name: str, factor: float) -> Scored:

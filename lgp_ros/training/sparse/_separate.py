@@ -47,7 +47,7 @@ class SeparateStart(NamedTuple):
 def fit_separately(
     wired: list[Samples], straight: Floats, forces: Floats | None
 ) -> dict[int | None, SeparateStart]:
-    """Without each fold, and under `None` with all. It takes the best of the wirings, which give each joint an input."""
+    """Without each fold, and under `None` with all, for the wiring that explains the inputs best."""
     sizes = np.ones(len(straight)) if forces is None else np.abs(forces).sum(axis=1)
 
     def fitted(samples: Samples) -> SeparateStart:

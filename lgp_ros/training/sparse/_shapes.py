@@ -15,7 +15,7 @@ _FIRST_STEP = 0.04  # seconds at most, unless the motion is slower
 
 
 def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequence[str]) -> Iterator[Choice]:
-    """In the order of their freedom: fitted to the inputs, at the step `tick`, or to the shortest rollouts."""
+    """In the order of their freedom: fitted to the inputs, at the step `tick`, or to short rollouts."""
     problem, frame = fitter.problem, fitter.problem.frame
     # A longer step makes every rollout cheaper, so the search starts at up to twice the first guess.
     longest = min(2 * problem.dt, _FIRST_STEP, problem.longest / 10)

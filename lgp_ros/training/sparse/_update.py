@@ -4,21 +4,22 @@ A payload, wear or a weaker motor moves a few physical constants far, and leaves
 """
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.model.backends._threads import mapped
 from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse import FIELDS, SparseDynamics
 from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Fit, Problem, Progress
-from lgp_ros.training.sparse._candidate import Fitter
+from lgp_ros.training.sparse._candidate import Candidate, Fitter
 from lgp_ros.training.sparse._choice import Choice
 from lgp_ros.training.sparse._doubt import with_doubt
 from lgp_ros.training.sparse._optimizer import Posterior
 from lgp_ros.training.sparse._prior import Prior
-from lgp_ros.training.sparse._search import Scored, preferred
 
 _CHANGES = (0.1, 0.5)  # shares of each constant, of which held-out data picks one
 _ITERATIONS = 12  # on each length of window: the old model can be far from the truth
@@ -40,30 +41,31 @@ def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
     layout = dataclasses.replace(model.dynamics.layout, switched=bool(kept.observers))
     old = dataclasses.replace(model.dynamics, layout=layout, off=kept.observers)
     old.backend.prepare()
-    scores, candidates = (
-        [judge.score(dict.fromkeys(range(problem.folds.count), dataclasses.replace(model, dynamics=old)))],
-        [],
-    )
+    unchanged = dict.fromkeys(range(problem.folds.count), dataclasses.replace(model, dynamics=old))
+    scores, candidates = [judge.score(unchanged)], []
     for change in _CHANGES:
-        fit = _widened(old, choice, change)
-        for count in range(min(len(choice.horizons), 1), len(choice.horizons) + 1):
-            found = fitter.refine(choice._replace(horizons=choice.horizons[:count]), fit, _ITERATIONS)
-            fit = found.fit
-        candidates.append(fitter.finish(found))
+        refit = functools.partial(_refitted, fitter, choice, _widened(old, choice, change))
+        candidates.append(Candidate(choice, mapped(refit, range(problem.folds.count))))
         scores.append(judge.score(fitter.validated(candidates[-1])))
-        progress(
-            f"allowing for changes of {change:.0%}: score {scores[-1].value:.3g}, and {scores[0].value:.3g} before"
-        )
+        figures = f"held-out score {scores[-1].value:.3g}, and {scores[0].value:.3g} before"
+        progress(f"allowing for changes of {change:.0%}: {figures}")
     before, *scores = judge.settle(scores)
-    best, score = preferred(*map(Scored, candidates, scores))
-    if not score.beats(before):
+    index = int(scores[1].beats(scores[0]))
+    if not scores[index].beats(before):
         return None
-    prior = dataclasses.replace(best.fit.prior, off=())
-    best = best._replace(
-        fit=best.fit._replace(prior=prior), folds=[fit._replace(prior=prior) for fit in best.folds]
-    )
-    note = f"updated from an earlier model, whose held-out error was {before.value / score.value:.2g} times as large"
-    return Fit(*with_doubt(fitter, best, []), model.info["chosen"], (note,))
+    progress("refitting to all the data")
+    final = _refitted(fitter, choice, _widened(old, choice, _CHANGES[index]), None)
+    prior = dataclasses.replace(final.prior, off=())
+    *folds, final = (fit._replace(prior=prior) for fit in (*candidates[index].folds, final))
+    ratio = before.value / scores[index].value
+    note = f"updated from an earlier model, whose held-out error was {ratio:.2g} times as large"
+    return Fit(*with_doubt(fitter, Candidate(kept, folds, final), []), model.info["chosen"], (note,))
+
+
+def _refitted(fitter: Fitter, choice: Choice, fit: Posterior, without: int | None) -> Posterior:
+    for count in range(1, max(len(choice.horizons), 1) + 1):
+        fit = fitter.optimized(choice._replace(horizons=choice.horizons[:count]), fit, without, _ITERATIONS)
+    return fit
 
 
 def _widened(old: SparseDynamics, choice: Choice, change: float) -> Posterior:

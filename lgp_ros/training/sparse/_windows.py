@@ -61,7 +61,7 @@ class Paths:
     def windows(
         self, seconds: float, most_steps: int, with_past: bool = False, without: int | None = None
     ) -> Windows:
-        """Windows of this length, or of that which most of the motion has room for; for zero seconds, triplets.
+        """Windows of this length, or as long as the motion has room for; for zero seconds, triplets.
 
         They are spread over the distinct motion, and keep clear of the fold `without`.
         """
@@ -73,10 +73,12 @@ class Paths:
         weights = (np.roll(sums, -steps) - sums) * (room >= steps)
         if with_past and len(weights) > _MOST_PAST:  # windows that stand together share their past
             stretches = np.arange(len(weights)) // int(2 * PAST / self.dt + 1)
-            wanted = int((stretches[-1] + 1) * _MOST_PAST / len(weights)) + 1
-            weights = weights * np.isin(stretches, evenly(np.bincount(stretches, weights), wanted))
+            kept = int((stretches[-1] + 1) * _MOST_PAST / len(weights)) + 1
+            weights = weights * np.isin(stretches, evenly(1.0 * np.bincount(stretches, weights), kept))
         # Scarce data is covered several times over, so that every part of it is at the end of some window.
-        wanted = min(most_steps, max(np.count_nonzero(~barred), _FEWEST_STEPS * (1 + 3 * (without is None))))
+        wanted = min(
+            most_steps, max(int(np.count_nonzero(~barred)), _FEWEST_STEPS * (1 + 3 * (without is None)))
+        )
         rows = evenly(weights, max(wanted // steps, _FEWEST_WINDOWS))[:, None] + np.arange(steps + 2)
         checks = (steps - 1 - np.arange(steps)) % -(-steps // _MOST_CHECKS) == 0
         return Windows(self._rows[rows], rows[:, :-1], checks)

@@ -1,6 +1,6 @@
-import dataclasses
-
 """The closed forms against autodiff and finite differences, and the physics that holds by construction."""
+
+import dataclasses
 
 import numpy as np
 import pytest

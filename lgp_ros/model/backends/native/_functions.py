@@ -1,7 +1,7 @@
 """The straight-line functions that the C files call. Each maps its inputs to its outputs, all columns."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import casadi
 import numpy as np
@@ -69,7 +69,7 @@ def _hoisted(results: Any, known: Any, weights: Any) -> tuple[Any, Any, Any]:
     rest, names, values = casadi.extract_parametric(
         casadi.vcat(casadi.cse(list(results))), casadi.vertcat(known, weights), {"extract_trivial": True}
     )
-    names, values = casadi.vcat(names), casadi.vcat(values)
+    names, values = cast(tuple[Any, Any], (casadi.vcat(names), casadi.vcat(values)))
     acts = np.array(
         casadi.which_depends(values, known, 1, True) if known.numel() else [False] * names.numel()
     )

@@ -150,7 +150,7 @@ class NativeSlopes(_Kernel):
         )
         numbers = batch, steps, size, n_given, count, width, n_kicks, start.shape[2], out.start, len(out)
         _RESPOND(("lgp_respond", self._library))(*numbers, *(array.ctypes.data for array in arrays))
-        return arrays[-1]
+        return np.asarray(arrays[-1], float)
 
 
 def _floats(array: Floats, shape: tuple[int, ...] | None = None) -> Floats:

@@ -61,6 +61,7 @@ _PIECE = 300  # lines of one C function, since gcc's time grows with the square 
 def library_source(equations: Equations, kind: str) -> str:
     """For `rollouts` or `slopes`, with the weights as data."""
     form = symbolic(equations)
+    loops: tuple[str, ...]
     if kind == "rollouts":
         functions, loops, places = memory_functions(form) | step_functions(form), ("step", "rollouts"), ""
     else:

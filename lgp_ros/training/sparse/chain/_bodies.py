@@ -48,7 +48,7 @@ class ChainStart(NamedTuple):
         doubt.flat[np.flatnonzero(drive)[:1]] = 0
         return {
             "mass": Belief(rotor, 1.5),
-            # A rotor's inertia hardly depends on the position. Left free, it imitates what friction is missing.
+            # A rotor's inertia hardly depends on the position. Left free, it imitates missing friction.
             "mass field": Belief(0, 0.001 * length, pooled=True),
             "potential field": Belief(0, 0.01 * np.median(self.forces) * length, pooled=True),
             "input": Belief(drive.ravel(), doubt.ravel()),

@@ -49,4 +49,4 @@ def _measures(named: Mapping[str, Floats], joint: int, is_parallel: bool) -> Flo
     )
     sine = np.linalg.norm(normal)
     distance = np.linalg.norm(np.cross(offset, axes[joint])) if is_parallel else abs(offset @ normal) / sine
-    return np.array([np.degrees(np.arcsin(min(sine, 1))), distance])
+    return np.array([np.degrees(np.arcsin(np.minimum(sine, 1))), distance])
