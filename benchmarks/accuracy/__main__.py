@@ -19,12 +19,14 @@ def log_loss(errors, std):
 
 
 def compare(name, settings, chosen_peers):
+    forms = set()
     results, others, seconds = [], {PEERS[peer]: [] for peer in chosen_peers}, 0.0
     horizon = real_data.HORIZONS.get(name, 5.0)
     for training, test in (soft_robots if name in soft_robots.DESIGNS else real_data).folds(name):
         began = time.monotonic()
         model = train(training, settings)
         seconds += time.monotonic() - began
+        forms.add((model.info["chosen"].get("shape"), *model.info["chosen"].get("parts", ())))
         results.append(evaluate(model, test, horizon))
         print(
             f"  {results[-1].score:.4g}: step {model.dt:g}, delay {model.delay:g}, {model.info['chosen']}",
@@ -41,7 +43,8 @@ def compare(name, settings, chosen_peers):
     failed = sum(result.failed.sum() for result in results)
     print(
         f"{name}: score {scores.mean():.4g}, {failed} of {len(scores)} "
-        f"rollouts failed, {seconds / len(results):.0f} s for each training\n"
+        f"rollouts failed, {seconds / len(results):.0f} s for each training, "
+        f"{len(forms)} different forms\n"
         f"  90% band holds {np.mean([result.coverage for result in results]):.1%}; log loss "
         f"{loss:.3f}, "
         f"best constant width {np.mean([log_loss(error, width) for error in errors]):.3f}"
@@ -76,7 +79,8 @@ def energy():
 
 
 def main():
-    names = [*real_data.SETS, *soft_robots.DESIGNS, "energy"]
+    by_rollouts = [name for name in real_data.SETS if name not in ("swing_ups", "kr300")]  # those: `feedback`
+    names = [*by_rollouts, *soft_robots.DESIGNS, "energy"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("sets", nargs="*", help=f"any of {', '.join(names)}; default: all")
     parser.add_argument("--method", default="sparse")

@@ -90,7 +90,7 @@ def _starts(
         _refuse_reversed(samples, forces)
     wired = wired_samples(frame, samples, forces)
     if shape in ("auto", "separate") and n_u == n_q and wired[0].driven.all():
-        straight = 1.0 - np.isin(frame.position_names, frame.periodic)
+        straight = np.isin(frame.position_names, frame.periodic, invert=True).astype(float)
         starts["separate"] = fit_separately(wired, straight, forces)
     elif shape == "separate":
         raise LgpError("The shape separate needs one input for each position. Set 'shape' to auto.")
