@@ -29,7 +29,7 @@ class Spread:
     def __init__(self, dynamics: Dynamics, paths: Floats, acting: Floats, n_u: int, h: float) -> None:
         self._dynamics, self._h = dynamics, h
         steps, kicks = dynamics.sensitivity(paths, acting, h)
-        by_delay = (acting[:, :-1, :n_u] - acting[:, 1:, :n_u]) / h
+        by_delay = -np.gradient(acting[..., :n_u], h, axis=1)[:, 1:]
         whole, factor = dynamics.tangent(steps, paths, acting, h, by_delay), dynamics.constants_factor
         given = np.vstack([factor[:-1], *[factor[-1:]] * n_u]) + np.zeros(kicks.shape[-1])
         # One draw of the model holds for the whole rollout, so its errors add up coherently.

@@ -1,6 +1,5 @@
 """One fit with given settings, on triplets and then on rollouts, once without each fold."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -18,12 +17,11 @@ from lgp_ros.training.sparse._features import make_basis, make_layout
 from lgp_ros.training.sparse._optimizer import Posterior, optimize
 from lgp_ros.training.sparse._prior import Prior, Start, make_prior
 from lgp_ros.training.sparse._windows import Paths
-from lgp_ros.training.sparse.chain import ChainStart
 
 # Errors of neighbouring samples are far from independent. At regularization 1, the data of a fit without one
 # fold weighs as much as this many observations of each coordinate.
 _OBSERVATIONS = 250
-_START_TRIPLETS, _ANCHOR_SAMPLES = 768, 320
+_START_TRIPLETS = 768
 _DELAY_STRIDE = 0.1  # seconds
 Starts = Mapping[str, Mapping[int | None, Start]]
 
@@ -173,8 +171,7 @@ class Fitter:
     def _prior(self, choice: Choice, without: int | None) -> Prior:
         start, layout = self.starts.get(choice.shape, {}).get(without), self._layout(choice)
         basis, paths = self._basis(layout, choice.length_scale), self._paths(choice.dt)
-        prior = make_prior(self.problem, paths, layout, basis, choice, self._forces, start, without)
-        return _anchored(prior, start, choice.dt) if isinstance(start, ChainStart) else prior
+        return make_prior(self.problem, paths, layout, basis, choice, self._forces, start, without)
 
     def _carried_over(self, fit: Posterior, choice: Choice, without: int | None) -> Posterior:
         """Under the prior of `choice`, the weights whose fields come closest to those of `fit`."""
@@ -201,18 +198,3 @@ class Fitter:
 def _with_delay(fit: Posterior, choice: Choice, guess: float) -> Posterior:
     delay, stride = (guess, _DELAY_STRIDE) if choice.fit_delay else (choice.delay, 0)
     return fit._replace(unknowns=np.append(fit.unknowns[:-1], delay), std=np.append(fit.std[:-1], stride))
-
-
-def _anchored(prior: Prior, chain: ChainStart, h: float) -> Prior:
-    """Held to the measured forces that the chain was fitted to.
-
-    Under feedback, rollouts are ruled by the joints that are hardest to predict, and left to themselves would
-    trade the inverse dynamics of all the others for a little gain there.
-    """
-    q, v, a, u = (part.T[:, None] for part in chain.samples.first(_ANCHOR_SAMPLES)[:4])
-    times, dynamics = np.array([[-h], [0], [h]]), prior.dynamics(prior.start)
-    paths = q + times * v + times**2 / 2 * a
-    acting = dynamics.memory.at_rest(paths[:, :2], np.repeat(u, 2, axis=1))
-    noise = np.sqrt(np.mean(dynamics.unexplained(paths, acting, h) ** 2, axis=(0, 1)))
-    slopes = (dynamics.slopes(paths, acting, h)[1] / (h * noise[:, None])).reshape(-1, prior.layout.size)
-    return dataclasses.replace(prior, anchor=np.pad(slopes.T @ slopes * (_OBSERVATIONS / len(q)), (0, 1)))

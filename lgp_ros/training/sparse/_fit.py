@@ -28,7 +28,10 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         _force_matrix(problem.frame, settings.inputs_are_forces),
         _possible_parts(problem.frame, settings),
     )
-    starts, notes = _starts(problem, forces, kept["shape"] if kept else settings.shape, progress)
+    shape = kept["shape"] if kept else settings.shape
+    starts, notes = _starts(
+        problem, _samples(problem, settings.delay < 0 and not kept), forces, shape, progress
+    )
     fitter = Fitter(problem, forces, parts, starts, quick=bool(kept))
     if kept:
         progress("fitting with the settings of the present model")
@@ -80,11 +83,19 @@ def chosen_settings(model: Model) -> dict[str, Any]:
     }
 
 
+def _samples(problem: Problem, is_delay_open: bool) -> Samples:
+    """Under feedback a linear model can find a delay that is not there, so the inputs must confirm it."""
+    if not (is_delay_open and problem.delay):
+        return draw_samples(problem, problem.delay)
+    options = (draw_samples(problem, delay) for delay in (0.0, problem.delay))
+    return min(options, key=lambda samples: samples.errors_alone().min(axis=(0, 1)).sum())
+
+
 def _starts(
-    problem: Problem, forces: Floats | None, shape: str, progress: Progress
+    problem: Problem, samples: Samples, forces: Floats | None, shape: str, progress: Progress
 ) -> tuple[Starts, list[str]]:
     """For the shapes that begin with a fit to the inputs; and a note on why there is no chain."""
-    frame, samples, starts = problem.frame, draw_samples(problem), dict[str, Any]()
+    frame, starts = problem.frame, dict[str, Any]()
     n_q, n_u = samples.wiring.shape
     if forces is not None:
         _refuse_reversed(samples, forces)

@@ -12,6 +12,7 @@ from lgp_ros.model.parts import PARTS, Belief, Typical
 from lgp_ros.model.sparse import FIELDS, GAINS, Basis, Layout, SparseDynamics
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse._choice import Choice
+from lgp_ros.training.sparse._samples import Samples
 from lgp_ros.training.sparse._windows import Paths
 
 _STATIC_RATE = 2.0  # radians of the natural frequency in a step
@@ -25,6 +26,8 @@ _TRIPLETS = 2500
 class Start(Protocol):
     """A body that was fitted to the measured inputs by least squares, on which a prior is centred."""
 
+    @property
+    def samples(self) -> Samples: ...
     @property
     def forces(self) -> Floats: ...
     @property

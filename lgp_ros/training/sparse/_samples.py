@@ -12,11 +12,12 @@ from lgp_ros.training._folds import evenly
 from lgp_ros.training._motion import marked_motion
 from lgp_ros.training._problem import Problem
 
-SLIPS = (0.03, 0.01, 0.003, 0.001)  # shares of a joint's typical speed at which dry friction may set in
+SLIPS = (0.03, 0.1, 0.01, 0.003, 0.001)  # shares of a joint's typical speed at which dry friction may set in
 SOFTENING = 0.01  # of a joint's spring, which is then as good as linear
 OWN, FRICTION = 5, slice(1, 3)  # terms of each joint
 _MOST_WIRINGS, _MOST_ORDERS = 3, 100
 _SAMPLES = 1500
+_JOLT = 3.0  # times the jerk that nine tenths of the samples stay below
 _WIDEST_TURN, _NARROWEST_DEGREES = (
     12.0,
     3.0,
@@ -36,6 +37,7 @@ class Samples(NamedTuple):
     wiring: Floats  # (n_q, n_u): one or minus one where an input drives a joint
     sized: np.ndarray  # (n_q,): the joints whose scale of force is given
     gears: Floats  # (n_q, n_q): from the joints' velocities to those of their motors
+    delay: float  # of the inputs
     slip: float = SLIPS[0]
 
     @property
@@ -88,17 +90,23 @@ def angle_units(frame: Frame) -> list[float]:
     return [1.0] * bool(widest <= _WIDEST_TURN) + [np.pi / 180] * bool(in_degrees)
 
 
-def draw_samples(problem: Problem) -> Samples:
+def draw_samples(problem: Problem, delay: float) -> Samples:
     """Spread over the distinct motion, in random order, and not yet wired."""
-    *motion, marks = marked_motion(problem, problem.delay)
-    rows, scale = (
-        np.random.default_rng(0).permutation(evenly(marks.weight, _SAMPLES)),
-        problem.frame.position_scale,
-    )
+    *motion, marks = marked_motion(problem, delay)
+    rows = np.random.default_rng(0).permutation(evenly(marks.weight * _is_smooth(motion[2]), _SAMPLES))
+    scale = problem.frame.position_scale
     unwired = np.zeros((len(scale), motion[3].shape[1])), np.arange(len(scale)) == 0, np.eye(len(scale))
     return Samples._make(
-        [*(part[rows].T for part in motion), marks.fold[rows], scale[:, None], *unwired, SLIPS[0]]
+        [*(part[rows].T for part in motion), marks.fold[rows], scale[:, None], *unwired, delay, SLIPS[0]]
     )
+
+
+def _is_smooth(accelerations: Floats) -> np.ndarray:
+    """A jolt, as when the brakes open, is too quick for the filter, and would rule a least-squares fit."""
+    if len(accelerations) < 2:
+        return np.ones(len(accelerations), bool)
+    changes = np.abs(np.gradient(accelerations, axis=0))
+    return (changes <= _JOLT * np.quantile(changes, 0.9, axis=0)).all(axis=1)
 
 
 def wired_samples(frame: Frame, samples: Samples, forces: Floats | None) -> list[Samples]:

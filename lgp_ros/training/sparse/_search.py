@@ -50,7 +50,10 @@ class Search:
         # Fits to the inputs stay as they are. The best fit to rollouts is developed, and must then beat them.
         starts = [one for one in shapes if self.fitter.is_start(one.choice)]
         shapes = [one for one in shapes if not self.fitter.is_start(one.choice)]
-        best = _winner([*starts, *([self._developed(shapes)] if shapes and self.judge.horizon else shapes)])
+        best = _winner([*starts, *shapes])
+        # Where no rollout means anything, more of them are worth fitting only if the first ones paid.
+        if shapes and (self.judge.horizon or not self.fitter.is_start(best.choice)):
+            best = _winner([*starts, self._developed(shapes)])
         self._progress("refitting to all the data")
         return self._with_observers(best._replace(candidate=self.fitter.finish(best.candidate)))
 

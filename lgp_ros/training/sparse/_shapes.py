@@ -34,10 +34,13 @@ def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequen
     wanted = (
         {"separate", "chain", "joints", "links", "springs"} if settings.shape == "auto" else {settings.shape}
     )
+    # These need no triplets, and under feedback an arm moves far more slowly than it would fall.
+    step = settings.dt or min(first.dt, max(_FIRST_STEP, tick))
     for shape in (shape for shape in fitter.starts if shape in wanted):
-        as_fitted = first._replace(shape=shape, horizons=(), dt=settings.dt or min(first.dt, tick))
+        refined = first._replace(shape=shape, dt=step, delay=fitter.starts[shape][None].samples.delay)
+        as_fitted = refined._replace(horizons=(), dt=settings.dt or min(step, tick))
         yield from [as_fitted] * (fitter.is_start(as_fitted) and settings.refine_horizon < 0)
-        yield from [first._replace(shape=shape)] * (several or settings.shape == shape)
+        yield from [refined] * (several or settings.shape == shape)
     forms = [
         ("joints", False),
         *[("joints", True)] * several,
@@ -53,7 +56,7 @@ def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequen
     early = [choice for choice in planar if is_plain and choice.radians == 1]
     springs = [
         first._replace(shape="springs", curved=True, static=static)
-        for static in {False, bool(frame.input_names)}
+        for static in sorted({False, bool(frame.input_names)})
     ]
     yield from (one for one in (*early, *springs, *planar[len(early) :]) if one.shape in wanted)
 

@@ -74,7 +74,9 @@ class Paths:
         if with_past and len(weights) > _MOST_PAST:  # windows that stand together share their past
             stretches = np.arange(len(weights)) // int(2 * PAST / self.dt + 1)
             kept = int((stretches[-1] + 1) * _MOST_PAST / len(weights)) + 1
-            weights = weights * np.isin(stretches, evenly(np.bincount(stretches, weights).astype(float), kept))
+            weights = weights * np.isin(
+                stretches, evenly(np.bincount(stretches, weights).astype(float), kept)
+            )
         # Scarce data is covered several times over, so that every part of it is at the end of some window.
         wanted = min(
             most_steps, max(int(np.count_nonzero(~barred)), _FEWEST_STEPS * (1 + 3 * (without is None)))

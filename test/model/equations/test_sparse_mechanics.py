@@ -75,12 +75,12 @@ def test_the_posterior_of_a_rollout_is_its_response_to_the_weights(parts):
 
 
 def test_the_band_holds_the_doubt_about_the_delay():
-    model, inputs = random_model(2, 2, parts=("lag",), delay=0.0399), np.sin(np.arange(80).reshape(40, 2) / 8)
+    model, inputs = random_model(2, 2, parts=("lag",), delay=0.03), np.sin(np.arange(80).reshape(40, 2) / 8)
     factor, q, past = 1e-4 * np.eye(model.dynamics.layout.size + 1)[:, -1:], np.zeros(2), inputs[:1]
     model = dataclasses.replace(model, dynamics=dataclasses.replace(model.dynamics, factor=factor))
     now, later = (
         dataclasses.replace(model, delay=delay).rollout(q, q, inputs, past_inputs=past)
-        for delay in (0.0399, 0.04)
+        for delay in (0.03, 0.0301)
     )
     moved = np.abs(later.positions - now.positions)
-    np.testing.assert_allclose(now.std, moved, atol=0.3 * moved.max())
+    np.testing.assert_allclose(now.std, moved, atol=0.1 * moved.max())

@@ -28,7 +28,8 @@ def search(recording):
     problem = Problem(
         frame, make_folds(recording.segments, 0.02, 0.02, frame.position_scale), 0.02, 0.0, 0.02
     )
-    return find_chain(frame, wired_samples(frame, draw_samples(problem), None), False, insist=False)[None]
+    wired = wired_samples(frame, draw_samples(problem, 0.0), None)
+    return find_chain(frame, wired, False, insist=False)[None]
 
 
 def cosines(axes):
