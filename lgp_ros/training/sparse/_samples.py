@@ -12,7 +12,7 @@ from lgp_ros.training._folds import evenly
 from lgp_ros.training._motion import marked_motion
 from lgp_ros.training._problem import Problem
 
-SLIPS = (0.03, 0.1, 0.01, 0.003, 0.001)  # shares of a joint's typical speed at which dry friction may set in
+SLIPS = (0.03, 0.01, 0.003, 0.001)  # shares of a joint's typical speed at which dry friction may set in
 SOFTENING = 0.01  # of a joint's spring, which is then as good as linear
 OWN, FRICTION = 5, slice(1, 3)  # terms of each joint
 _MOST_WIRINGS, _MOST_ORDERS = 3, 100
