@@ -85,12 +85,14 @@ def make_folds(segments: Sequence[Segment], dt: float, pace: float, scale: Float
     piece = max(min(3 * _PERIOD * pace, total / 8), _FEWEST_STEPS * dt / 2, total / _MOST_PIECES)
     first = originals(paths, lively, int(piece / tick))
 
-    new = np.split(lively * (first == np.arange(len(first))), edges)
-    distinct = sum(part.sum() for part in new)
+    new = lively * (first == np.arange(len(first)))
+    by_run = np.split(new, edges)
+    distinct = sum(part.sum() for part in by_run)
     smallest = 1.5 * _SHORTEST_STRETCH * dt / tick
-    units = _divided(new, max(distinct / (2 * _FOLDS), min(smallest, distinct / 2)), whole=distinct / _FOLDS)
-    blocks = _divided(np.split(np.concatenate(new), np.flatnonzero(np.diff(units)) + 1), distinct / _BLOCKS)
-    sizes, loads = np.bincount(units, np.concatenate(new)), np.zeros(_FOLDS)
+    size = max(distinct / (2 * _FOLDS), min(smallest, distinct / 2))
+    units = _divided(by_run, size, whole=distinct / _FOLDS)
+    blocks = _divided(np.split(new, np.flatnonzero(np.diff(units)) + 1), distinct / _BLOCKS)
+    sizes, loads = np.bincount(units, new), np.zeros(_FOLDS)
     fold_of = np.zeros(len(sizes), int)
     for unit in np.argsort(-sizes.round(-1), kind="stable"):
         # A scrap would make a fold of its own, and that would judge nothing.

@@ -22,9 +22,8 @@ _LONG_TASKS = 3
 _WITHIN = 2 ** -np.array([2 / 3, 1 / 3, 0])  # the shares of a horizon at which errors are taken
 _MEANINGFUL = 0.7  # the share of the error of an extrapolation that ignores the inputs
 _INVERSE_ITERATIONS = 4
-_LEAST_INVERSE = (
-    1 / 3
-)  # what the inputs count for, in horizons. They are given with the memory settled, so not much
+# What the inputs count for, in horizons. They are given with the memory settled, so not much.
+_LEAST_INVERSE = 1 / 3
 
 
 class Judge:

@@ -50,11 +50,12 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
             f"no chain in space: on held-out data it was no better than the shape {best.choice.shape}"
         )
     if best.choice.shape == "separate":
-        notes.append(
-            "each joint is modelled on its own, with its own input, inertia, friction and load"
-            + ": the data supports no more. Longer and more varied motion may" * (settings.shape == "auto")
-            + " show how the joints act on each other" * (settings.shape == "auto")
-        )
+        notes.append("each joint is modelled on its own, with its own input, inertia, friction and load")
+        if settings.shape == "auto":
+            notes[-1] += (
+                ": the data supports no more. "
+                "Longer and more varied motion may show how the joints act on each other"
+            )
     if 0 < search.judge.horizon < problem.longest / 2:
         notes.append(
             f"open-loop rollouts mean little after {search.judge.horizon:.2g} s, as is usual under feedback, "

@@ -18,10 +18,8 @@ OWN, FRICTION = 5, slice(1, 3)  # terms of each joint
 _MOST_WIRINGS, _MOST_ORDERS = 3, 100
 _SAMPLES = 1500
 _JOLT = 3.0  # times the jerk that nine tenths of the samples stay below
-_WIDEST_TURN, _NARROWEST_DEGREES = (
-    12.0,
-    3.0,
-)  # standard deviations of the widest joint, in radians and degrees
+# Standard deviations of the widest joint, in radians and degrees.
+_WIDEST_TURN, _NARROWEST_DEGREES = 12.0, 3.0
 _LEAST_TERM = 0.01  # of an input: what its joint's inertia and each friction take at least
 
 
@@ -96,9 +94,8 @@ def draw_samples(problem: Problem, delay: float) -> Samples:
     rows = np.random.default_rng(0).permutation(evenly(marks.weight * _is_smooth(motion[2]), _SAMPLES))
     scale = problem.frame.position_scale
     unwired = np.zeros((len(scale), motion[3].shape[1])), np.arange(len(scale)) == 0, np.eye(len(scale))
-    return Samples._make(
-        [*(part[rows].T for part in motion), marks.fold[rows], scale[:, None], *unwired, delay, SLIPS[0]]
-    )
+    q, v, a, inputs = (part[rows].T for part in motion)
+    return Samples(q, v, a, inputs, marks.fold[rows], scale[:, None], *unwired, delay)
 
 
 def _is_smooth(accelerations: Floats) -> np.ndarray:
