@@ -12,7 +12,7 @@ from std_srvs.srv import SetBool
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.nodes.common._commander import Commander, Commanding
-from lgp_ros.nodes.common._node import Failure, LgpNode, every
+from lgp_ros.nodes.common._node import Failure, LgpNode, every, run
 from lgp_ros.nodes.common._observer import Observer
 from lgp_ros.nodes.common._parameters import declare, given
 from lgp_ros.planning.guards._freeze import PAST, FreezeDetector
@@ -32,7 +32,9 @@ class Stop(LgpError):
 class GuardedNode(LgpNode):
     """Subclasses give `begin`, `drive` and `end`, and command with `send`."""
 
-    def __init__(self, name: str, service: str, settings: type[LimitSettings]) -> None:
+    def __init__(
+        self, name: str, service: str = "lgp/enable", settings: type[LimitSettings] = LimitSettings
+    ) -> None:
         super().__init__(name)
         self.options = options = declare(self, Commanding)
         self.settings: Any = declare(self, settings)
@@ -55,6 +57,11 @@ class GuardedNode(LgpNode):
         self.create_service(SetBool, service, self._switch, callback_group=ReentrantCallbackGroup())
         every(self, 1 / options.control_rate, self._cycle)
         every(self, PAST / 4, self._note_noise)
+
+    @classmethod
+    def main(cls, *arguments: Any) -> None:
+        """Run `cls(*arguments)` as this process's node, so that every way of ending stops the robot."""
+        run(lambda: cls(*arguments), commands=True)
 
     def is_getting_ready(self) -> bool:
         """Whether a call to enable should wait rather than be refused."""
@@ -94,9 +101,10 @@ class GuardedNode(LgpNode):
             for _ in range(20):  # enough turns for every ready callback, those calls among them
                 executor.spin_once(timeout_sec=0)
 
-    def send(self, command: Floats) -> None:
+    def send(self, command: Floats) -> Floats:
         sent = self.commander.send(command)
         self.observer.note_command(self.stream_time(self.now()), sent)
+        return sent
 
     def disable(self) -> None:
         self.enabled = False

@@ -20,11 +20,16 @@ _SPEED_WINDOW = 0.06  # seconds
 
 @dataclass(frozen=True)
 class LimitSettings(NumberOptions):
+    """The robot's limits. Each is one number for all names, or a list with one for each."""
+
     input_min: float | Sequence[float] = numbers_option((), "The lowest command of each input. Required.")
     input_max: float | Sequence[float] = numbers_option((), "The highest command of each input. Required.")
     position_min: float | Sequence[float] = limit_option("The lowest value of each position.")
     position_max: float | Sequence[float] = limit_option("The highest value of each position.")
     velocity_max: float | Sequence[float] = limit_option("The highest speed of each position, per second.")
+    input_rate_max: float | Sequence[float] = limit_option(
+        "The fastest change of each command, per second. For set-points, empty is velocity_max."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,6 +37,13 @@ class LimitSettings(NumberOptions):
         comparable = low.size == high.size or 1 in (low.size, high.size)
         if comparable and (low >= high).any():
             raise LgpError(f"'input_min' {low.tolist()} must be below 'input_max' {high.tolist()}.")
+        if (np.array(self.input_rate_max) <= 0).any():
+            raise LgpError(f"'input_rate_max' must be above zero, but is {self.input_rate_max}.")
+
+    def input_rates(self, inputs: Sequence[str], inputs_are_positions: bool) -> Floats:
+        """The fastest change of each input per second, infinite where there is no limit."""
+        follows_speed = inputs_are_positions and not self.input_rate_max
+        return self.each("velocity_max" if follows_speed else "input_rate_max", inputs, math.inf)
 
 
 class Limits(NamedTuple):
