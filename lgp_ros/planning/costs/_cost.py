@@ -126,7 +126,7 @@ def linearized(cost: Any, motion: Motion) -> Floats:
             result[..., edges[index] : edges[index + 1]] = block
         except ValueError as error:
             raise LgpError(
-                f"The Jacobian of {_name(cost)} has '{name}' with the shape {np.shape(block)}. Its keys must be "
+                f"The Jacobian of {_name(cost)} has '{name}' with the shape {np.shape(block)}. Keys must be "
                 f"among {list(VARIABLES)}, and each shape (steps, residuals, entries of that variable)."
             ) from error
     if not np.isfinite(result).all():

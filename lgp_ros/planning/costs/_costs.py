@@ -63,7 +63,7 @@ class Smoothness(_Deviation):
 
 @dataclass(frozen=True, eq=False)
 class Energy(Cost):
-    """`sqrt(weight) (E - E_wanted)`: the model's energy, less that of the reference, in `model.energy_unit`."""
+    """`sqrt(weight) (E - E_wanted)`: the energy, less that of the reference, in `model.energy_unit`."""
 
     weight: float = 1.0
 
