@@ -12,6 +12,7 @@ from lgp_ros.recordings._source import Source, input_topics, position_topics
 from lgp_ros.recordings.cleaning import Columns, Command
 from lgp_ros.recordings.messages._fields import seconds
 from lgp_ros.recordings.messages._joints import JointReader
+from lgp_ros.recordings.messages._labels import labelled_inputs
 
 COARSE = 0.05  # seconds between set-points, from which a step is a poor picture of the controller's ramp
 _POINT_FIELDS = ("effort", "positions", "velocities")
@@ -27,6 +28,8 @@ class CommandReader(JointReader):
         self._may_be_padding = True
 
     def command(self, topic: str, message: Any) -> Command:
+        if (own := self._labelled(topic, message)) is not None:
+            return own
         if hasattr(message, "points") and hasattr(message, "joint_names") and "[" not in self.paths[topic]:
             return self._trajectory(topic, message)
         # A JointState that is only sent as a command may hold set-points instead of efforts.
@@ -37,10 +40,25 @@ class CommandReader(JointReader):
         return Command(columns, [(0.0, values)])
 
     def read_alike(self, topic: str, messages: Sequence[Any]) -> tuple[Columns, Floats] | None:
-        if hasattr(messages[0], "points") or not (found := super().read_alike(topic, messages)):
+        if hasattr(messages[0], "points") or any(map(labelled_inputs, messages)):
+            return None
+        if not (found := super().read_alike(topic, messages)):
             return None
         is_settled = not self._may_be_padding or topic in self._measured
         return found if is_settled else None
+
+    def _labelled(self, topic: str, message: Any) -> Command | None:
+        """A command from one of this package's nodes, which counts from the moment it was sent."""
+        if not (names := labelled_inputs(message)) or "[" in self.paths[topic]:
+            return None
+        is_trajectory = hasattr(message, "points")
+        if not set(self._source.inputs) <= set(names):
+            names = list(message.joint_names) if is_trajectory else []
+        # A trajectory's first point joins it to the one before, and its last is the stop if none follows.
+        values = list(map(float, message.points[1].positions if is_trajectory else message.data))
+        columns, values = self.match(topic, values, names)
+        self.paths[topic] = self.paths[topic] or ("positions" if is_trajectory else "data")
+        return Command(columns, [(0.0, values)], is_trajectory)
 
     def _trajectory(self, topic: str, message: Any) -> Command:
         if not (points := message.points):

@@ -135,7 +135,8 @@ def _input_choices(
     arrays = [t for t in topics_of_type(bag, ARRAY_TYPES) if t not in measured and role(t) != "status"]
     for group in siblings(_sizes(arrays, topics), joints):
         count = sum(topics[topic].get("values", 0) for topic in group)
-        yield reason(group[0]), {"input_topic": ",".join(group), "inputs": numbered(count)}
+        labelled = tuple(topics[group[0]].get("inputs", ())) if len(group) == 1 else ()
+        yield reason(group[0]), {"input_topic": ",".join(group), "inputs": labelled or numbered(count)}
     for topic, about in topics.items():
         kind, fields = about["type"].rpartition("/")[2], about.get("fields", [])
         names = tuple(about.get("joints", numbered(about.get("values", 0))))
@@ -144,6 +145,8 @@ def _input_choices(
             continue
         if kind == "MultiDOFCommand":
             yield COMMANDED, settings
+        elif kind == "JointTrajectory" and "inputs" in about:  # sent by one of this package's nodes
+            yield COMMANDED, settings | {"inputs": tuple(about["inputs"])}
         elif kind == "JointTrajectory":
             yield PLANNED, settings | _trajectory_settings(bag.glance(topic), fields[0])
         elif kind == "JointTrajectoryControllerState":

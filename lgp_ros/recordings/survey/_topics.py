@@ -10,6 +10,7 @@ from lgp_ros.recordings._bag_recording import ARRAY_TYPES, FRAME_TYPES, JOINT_TY
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings.bags import Bag
 from lgp_ros.recordings.messages import JointReader, named_poses
+from lgp_ros.recordings.messages._labels import labelled_inputs
 
 _VECTORS = [f"{vector}.{axis}" for vector in ("linear", "angular", "force", "torque") for axis in "xyz"]
 # By type, the fields that may hold positions or inputs: for inputs, the best first.
@@ -33,12 +34,13 @@ def describe_topic(bag: Bag, topic: str) -> dict[str, Any]:
     count, kind = bag.counts[topic], bag.channels[topic].type
     rate = (count - 1) / bag.seconds if count > 1 and bag.seconds > 1e-6 else None
     about: dict[str, Any] = {"name": topic, "type": kind, "messages": count, "rate": rate}
-    found: dict[str, dict[str, None]] = {"joints": {}, "frames": {}, "fields": {}}
+    found: dict[str, dict[str, None]] = {"joints": {}, "frames": {}, "fields": {}, "inputs": {}}
     if topic in topics_of_type(bag, FRAME_TYPES):
         for message in bag.glance(topic):
             found["frames"] |= dict.fromkeys(pose.frame for pose in named_poses(message, "", 0.0) or ())
     paths = _FIELDS.get(kind.rpartition("/")[2], ())
     messages = bag.glance(topic) if paths else []
+    found["inputs"] = {name: None for message in messages for name in labelled_inputs(message) if name}
     for path in paths:
         reader = JointReader("input", (), [topic], path, Log())
         for message in messages:
