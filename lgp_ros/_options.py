@@ -77,6 +77,8 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     number = float(value)
     if isinstance(default, int) and not number.is_integer():
         raise refuse("a whole number")
+    if default == rules["minimum"] == -1 and number < 0 and number != -1:  # -1 stands for "choose it"
+        raise refuse("zero or more, or -1 to have it chosen")
     if number < rules["minimum"]:
         raise refuse(f"at least {rules['minimum']:g}")
     if number > rules["maximum"]:

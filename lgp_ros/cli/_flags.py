@@ -23,7 +23,7 @@ def add_flags(parser: argparse.ArgumentParser, title: str, group: type[Options])
         if isinstance(default, tuple):
             shape = {"type": _names, "metavar": "A,B"}
             if bool in rules["also"]:
-                shape |= {"nargs": "?", "const": True}
+                shape |= {"type": _names_or_switch, "nargs": "?", "const": True}
         elif isinstance(default, bool):
             shape = {"action": argparse.BooleanOptionalAction}
         else:
@@ -44,3 +44,7 @@ def given_values(arguments: argparse.Namespace, *groups: type[Options]) -> dict[
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _names_or_switch(text: str) -> list[str] | bool:
+    return {"true": True, "false": False}.get(text.strip().lower(), _names(text))

@@ -45,6 +45,7 @@ def _describe_model(path: str) -> tuple[dict[str, Any], str]:
     # Imported here, so that inspecting a recording does not wait for SciPy.
     from lgp_ros.model import load
     from lgp_ros.training import summary
+    from lgp_ros.training.checks import warnings_of
     from lgp_ros.training.sparse import chosen_settings
 
     model = load(path)
@@ -56,6 +57,7 @@ def _describe_model(path: str) -> tuple[dict[str, Any], str]:
         "inputs": model.input_names,
         **{key: getattr(model, key) for key in ("method", "dt", "delay", "periodic", "energy_unit")},
         "data": data,
+        "warnings": warnings_of(model),
         **{key: model.info.get(key) for key in ("held_out", "settings", "chosen", "source")},
     }
     if not data:  # built in Python, not by training

@@ -65,10 +65,20 @@ def _answer(model: Model, path: str, dt: float | None) -> str:
         )
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    names = [*model.position_names, *(f"{name}_std" for name in model.position_names)]
-    writer.writerow(["time", *map(_as_text, names), "energy", "energy_std"])
+    writer.writerow(map(_as_text, _headings(model.position_names)))
     writer.writerows(rows.tolist())
     return text.getvalue()
+
+
+def _headings(positions: list[str]) -> list[str]:
+    """Positions keep their names. Another column whose name is taken gets underscores after it."""
+    taken, others = set(positions), []
+    for name in ("time", *(f"{name}_std" for name in positions), "energy", "energy_std"):
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        others.append(name)
+    return [others[0], *positions, *others[1:]]
 
 
 def _as_text(name: str) -> str:

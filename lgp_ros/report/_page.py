@@ -62,12 +62,15 @@ def _scores(model: Model, evaluation: Evaluation, verdict: Verdict) -> Markup:
         whole = seconds >= model.dt * evaluation.time.shape[1]
         return f"all {evaluation.horizon:g} s" if whole else f"{seconds:.2g} s"
 
-    count, linear = len(evaluation.errors), good_horizon(model, evaluation, evaluation.linear)
+    count = len(evaluation.errors)
     header = f"{count} rollout{'s' * (count > 1)} of {evaluation.horizon:g} s", "RMS error", "Good for"
     failures = f" ({evaluation.failed.sum()} diverged)" if evaluation.failed.any() else ""
     rows = (
         ("This model", f"{evaluation.score:.3g}{failures}", duration(verdict.seconds)),
-        ("A linear model of the same data", f"{evaluation.linear_errors.mean():.3g}", duration(linear)),
+        *(
+            (f"The {name} of the same data", f"{score:.3g}", duration(good_horizon(model, evaluation, paths)))
+            for name, (paths, score) in evaluation.baselines.items()
+        ),
         ("Always the training mean", f"{evaluation.baseline_errors.mean():.3g}", ""),
     )
     return table(header, rows)
@@ -175,7 +178,12 @@ def _data_section(model: Model, recordings: Sequence[Recording]) -> Markup:
     text = (
         f"The model has a step of {model.dt:g} s and a command delay of {model.delay:g} s. On data held "
         f"out from training, its error over {held_out['horizon']:.2g} s was {held_out['error']:.3g}, against "
-        f"{held_out['baseline_error']:.3g} for a trivial predictor."
+        f"{held_out['baseline_error']:.3g} for a trivial predictor"
+        + (
+            f" and {held_out['filter_error']:.3g} for the {held_out['filter']}."
+            if "filter" in held_out
+            else "."
+        )
     )
     read = [f"Training on {line}" for line in data.get("read", ())]
     read += [f"Test on {_short(r.name)}: {'; '.join(r.origin)}" for r in recordings if r.origin]

@@ -89,6 +89,10 @@ def plot_error(model: Model, evaluation: Evaluation) -> Figure:
     curves: tuple[tuple[Floats, dict[str, Any]], ...] = (
         (evaluation.predicted, {"color": MODEL, "label": "this model", "linewidth": 2.2, "zorder": 3}),
         (evaluation.linear, {"color": LINEAR, "label": "linear model"}),
+        *(
+            (paths, {"color": LINEAR, "linestyle": "--", "label": name})
+            for name, (paths, _) in list(evaluation.baselines.items())[1:]
+        ),
         (standing_still(evaluation), {"color": FAINT, "label": "assuming no motion"}),
     )
     shares = [relative_error(model, evaluation, predicted) for predicted, _ in curves]

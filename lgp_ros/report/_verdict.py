@@ -7,10 +7,14 @@ from lgp_ros.model import Model
 from lgp_ros.recordings import Recording
 from lgp_ros.report._measures import extents, good_horizon, standing_still
 from lgp_ros.training import Evaluation
-from lgp_ros.training._summary import is_poor
+from lgp_ros.training._fingerprint import repeated_share
+from lgp_ros.training._pooling import all_segments
+from lgp_ros.training.checks import WINS, is_poor
 
 OUTSIDE = 0.02  # share of the test beyond the training range that is worth a new recording
 ENOUGH_SECONDS = 60.0
+NARROW, FAR_TOO_NARROW = 0.75, 0.6  # shares of the test within the 90% band
+REPEATS = 0.8  # the share of the test that training has seen, from which it proves nothing
 
 
 class Verdict(NamedTuple):
@@ -39,8 +43,45 @@ def judge(model: Model, recordings: Sequence[Recording], evaluation: Evaluation)
             f"Its error passes a third of the robot's motion, or a rollout fails, {when}. "
             f"Assuming that the robot stands still holds for {trivial:.2g} s."
         )
-    cautions = list(_cautions(model, recordings, evaluation, trivial >= tested))
-    return Verdict(grade, seconds, headline, reason, cautions, list(_advice(model, evaluation, grade)))
+    objections = list(_objections(model, recordings, evaluation))
+    cautions = [
+        *_cautions(model, recordings, evaluation, trivial >= tested),
+        *(text for _, text in objections),
+    ]
+    advice = list(_advice(model, evaluation, grade))
+    if objections and grade != "poor":
+        grade = "poor" if model.info.get("misleading") else "limited"
+        headline = f"Do not rely on this model yet: {objections[0][0]}"
+        reason = f"Its error in this test stays below a third of the robot's motion for {seconds:.2g} s, but see below."
+    return Verdict(grade, seconds, headline, reason, cautions, advice)
+
+
+def _objections(
+    model: Model, recordings: Sequence[Recording], evaluation: Evaluation
+) -> Iterator[tuple[str, str]]:
+    """Why a model is not good, however small its error: in a few words, and in full."""
+    for warning in model.info.get("misleading", ()):
+        yield "its training data misleads", warning
+    if "fingerprint" in model.info:
+        segments = all_segments(recordings, model.position_names, model.input_names)
+        if (share := repeated_share(model.info["fingerprint"], segments)) > REPEATS:
+            yield (
+                "the test only repeats the training",
+                f"{share:.0%} of the test repeats motion and inputs that training saw, so it flatters the model. "
+                "Test on other motion.",
+            )
+    name, (_, score) = min(evaluation.baselines.items(), key=lambda pair: pair[1][1])
+    if score < WINS * evaluation.score:
+        yield (
+            "a simple baseline beats it",
+            f"A baseline fitted to the same data, the {name}, predicts this test better: its error is "
+            f"{score:.3g}, against {evaluation.score:.3g}.",
+        )
+    if evaluation.coverage < FAR_TOO_NARROW:
+        yield (
+            "it is too sure of itself",
+            f"The bands are far too narrow: the 90% band holds only {evaluation.coverage:.0%} of the test.",
+        )
 
 
 def _cautions(
@@ -57,9 +98,7 @@ def _cautions(
         yield "The robot moves so little within one horizon that predicting no motion would pass too."
     if count < 3:
         yield f"The verdict rests on only {count} rollout{'s' * (count > 1)}. Test on a longer recording."
-    if evaluation.linear_errors.mean() < 0.9 * evaluation.score:
-        yield "A linear model fitted to the same data predicts this test better."
-    if evaluation.coverage < 0.75:
+    if FAR_TOO_NARROW <= evaluation.coverage < NARROW:
         yield f"The bands are too narrow: the 90% band holds only {evaluation.coverage:.0%} of the test."
 
 

@@ -11,6 +11,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Recording
+from lgp_ros.training._filters import Filter, Starts
 from lgp_ros.training._linear import predict_linear
 from lgp_ros.training._motion import filtered_motion
 from lgp_ros.training._pooling import all_segments, ordered_segments
@@ -40,6 +41,9 @@ class Evaluation:
     baseline_errors: Floats  # (B,): of always predicting the training mean
     linear_errors: Floats  # (B,)
     input_errors: dict[str, float] = field(default_factory=dict)  # see `input_errors`
+    filter_name: str = ""  # the best delayed set-point, ARX or FIR filter of training; older models have none
+    filtered: Floats | None = None  # (B, T, n_q): its predictions
+    filter_errors: Floats | None = None  # (B,)
 
     @property
     def score(self) -> float:
@@ -50,6 +54,14 @@ class Evaluation:
         """The share of measured positions within the 90% band; those of a failed step are outside."""
         return float(np.mean(np.abs(self.predicted - self.measured) <= BAND_90 * self.std))
 
+    @property
+    def baselines(self) -> dict[str, tuple[Floats, float]]:
+        """By name, the predictions and the score of each simple model that was fitted to the training data."""
+        found = {"linear model": (self.linear, float(self.linear_errors.mean()))}
+        if self.filtered is not None and self.filter_errors is not None:
+            found[self.filter_name] = self.filtered, float(self.filter_errors.mean())
+        return found
+
     def as_dict(self) -> dict[str, Any]:
         return {
             "score": self.score,
@@ -58,6 +70,8 @@ class Evaluation:
             "failed": int(self.failed.sum()),
             "baseline_score": float(self.baseline_errors.mean()),
             "linear_score": float(self.linear_errors.mean()),
+            "filter": self.filter_name or None,
+            "filter_score": self.baselines[self.filter_name][1] if self.filter_name else None,
             "coverage_90": self.coverage,
             "input_errors": self.input_errors,
             "errors": self.errors.tolist(),
@@ -68,6 +82,13 @@ def scheduled_trials(
     timing: Timing, recordings: Sequence[Recording], horizon: float
 ) -> tuple[list[str], Trials]:
     """The trials of `evaluate`, and the name of each one's recording."""
+    names, starts = _schedule(timing, recordings, horizon)
+    return names, make_trials(timing, starts, horizon)
+
+
+def _schedule(timing: Timing, recordings: Sequence[Recording], horizon: float) -> tuple[list[str], Starts]:
+    if not isinstance(recordings, Sequence) or not recordings:
+        raise LgpError("There is no recording to evaluate on. Pass a list of at least one.")
     if not (math.isfinite(horizon) and horizon >= timing.dt):
         raise LgpError(f"The horizon must be at least the model's step of {timing.dt:g} s, not {horizon:g}.")
     frame, lead = timing.frame, max(_FIRST_START, 2 * timing.dt)
@@ -83,13 +104,23 @@ def scheduled_trials(
             f"The longest unbroken stretch lasts {longest:.3g} s, too short for {lead:g} s of past and a "
             f"horizon of {horizon:g} s. Shorten the horizon or record longer."
         )
-    return names, make_trials(timing, starts, horizon)
+    return names, starts
 
 
 def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0) -> Evaluation:
     """Rollouts of `horizon` seconds, from 0.5 s into each unbroken stretch and then every 2 s."""
-    (names, trials), scale = scheduled_trials(model.timing(), recordings, horizon), model.frame.position_scale
-    out = trials.rollout(model)
+    if "linear" not in model.info:
+        raise LgpError("This model has no account of its training data. Evaluate one made by `train`.")
+    names, starts = _schedule(model.timing(), recordings, horizon)
+    trials, scale = make_trials(model.timing(), starts, horizon), model.frame.position_scale
+    out, filtered = trials.rollout(model), None
+    if stored := model.info.get("filter"):
+        starts = [
+            (one, float(time[0] - model.dt)) for (one, _), time in zip(starts, trials.time, strict=True)
+        ]
+        filtered = Filter.from_dict(stored).predict(
+            starts, model.dt * np.arange(1.0, trials.time.shape[1] + 1)
+        )
     linear = predict_linear(np.array(model.info["linear"]), model.frame, trials)
     return Evaluation(
         horizon=horizon,
@@ -108,6 +139,9 @@ def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0
         baseline_errors=trials.errors(model.frame.position_centre),
         linear_errors=trials.charged_errors(linear, scale),
         input_errors=input_errors(model, recordings),
+        filter_name=stored["name"] if stored else "",
+        filtered=filtered,
+        filter_errors=None if filtered is None else trials.charged_errors(filtered, scale),
     )
 
 
