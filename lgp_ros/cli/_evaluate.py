@@ -67,8 +67,8 @@ def _with_names_of(model: Model, recording: Recording) -> Recording:
         pairs = [(own, name) for own, name in zip(found, wanted, strict=True) if own != name]
         if any(own in wanted for own, _ in pairs):
             raise LgpError(
-                f"{recording.name} has {list(found)} for the model's {wanted}, so their names and their order "
-                "disagree. Name them in the model's order."
+                f"{recording.name} has {list(found)} for the model's {wanted}, so their names and their "
+                "order disagree. Name them in the model's order."
             )
         taken = ", ".join(f"{own} as {name}" for own, name in pairs)
         recording = replace(recording, origin=(*recording.origin, taken), **{key: tuple(wanted)})  # type: ignore[arg-type]

@@ -94,19 +94,20 @@ def checked_segments(recording: Recording) -> tuple[Segment, ...]:
                 raise LgpError(f"{where} two {kind} have the same name. Name each once.")
             if time.ndim != 1 or not time.size or values.shape != (time.size, len(names)):
                 raise LgpError(
-                    f"{where} {clock} has shape {time.shape} and {kind} has shape {values.shape}. They must be "
-                    f"(n,) and (n, {len(names)}), with at least one row, and a column for each of {list(names)}."
+                    f"{where} {clock} has shape {time.shape} and {kind} has shape {values.shape}. They must "
+                    f"be (n,) and (n, {len(names)}), with at least one row, and a column for each of "
+                    f"{list(names)}."
                 )
             if not (np.isfinite(time).all() and np.isfinite(values).all()):
                 row, column = np.argwhere(~np.isfinite(np.column_stack([time, values])))[0]
                 raise LgpError(
-                    f"{where} {(clock, *names)[column]} is NaN or infinite in row {row}. Leave that row out, or "
-                    "end the segment there."
+                    f"{where} {(clock, *names)[column]} is NaN or infinite in row {row}. Leave that row "
+                    "out, or end the segment there."
                 )
             if (back := np.diff(time) <= 0 if clock == "time" else np.diff(time) < 0).any():
                 raise LgpError(
-                    f"{where} {clock} does not increase at row {back.argmax() + 1}. Sort the rows by time, and "
-                    "give each run a segment of its own."
+                    f"{where} {clock} does not increase at row {back.argmax() + 1}. Sort the rows by time, "
+                    "and give each run a segment of its own."
                 )
     return tuple(recording.segments)
 

@@ -52,7 +52,7 @@ def judge(model: Model, recordings: Sequence[Recording], evaluation: Evaluation)
     if objections and grade != "poor":
         grade = "poor" if model.info.get("misleading") else "limited"
         headline = f"Do not rely on this model yet: {objections[0][0]}"
-        reason = f"Its error in this test stays below a third of the robot's motion for {seconds:.2g} s, but see below."
+        reason = f"In this test, its error stays below a third of the robot's motion for {seconds:.2g} s."
     return Verdict(grade, seconds, headline, reason, cautions, advice)
 
 
@@ -67,8 +67,8 @@ def _objections(
         if (share := repeated_share(model.info["fingerprint"], segments)) > REPEATS:
             yield (
                 "the test only repeats the training",
-                f"{share:.0%} of the test repeats motion and inputs that training saw, so it flatters the model. "
-                "Test on other motion.",
+                f"{share:.0%} of the test repeats motion and inputs that training saw, so it flatters the "
+                "model. Test on other motion.",
             )
     name, (_, score) = min(evaluation.baselines.items(), key=lambda pair: pair[1][1])
     if score < WINS * evaluation.score:

@@ -56,7 +56,7 @@ class Evaluation:
 
     @property
     def baselines(self) -> dict[str, tuple[Floats, float]]:
-        """By name, the predictions and the score of each simple model that was fitted to the training data."""
+        """By name, the predictions and the score of each simple model of the training data."""
         found = {"linear model": (self.linear, float(self.linear_errors.mean()))}
         if self.filtered is not None and self.filter_errors is not None:
             found[self.filter_name] = self.filtered, float(self.filter_errors.mean())

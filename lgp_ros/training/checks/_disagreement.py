@@ -1,6 +1,7 @@
 """Stretches and runs in which the robot was not the one of the other data."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,8 +37,9 @@ def ineffective_inputs(evidence: Evidence) -> Iterator[str]:
             elif gain < 0:
                 effect, cause = "the opposite of its usual effect", "the motor or the encoder was reversed"
             yield (
-                f"The input {name} has {effect} {listed(places + more)}, as if {cause}. This disagrees with the "
-                "rest, and would be learned as lag, play or creep. Cut it out of the recording, or record again."
+                f"The input {name} has {effect} {listed(places + more)}, as if {cause}. This disagrees with "
+                "the rest, and would be learned as lag, play or creep. Cut it out of the recording, or "
+                "record again."
             )
 
 
@@ -67,7 +69,7 @@ def _odd_stretches(design: Floats, u: Floats, run: np.ndarray) -> list[tuple[sli
             continue
         core = slice(odd[0] + _WINDOW // 3, odd[-1] - _WINDOW // 3)  # its ends are blurred
         (share,), rest = regress(u[core, None], misses[core])
-        # The fit says nothing about motion unlike its own, and a changed effect leaves nothing else to explain.
+        # The fit says nothing about motion unlike its own, and a changed effect explains all it misses.
         is_known = rms((design[core] - design[core].mean(axis=0)) @ whitening) < 1.5
         is_clear = abs(share) > least and rms(rest) < _EXPLAINED * max(1, abs(share)) * u[core].std()
         # Commands that act nowhere else have met a stop or a limit, which is the robot's own.
@@ -122,8 +124,8 @@ def moved_zeros(evidence: Evidence) -> Iterator[str]:
     for name, runs in found.items():
         yield (
             f"The zero of {name} differs between runs: it is offset in {listed(runs)}, as if the encoder was "
-            "zeroed anew or the load changed. This would be learned as play or creep. Subtract the offset, or "
-            "train on runs that agree."
+            "zeroed anew or the load changed. This would be learned as play or creep. Subtract the offset, "
+            "or train on runs that agree."
         )
 
 
@@ -158,7 +160,7 @@ def _means(values: Floats, owner: np.ndarray) -> Floats:
 
 def _stretches(flags: np.ndarray, run: np.ndarray) -> list[slice]:
     edges = [0, *np.flatnonzero(np.diff(flags) | (np.diff(run) != 0)) + 1, len(flags)]
-    return [slice(first, last) for first, last in zip(edges, edges[1:], strict=False) if flags[first]]
+    return [slice(first, last) for first, last in pairwise(edges) if flags[first]]
 
 
 def _place(evidence: Evidence, rows: np.ndarray) -> str:

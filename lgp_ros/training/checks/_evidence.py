@@ -93,7 +93,7 @@ def spread(values: Floats) -> Floats:
 
 
 def regress(design: Floats, target: Floats, rows: np.ndarray | slice = slice(None)) -> tuple[Floats, Floats]:
-    """Least squares with a constant, on some `rows`: the weights of `design`, and the residual of all rows."""
+    """Least squares with a constant, on some `rows`: the weights of `design`, and every row's residual."""
     design, target = design - design[rows].mean(axis=0), target - target[rows].mean(axis=0)
     gram = design[rows].T @ design[rows]
     gram += np.diag(1e-12 * gram.diagonal() + 1e-30)

@@ -19,7 +19,8 @@ def inputs_that_move_together(evidence: Evidence) -> Iterator[str]:
     if len(names := [evidence.inputs[column] for column in varying[shares > 0.1]]) > 1:
         yield (
             f"The inputs {listed(names)} move together, so their effects cannot be told apart. Record again "
-            "with a different signal on each. If they are always tied like this, name only the independent ones."
+            "with a different signal on each. If they are always tied like this, name only the independent "
+            "ones."
         )
 
 

@@ -21,14 +21,15 @@ def inputs_that_follow_positions(evidence: Evidence) -> Iterator[str]:
             continue
         if copy := _copied_position(evidence, column):
             yield (
-                f"The input {name} is a copy of the position {copy}, so it tells nothing about what drives the "
-                "robot. Record the command that was sent, and name that as the input."
+                f"The input {name} is a copy of the position {copy}, so it tells nothing about what drives "
+                "the robot. Record the command that was sent, and name that as the input."
             )
         elif _carries_sensor_noise(evidence, column) or _opposes_one_joint(evidence, column):
             yield (
-                f"The input {name} follows from the positions, as under feedback with no excitation of its own. "
-                "A model then learns the controller's inverse in place of the robot, and even its gain may "
-                f"have the wrong sign. Record again with a random signal added to {name} or to the set-point."
+                f"The input {name} follows from the positions, as under feedback with no excitation of its "
+                "own. A model then learns the controller's inverse in place of the robot, and even its "
+                f"gain may have the wrong sign. Record again with a random signal added to {name} or to the "
+                "set-point."
             )
 
 

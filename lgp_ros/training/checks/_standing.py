@@ -36,6 +36,7 @@ def warnings_of(model: Model) -> list[str]:
         warnings.append(
             f"the model loses to a baseline: the {baseline[0]} predicts the held-out motion of "
             f"{', '.join(model.position_names)} with an error of {baseline[1]:.3g}, against "
-            f"{model.info['held_out']['error']:.3g}. Record more varied motion, and leave the settings to training."
+            f"{model.info['held_out']['error']:.3g}. Record more varied motion, and leave the settings to "
+            "training."
         )
     return warnings

@@ -9,7 +9,7 @@ from lgp_ros.training.checks._evidence import Evidence, regress, rms
 
 
 def sign_bits(evidence: Evidence) -> Iterator[str]:
-    """Integers that hold a size and, in one high bit, its sign, as those of Dynamixel and Feetech servos do."""
+    """Integers that hold a size and, in one high bit, its sign, as Dynamixel and Feetech servos send."""
     positions = np.concatenate([segment.positions for segment in evidence.segments])
     inputs = np.concatenate([segment.inputs for segment in evidence.segments])
     for kind, names, table in (
@@ -19,8 +19,9 @@ def sign_bits(evidence: Evidence) -> Iterator[str]:
         for name, values in zip(names, table.T, strict=True):
             if bit := _sign_bit(values):
                 yield (
-                    f"The {kind} {name} leaps between about 0 and {2**bit}, as an integer does whose bit {bit} "
-                    f"is a sign bit. Decode it before training: a value x from {2**bit} on stands for {2**bit} - x."
+                    f"The {kind} {name} leaps between about 0 and {2**bit}, as an integer does whose bit "
+                    f"{bit} is a sign bit. Decode it before training: a value x from {2**bit} on stands for "
+                    f"{2**bit} - x."
                 )
 
 
@@ -56,6 +57,7 @@ def false_periods(evidence: Evidence) -> Iterator[str]:
         )
         if degrees < 0.8 * radians:
             yield (
-                f"'periodic' needs radians, but {name} does not repeat every 2 pi: it spans {np.ptp(angle):.3g}, "
-                f"and seems to be in degrees or counts. Convert {name} to radians, or leave it out of 'periodic'."
+                f"'periodic' needs radians, but {name} does not repeat every 2 pi: it spans "
+                f"{np.ptp(angle):.3g}, and seems to be in degrees or counts. Convert {name} to radians, or "
+                "leave it out of 'periodic'."
             )
