@@ -96,6 +96,7 @@ def test_the_page_needs_no_other_file_and_keeps_names_as_text(
     names = ("<script>a</script>", r"$\oops{$ 肘")
     model = replace(pendulum_model, frame=replace(pendulum_model.frame, position_names=names))
     recording = replace(recording, name="<iframe>.csv", faults={"gaps": 7}, warnings=("<b>late</b>",))
+    recording = replace(recording, position_names=names)
     before = dict(matplotlib.rcParams)
     write_report(model, [recording], failing(evaluation, 20), tmp_path / "report.html")
     assert dict(matplotlib.rcParams) == before
