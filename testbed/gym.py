@@ -41,7 +41,7 @@ class DoublePendulum:
         return state + TICK / 6 * (first + 2 * (second + third) + self._rate(state + TICK * third, torque))
 
     def run(self, control, seconds=SECONDS, noise=0.0, seed=0, push=None):
-        """States and torques under `control(time, positions)`. `push` is a time and a change of the speeds."""
+        """States and torques under `control(time, positions)`. `push` is a time and a change of speeds."""
         random, state = np.random.default_rng(seed), np.zeros(4)
         states, torques = np.empty((round(seconds / TICK), 4)), np.empty(round(seconds / TICK))
         for tick in range(len(states)):

@@ -59,14 +59,13 @@ class TrueModel:
 
 
 def main():
-    from lgp_ros.nodes.common._node import run
-    from lgp_ros.nodes.planner._node import Controller
+    from lgp_ros.nodes.planner._node import MppiNode
 
-    class TrueController(Controller):
+    class TrueMppi(MppiNode):
         def simulator(self, model, dt):
             return TrueModel(Pendulum(links=len(model.position_names)), dt, model.periodic)
 
-    run(TrueController)
+    TrueMppi.main()
 
 
 if __name__ == "__main__":

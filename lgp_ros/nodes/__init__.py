@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 from lgp_ros._ros import why_no_ros
 
 if TYPE_CHECKING:
+    from lgp_ros.nodes.common._guarded_node import GuardedNode, Stop
     from lgp_ros.nodes.common._model_client import ModelClient
 
 # An executable imports this package long before its main() runs, and should not end in a traceback meanwhile.
-_EXECUTABLES = ("lgp_excite", "lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
+_EXECUTABLES = ("lgp_controller", "lgp_excite", "lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
 _is_executable = Path(sys.argv[0]).name in _EXECUTABLES
 PARENT = os.getppid()  # now, since it may end during the slow imports
 if _is_executable:
@@ -26,11 +27,12 @@ if _reason := why_no_ros():
         sys.exit(2)
     raise ImportError(_reason)
 
-__all__ = ["ModelClient"]
+__all__ = ["GuardedNode", "ModelClient", "Stop"]
+_HOMES = {"GuardedNode": "_guarded_node", "ModelClient": "_model_client", "Stop": "_guarded_node"}
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, because it loads the model and the simulator does without.
-    if name == "ModelClient":
-        return importlib.import_module(f"{__name__}.common._model_client").ModelClient
+    # Imported on first use, because they load the model and the simulator does without.
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.common.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

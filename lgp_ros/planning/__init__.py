@@ -6,8 +6,10 @@ from lgp_ros.planning._mppi import Mppi, Plan
 from lgp_ros.planning._mppi_settings import MppiSettings
 from lgp_ros.planning._reference import Reference
 from lgp_ros.planning._tracker import Tracker
+from lgp_ros.planning.control._controller import Controller
 
 __all__ = [
+    "Controller",
     "Forecast",
     "Mppi",
     "MppiSettings",

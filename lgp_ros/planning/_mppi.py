@@ -103,27 +103,14 @@ class Mppi:
             return self._errors(start, target, inputs, inner)
 
         still_open = edges[1:, None] > lead
-        candidates = np.clip(kept + still_open * self._noise(), self._low, self._high)
+        noise = perturbations(self._random, self._settings.samples, *kept.shape)
+        noise *= self._settings.exploration * (self._high - self._low)
+        candidates = np.clip(kept + still_open * noise, self._low, self._high)
         errors = errors_of(candidates)
-        costs = _costs(errors)
-        if not np.isfinite(costs).any():
-            raise LgpError("No rollout converged: the robot is far from the model's training data.")
-        blends = np.tensordot([_path_integral(costs), _least_squares(errors)], candidates, 1)
-        blends = np.clip(blends, self._low, self._high)
+        blended = np.clip(np.tensordot(blends(errors), candidates, 1), self._low, self._high)
         # A blend can be worse than its parts: between swinging left and swinging right lies doing nothing.
-        best = np.argmin(np.append(costs, _costs(errors_of(blends))))
-        return Plan(start.time + edges[:-1], np.concatenate([candidates, blends])[best])
-
-    def _noise(self) -> Floats:
-        """Smooth perturbations `(samples, steps + 1, n_u)`, from none at all to the largest."""
-        count, slots = self._settings.samples, self._steps + 1
-        noise = np.empty((count, slots, len(self._low)))
-        for index, knots in enumerate(_KNOTS):
-            hats = np.maximum(1 - np.abs(np.linspace(0, knots - 1, slots)[:, None] - np.arange(knots)), 0)
-            group = noise[index :: len(_KNOTS)]
-            group[:] = hats @ self._random.standard_normal((len(group), knots, len(self._low)))
-        sizes = np.append(0, np.geomspace(_FINEST, 1, count - 1))
-        return noise * sizes[:, None, None] * self._settings.exploration * (self._high - self._low)
+        best = np.argmin(np.append(costs_of(errors), costs_of(errors_of(blended))))
+        return Plan(start.time + edges[:-1], np.concatenate([candidates, blended])[best])
 
     def _errors(self, start: Start, target: Floats, inputs: Floats, inner: Limits) -> Floats:
         """For each rollout, the terms whose squares add up to its cost."""
@@ -148,7 +135,25 @@ class Mppi:
         return np.concatenate(terms, axis=-1).reshape(count, -1)
 
 
-def _costs(errors: Floats) -> Floats:
+def perturbations(random: np.random.Generator, count: int, steps: int, n_u: int) -> Floats:
+    """Smooth changes of a plan `(count, steps, n_u)`, from none at all to a standard deviation of one."""
+    noise = np.empty((count, steps, n_u))
+    for index, knots in enumerate(_KNOTS):
+        hats = np.maximum(1 - np.abs(np.linspace(0, knots - 1, steps)[:, None] - np.arange(knots)), 0)
+        group = noise[index :: len(_KNOTS)]
+        group[:] = hats @ random.standard_normal((len(group), knots, n_u))
+    return noise * np.append(0, np.geomspace(_FINEST, 1, count - 1))[:, None, None]
+
+
+def blends(errors: Floats) -> Floats:
+    """Two rows of weights that blend the rollouts of `perturbations`, from each one's residuals."""
+    costs = costs_of(errors)
+    if not np.isfinite(costs).any():
+        raise LgpError("No rollout converged: the robot is far from the model's training data.")
+    return np.array([_path_integral(costs), _least_squares(errors)])
+
+
+def costs_of(errors: Floats) -> Floats:
     costs = np.einsum("ij,ij->i", errors, errors)
     return np.where(np.isfinite(costs), costs, math.inf)
 

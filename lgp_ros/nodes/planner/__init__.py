@@ -1,1 +1,1 @@
-"""`lgp_mppi`: a model and a goal to commands."""
+"""`lgp_controller` and `lgp_mppi`: a model and a goal to commands."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 
 VARIABLES = ("positions", "velocities", "inputs", "input_rates")
+_ABOVE_NOISE = 10.0
 _NUDGE = 1e-6  # of each variable's typical size, for finite differences
 
 
@@ -64,6 +66,17 @@ class Cost:
 
 
 CostLike = Cost | Callable[[Motion], Floats] | str
+
+
+def position_scale(model: Any) -> Floats:
+    """How far each position moved in training, but well above the model's error of it.
+
+    The x, y and z of one point share their largest, since they share a unit.
+    """
+    noise = np.sqrt(model.noise.measurement) if model.noise else 0.0
+    scale = model.frame.position_scale * np.maximum(1, _ABOVE_NOISE * noise)
+    points = np.array([re.sub(r"(^|[\W_])[xyzXYZ](\d*)$", r"\1.\2", name) for name in model.position_names])
+    return np.array([scale[points == point].max() for point in points])
 
 
 def as_cost(given: CostLike) -> Any:

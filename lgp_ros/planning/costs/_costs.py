@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,13 +25,27 @@ class _Deviation(Cost):
     def jacobian(self, motion: Motion) -> Mapping[str, Floats]:
         return {self.variable: np.diag(self._factors(motion))}
 
+    def weights(self, names: Sequence[str]) -> Floats:
+        """One for each name. Those that a dictionary leaves out are zero."""
+        given: Any = self.weight
+        if isinstance(given, Mapping):
+            if unknown := sorted(set(given).difference(names)):
+                raise LgpError(f"A cost has a weight for {unknown}, but the model has only {list(names)}.")
+            given = [given.get(name, 0.0) for name in names]
+        values = np.asarray(given, dtype=float)
+        if values.shape not in ((), (1,), (len(names),)) or not values.min() >= 0:
+            raise LgpError(
+                f"A weight must be one number or one for each of {list(names)}, none negative: {given}."
+            )
+        return values + np.zeros(len(names))
+
     def _error(self, motion: Motion) -> Floats:
         return getattr(motion, self.variable) - getattr(motion, f"wanted_{self.variable}")
 
     def _factors(self, motion: Motion) -> Floats:
         if self.variable.startswith("input"):
-            return np.sqrt(weights(self.weight, motion.model.input_names)) / motion.input_scale
-        return np.sqrt(weights(self.weight, motion.model.position_names)) / motion.position_scale
+            return np.sqrt(self.weights(motion.model.input_names)) / motion.input_scale
+        return np.sqrt(self.weights(motion.model.position_names)) / motion.position_scale
 
 
 class Tracking(_Deviation):
@@ -82,17 +96,3 @@ class WithinData(Cost):
     def residual(self, motion: Motion) -> Floats:
         novelty = motion.model.novelty(motion.positions, motion.velocities)
         return np.sqrt(self.weight) * np.maximum(novelty - self.most, 0)
-
-
-def weights(given: ArrayLike | Mapping[str, float], names: Sequence[str]) -> Floats:
-    """One for each name. Those that a dictionary leaves out are zero."""
-    if isinstance(given, Mapping):
-        if unknown := sorted(set(given).difference(names)):
-            raise LgpError(f"A cost has a weight for {unknown}, but the model has only {list(names)}.")
-        given = [given.get(name, 0.0) for name in names]
-    values = np.asarray(given, dtype=float)
-    if values.shape not in ((), (1,), (len(names),)) or not values.min() >= 0:
-        raise LgpError(
-            f"A weight must be one number or one for each of {list(names)}, none negative: {given}."
-        )
-    return values + np.zeros(len(names))

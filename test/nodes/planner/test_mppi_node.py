@@ -19,7 +19,7 @@ from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.nodes.common._model_feed import MODEL_QOS
 from lgp_ros.nodes.common._settings import ModelFile
 from lgp_ros.nodes.planner._goal import Aiming
-from lgp_ros.nodes.planner._settings import Planning
+from lgp_ros.nodes.planner._settings import Planning, Watching
 from lgp_ros.nodes.simulator._node import Simulating
 from lgp_ros.planning import MppiSettings
 from lgp_ros.recordings import Source
@@ -183,7 +183,9 @@ def test_the_reference_lists_what_it_declares(new_rig):
         name: yaml.safe_load(value) for name, value in re.findall(r"\n\| `(\w+)` \| `(.*?)` \|", text)
     }
     own = [
-        field for group in (Commanding, Aiming, Planning, MppiSettings) for field in dataclasses.fields(group)
+        field
+        for group in (Commanding, Aiming, Planning, Watching, MppiSettings)
+        for field in dataclasses.fields(group)
     ]
     assert documented == {field.name: [] if field.default == () else field.default for field in own}
 
