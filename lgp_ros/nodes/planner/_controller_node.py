@@ -112,7 +112,7 @@ class ControllerNode(PlannerNode[ThreadedController]):
             last if self._newest == -math.inf else int(np.searchsorted(measured.time, self._newest, "right"))
         )
         lag, self._newest = now - self.stream_time(now), measured.time[-1]
-        for row in range(last, first - 1, -1 - (last - first) // _MOST_SAMPLES)[::-1]:
+        for row in range(last, first - 1, -1 - max(last - first, 0) // _MOST_SAMPLES)[::-1]:
             self.planner.measure(min(measured.time[row] + lag, now), measured.positions[row, order])
 
     def _orders(self, model: Model) -> tuple[list[int], list[int]]:
