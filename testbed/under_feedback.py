@@ -63,3 +63,24 @@ def whole_file(path, joints=6):
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     segment = Segment(table[:, 0], table[:, 1 : 1 + joints], table[:, 0], table[:, 1 + joints :])
     return Recording(str(path), (), (), (segment,))
+
+
+def with_the_urdf(recordings, urdf):
+    """The peer: least squares on Pinocchio's regressor, with rotor inertia, friction and bias."""
+    import pinocchio
+
+    *motion, inputs = smoothed(recordings)
+    robot, slip = pinocchio.buildModelFromXML(urdf), 0.02 * motion[1].std(axis=0)
+    data, unit = robot.createData(), np.eye(robot.nv)
+
+    def terms(q, v, a):
+        own = np.stack([a, v, np.tanh(v / slip), np.ones_like(q)], -1)[:, :, None] * unit[:, :, None]
+        rows = zip(q, v, a, strict=True)
+        links = [pinocchio.computeJointTorqueRegressor(robot, data, *row).copy() for row in rows]
+        return np.concatenate([own.reshape(*q.shape, -1), links], -1)
+
+    design = (terms(*motion) / inputs.std(axis=0)[:, None]).reshape(inputs.size, -1)
+    sizes = np.where((norms := np.linalg.norm(design, axis=0)) < 1e-8, np.inf, norms)
+    design, target = design / sizes, (inputs / inputs.std(axis=0)).ravel()
+    weights = np.linalg.solve(design.T @ design + 1e-4 * np.eye(len(sizes)), design.T @ target) / sizes
+    return lambda *motion: terms(*motion) @ weights

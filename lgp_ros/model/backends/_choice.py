@@ -7,7 +7,7 @@ from typing import Any
 
 from lgp_ros._errors import LgpError
 from lgp_ros.model.backends._threads import share_out
-from lgp_ros.model.backends.native import NativeRollouts, NativeSlopes, Unavailable
+from lgp_ros.model.backends.native import NativeInverse, NativeRollouts, NativeSlopes, Unavailable
 from lgp_ros.model.equations import Equations
 
 _CHOICES = ("auto", "native", "jax")
@@ -32,6 +32,11 @@ class Backend:
         return self._made.get(NativeSlopes) or self._make(NativeSlopes)
 
     @property
+    def inverse(self) -> Any:
+        """Has `inputs_for`."""
+        return self._made.get(NativeInverse) or self._make(NativeInverse)
+
+    @property
     def jax(self) -> Any:
         if None not in self._made:
             from lgp_ros.model.backends.jax._sparse import TracedEquations
@@ -40,7 +45,7 @@ class Backend:
         return self._made[None]
 
     def prepare(self) -> None:
-        """Have both at hand. What must be compiled for them is compiled side by side."""
+        """Have `rollouts` and `slopes` at hand. What must be compiled for them is compiled side by side."""
         share_out(lambda index: self.rollouts if index else self.slopes, range(2))
 
     def _make(self, native: type) -> Any:

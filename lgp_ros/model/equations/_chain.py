@@ -1,12 +1,13 @@
-"""The Lagrangian of a serial mechanism in space, and its derivatives.
+"""The Lagrangian of a chain or tree of links in space, and its derivatives.
 
 With the screws `S_i`, the links' twists `V_i = sum_{j <= i} S_j v_j`, and the inertia `I_i` and the momentum
 `H_i` of all that joint i carries:
 
     dL/dv_i = S_i . H_i        dL/dq_i = (V_i x S_i) . H_i - S_i . I_i g        M_ij = S_j . I_i S_i,  j <= i
 
-Gravity points along -z, and the joints' axes point anywhere. A link is a mass `exp(log_link_mass)` at
-`centres`, spread around it with the covariance `U U'`, U = `spreads`. Any weights are thus a possible body.
+Here `j <= i` means that joint j carries link i. Gravity points along -z, and the joints' axes point
+anywhere. A link is a mass `exp(log_link_mass)` at `centres`, spread around it with the covariance `U U'`,
+U = `spreads`. Any weights are thus a possible body.
 """
 
 from collections.abc import Mapping
@@ -18,12 +19,11 @@ from lgp_ros.model.equations._algebra import transposed
 from lgp_ros.model.equations._screws import (
     Inertia,
     Screw,
+    Tree,
     cross,
     dot,
     each_power,
-    inwards,
     outer,
-    outwards,
     pose,
     power,
     product,
@@ -43,35 +43,48 @@ def link_inertias(xp: Any, log_mass: Any, centres: Any, spreads: Any) -> Inertia
 
 
 class Chain:
-    """At a position `q` and a velocity `v`, both `(n_q, B)`."""
+    """At a position `q` and a velocity `v`, both `(n_q, B)`. `pairs` is `Layout.tree`."""
 
-    def __init__(self, xp: Any, weights: Mapping[str, Any], q: Any, v: Any) -> None:
+    def __init__(self, xp: Any, weights: Mapping[str, Any], q: Any, v: Any, pairs: Any = ()) -> None:
+        self._tree = tree = Tree.of(pairs, len(q))
         axes, offsets, sliding, travel = (weights[name][..., None] for name in GEOMETRY)
-        at = pose(xp, axes, offsets, sliding, travel, q)
+        at = pose(xp, tree, axes, offsets, sliding, travel, q)
         own = link_inertias(
             xp, *(weights[name][..., None] for name in ("log_link_mass", "centres", "spreads"))
         )
-        links, twists = own.placed(at), outwards(xp, [part * v[:, None] for part in at.screws])
+        links, twists = (
+            own.placed(at),
+            tree.outwards(xp, [part * tree.spread(v)[:, None] for part in at.screws]),
+        )
         self._xp, self._screws, self._rates = xp, at.screws, twist_rate(xp, twists, at.screws)
-        self._carried, self._momenta = Inertia(*inwards(xp, links)), inwards(xp, links.times(xp, twists))
+        self._carried = Inertia(*tree.inwards(xp, links))
+        self._momenta = tree.inwards(xp, links.times(xp, twists))
         weight = cross(xp, self._carried.first, UP), self._carried.mass * UP
 
-        self.potential = dot(self._carried.first[0], UP)
-        self.potential_slope = power(self._screws, weight)
-        self.momentum = power(self._screws, self._momenta)
-        self.kinetic_slope = power(self._rates, self._momenta)
+        self.potential = sum(
+            dot(self._carried.first[link], UP) for link, parent in enumerate(tree.parents) if parent < 0
+        )
+        self.potential_slope = tree.gathered(xp, power(self._screws, weight))
+        self.momentum = tree.gathered(xp, power(self._screws, self._momenta))
+        self.kinetic_slope = tree.gathered(xp, power(self._rates, self._momenta))
 
     def matrices(self) -> tuple[Any, Any, Any]:
         """The mass, the momentum's slope along coordinate l as row l, and the potential's curvature."""
-        xp, screws = self._xp, self._screws
-        below = np.tri(len(self.momentum), k=-1)[:, :, None]
+        xp, screws, tree = self._xp, self._screws, self._tree
+        below = tree.below[:, :, None]
+        within = below + np.eye(len(below))[:, :, None]
+
+        def gathered(matrix: Any) -> Any:
+            return transposed(tree.gathered(xp, transposed(tree.gathered(xp, matrix))))
 
         def symmetric(lower: Any) -> Any:
-            return transposed(below * lower) + (1 - transposed(below)) * lower
+            return gathered(transposed(below * lower) + within * lower)
 
         pulses = self._carried.times(xp, screws)
         turned, changed = wrench_rate(xp, screws, self._momenta), self._carried.times(xp, self._rates)
         outer_joint: Screw = turned[0] + changed[0], turned[1] + changed[1]
-        slopes = below * each_power(outer_joint, screws) + (1 - below) * each_power(self._rates, pulses)
+        slopes = below * each_power(outer_joint, screws) + transposed(within) * each_power(
+            self._rates, pulses
+        )
         tilt = dot(pulses[1][:, None], cross(xp, UP, screws[0]))
-        return symmetric(each_power(pulses, screws)), slopes, symmetric(tilt)
+        return symmetric(each_power(pulses, screws)), gathered(slopes), symmetric(tilt)

@@ -4,17 +4,80 @@ Links are on the first axis and the batch on the last. A twist is `(angular, lin
 `(torque, force)`.
 """
 
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lgp_ros.model.equations._algebra import apply, transposed
 from lgp_ros.model.equations._basis import sine_and_cosine
+from lgp_ros.urdf import MOST_BODIES
 
 Screw = tuple[Any, Any]  # two of (..., 3, B)
 _UNIT = np.eye(3)[:, :, None]
 _SKEW = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)[..., None]  # [k] @ x is e_k x x
+
+
+class Tree(NamedTuple):
+    """For each link, the link that carries it and the coordinate that moves its joint.
+
+    A link comes after its parent, and the base is -1. Joints that mimic each other share a coordinate.
+    """
+
+    parents: tuple[int, ...]
+    coordinates: tuple[int, ...]
+
+    @classmethod
+    def of(cls, pairs: tuple[tuple[int, int], ...], n_q: int) -> "Tree":
+        """From `Layout.tree`. Without any pairs, a serial chain in the order of the coordinates."""
+        return cls(*zip(*(pairs or [(link - 1, link) for link in range(n_q)]), strict=True))
+
+    @property
+    def below(self) -> Any:
+        """`[i, j]` is one where link i is carried by link j, directly or not."""
+        below = np.zeros((len(self.parents), len(self.parents)))
+        for link, parent in enumerate(self.parents):
+            if parent >= 0:
+                below[link] = below[parent]
+                below[link, parent] = 1
+        return below
+
+    def spread(self, values: Any) -> Any:
+        """From coordinates to links, on the first axis."""
+        return values[np.array(self.coordinates)]
+
+    def gathered(self, xp: Any, values: Any) -> Any:
+        """From links to coordinates: the sum over the joints that each moves."""
+        sums: dict[int, Any] = {}
+        for coordinate, row in zip(self.coordinates, values, strict=True):
+            sums[coordinate] = sums[coordinate] + row if coordinate in sums else row
+        return xp.stack([sums[coordinate] for coordinate in range(len(sums))])
+
+    def outwards(self, xp: Any, parts: Any) -> Any:
+        """For each link, the sums of `parts` over it and the links that carry it."""
+        sums = [list(part) for part in parts]
+        for link, parent in enumerate(self.parents):
+            for rows in sums if parent >= 0 else ():
+                rows[link] = rows[parent] + rows[link]
+        return tuple(xp.stack(rows) for rows in sums)
+
+    def inwards(self, xp: Any, parts: Any) -> Any:
+        """For each link, the sums of `parts` over it and the links that it carries."""
+        sums = [list(part) for part in parts]
+        for link, parent in reversed(list(enumerate(self.parents))):
+            for rows in sums if parent >= 0 else ():
+                rows[parent] = rows[link] + rows[parent]
+        return tuple(xp.stack(rows) for rows in sums)
+
+
+def checked_tree(pairs: Any, n_q: int) -> tuple[tuple[int, int], ...]:
+    """`Layout.tree` from a file."""
+    tree = tuple((int(parent), int(coordinate)) for parent, coordinate in pairs)
+    is_ordered = all(-1 <= parent < link for link, (parent, _) in enumerate(tree))
+    if tree and not (
+        is_ordered and len(tree) <= MOST_BODIES and sorted({c for _, c in tree}) == [*range(n_q)]
+    ):
+        raise ValueError("its links do not form a tree")
+    return tree
 
 
 class Pose(NamedTuple):
@@ -23,21 +86,22 @@ class Pose(NamedTuple):
     screws: Screw  # the twist of a unit of its joint's velocity
 
 
-def pose(xp: Any, axes: Any, offsets: Any, sliding: Any, travel: Any, q: Any) -> Pose:
-    """`axes`, and `offsets` from joint to joint, are `(n, 3, B)` and hold at `q = 0`.
+def pose(xp: Any, tree: Tree, axes: Any, offsets: Any, sliding: Any, travel: Any, q: Any) -> Pose:
+    """`axes`, and `offsets` from the parent's joint, are `(n, 3, B)` and hold at `q = 0`.
 
     `sliding` `(n, 1)` is one or zero, and `travel` `(n, 1)` the metres or radians of a unit of `q`.
     """
-    axes = axes / xp.sqrt(dot(axes, axes))[:, None]
+    axes, q = axes / xp.sqrt(dot(axes, axes))[:, None], tree.spread(q)
     turning, gliding = ((share * travel)[:, None] for share in (1 - sliding, sliding))
     sine, cosine = (part[:, None] for part in sine_and_cosine(xp, turning * q[:, None]))
     along = outer(axes, axes)
     own = along + cosine * (_UNIT - along) + sine * sum(axes[:, k, None, None] * _SKEW[k] for k in range(3))
     steps = offsets + gliding * q[:, None] * axes
-    turns, origins = [own[0]], [steps[0]]
-    for link in range(1, len(q)):
-        origins.append(origins[-1] + apply(turns[-1], steps[link]))
-        turns.append(product(turns[-1], own[link]))
+    turns, origins = list(own), list(steps)
+    for link, parent in enumerate(tree.parents):
+        if parent >= 0:
+            origins[link] = origins[parent] + apply(turns[parent], steps[link])
+            turns[link] = product(turns[parent], own[link])
     all_turns, points = xp.stack(turns), xp.stack(origins)
     axes = apply(all_turns, axes)
     return Pose(all_turns, points, (turning * axes, gliding * axes + turning * cross(xp, points, axes)))
@@ -81,16 +145,6 @@ def power(twist: Screw, wrench: Screw) -> Any:
 def each_power(rows: Screw, columns: Screw) -> Any:
     """`(n, n, B)`, for every pair of links."""
     return power((rows[0][:, None], rows[1][:, None]), columns)
-
-
-def outwards(xp: Any, parts: Any) -> Any:
-    """For each link, the sums of `parts` over it and the links nearer the base."""
-    return tuple(xp.stack(list(accumulate(part))) for part in parts)
-
-
-def inwards(xp: Any, parts: Any) -> Any:
-    """For each link, the sums of `parts` over it and the links that it carries."""
-    return tuple(xp.stack(list(accumulate(list(part)[::-1]))[::-1]) for part in parts)
 
 
 def cross(xp: Any, a: Any, b: Any) -> Any:

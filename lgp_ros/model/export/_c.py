@@ -1,5 +1,6 @@
-"""The step and its Jacobians in C99: the native kernels, for one rollout and with the weights written out."""
+"""The step, its Jacobians and the inverse dynamics in C99: the native kernels, and their weights."""
 
+import re
 import string
 import textwrap
 from collections.abc import Sequence
@@ -9,9 +10,15 @@ from typing import Any
 import casadi
 import numpy as np
 
+from lgp_ros._errors import LgpError
 from lgp_ros.model._model import Model
 from lgp_ros.model.backends.native import TRACING
-from lgp_ros.model.backends.native._functions import Function, slope_functions, step_functions
+from lgp_ros.model.backends.native._functions import (
+    Function,
+    inverse_functions,
+    slope_functions,
+    step_functions,
+)
 from lgp_ros.model.backends.native._source import printed, sizes, template
 from lgp_ros.model.backends.native._symbols import column, entries, symbolic, symbols
 from lgp_ros.model.backends.native._weights import constants, packed_table
@@ -20,28 +27,38 @@ from lgp_ros.model.export._step import Step
 _PLAIN = frozenset((string.ascii_letters + string.digits + " _-.,:[]()").encode())
 
 
-def c_files(model: Model) -> dict[str, str]:
+def c_files(model: Model, name: str = "lgp") -> dict[str, str]:
+    """The texts by their file names. `name` takes the place of `lgp` in those, in symbols and in macros."""
+    if not re.fullmatch(r"[A-Za-z]\w{0,49}", name, re.ASCII):
+        raise LgpError(
+            f"The name must be a letter and up to 49 letters, digits or underscores, not {name!r}."
+        )
+
+    def named(text: str) -> str:
+        return re.sub(r"\b(lgp|LGP)_", lambda old: f"{name if old[1] == 'lgp' else name.upper()}_", text)
+
     with TRACING, np.errstate(invalid="ignore"):
         step = Step(model)
         equations, form = step.equations, symbolic(step.equations)
         functions = step_functions(form) | slope_functions(form, weights_too=False) | _ends(step, model.dt)
+        functions |= inverse_functions(form) | _units(model)
         code, prepare = printed(functions, column(constants(form)))
         prepared, macros = prepare(constants(equations)).full(), sizes(equations, functions, prepare)
     table, rows = packed_table(equations.folded["table"])
     source = [
         "/* Written by `lgp export --c`. It holds one model, so export again in place of editing it. */",
-        '#include "lgp_model.h"\n',
+        named('#include "lgp_model.h"\n'),
         macros,
         template("scalars"),
         code,
-        *map(template, ("table", "step", "pull_back")),
+        *map(template, ("table", "step", "pull_back", "inverse")),
         _array("double", "PREPARED", prepared),
         _array("double", "TABLE", table),
         _array("int", "ROWS", rows),
         f"static const Weights WEIGHTS = {{PREPARED, TABLE, ROWS, {len(table)}}};\n",
-        Path(__file__).with_name("lgp_model.c").read_text(),
+        named(Path(__file__).with_name("lgp_model.c").read_text()),
     ]
-    header = string.Template(Path(__file__).with_name("lgp_model.h").read_text()).substitute(
+    header = string.Template(named(Path(__file__).with_name("lgp_model.h").read_text())).substitute(
         nx=len(model.state_names),
         nu=len(model.input_names),
         nq=len(model.position_names),
@@ -49,7 +66,7 @@ def c_files(model: Model) -> dict[str, str]:
         states=_literals(model.state_names),
         inputs=_literals(model.input_names),
     )
-    return {"lgp_model.h": header, "lgp_model.c": "\n".join(source)}
+    return {f"{name}_model.h": header, f"{name}_model.c": "\n".join(source)}
 
 
 def _ends(step: Step, h: float) -> dict[str, Function]:
@@ -70,6 +87,16 @@ def _ends(step: Step, h: float) -> dict[str, Function]:
             given | {"velocity": column(velocity)}, {"next": column(step.next_state(velocity))}
         ),
         "jacobians": Function(given | {"momentum_slopes": column(slopes)}, {"by_x": by_x, "by_u": by_u}),
+    }
+
+
+def _units(model: Model) -> dict[str, Function]:
+    """From the recording's units to a standardised motion, and from standardised inputs back."""
+    frame, (q, v, a), u = model.frame, symbols(3, len(model.position_names)), symbols(len(model.input_names))
+    motion = column(frame.standard_positions(q), v / frame.position_scale, a / frame.position_scale)
+    return {
+        "standardised": Function({"q": column(q), "v": column(v), "a": column(a)}, {"motion": motion}),
+        "in_units": Function({"u": column(u)}, {"own": column(frame.input_centre + frame.input_scale * u)}),
     }
 
 

@@ -3,7 +3,7 @@ typedef struct {
   double last[N_POINT], present[N_POINT], x_next[LGP_NX];
 } Steps;
 
-static int take_step(const double *x, const double *u, Steps *steps) {
+static int step_once(const double *x, const double *u, Steps *steps) {
   double q[NQ], before[NQ], p[NQ], sums[N_SUMS + 1], *last = steps->last, *present = steps->present;
   int failed = 0;
   fill(sums, N_SUMS, 0.0);
@@ -41,7 +41,7 @@ static void momentum_slopes(const double *point, double share, double *rows) {
 
 int lgp_step(const double *x, const double *u, double *x_next) {
   Steps steps;
-  const int failed = take_step(x, u, &steps);
+  const int failed = step_once(x, u, &steps);
   for (int i = 0; i < LGP_NX; i++) x_next[i] = steps.x_next[i];
   return failed;
 }
@@ -49,10 +49,18 @@ int lgp_step(const double *x, const double *u, double *x_next) {
 int lgp_linearize(const double *x, const double *u, double *x_next, double *A, double *B) {
   Steps steps;
   double slopes[2 * NQ * N_POINT];
-  const int failed = take_step(x, u, &steps);
+  const int failed = step_once(x, u, &steps);
   momentum_slopes(steps.last, LGP_DT / 2, slopes);
   momentum_slopes(steps.present, -LGP_DT / 2, slopes + NQ * N_POINT);
   jacobians(PREPARED, x, u, slopes, A, B);
   for (int i = 0; i < LGP_NX; i++) x_next[i] = steps.x_next[i];
   return failed;
+}
+
+int lgp_inputs_for(const double *q, const double *v, const double *a, double *u) {
+  double motion[3 * NQ], found[NU + 1];
+  standardised(PREPARED, q, v, a, motion);
+  const double lacking = invert(&WEIGHTS, motion, INVERSE_ITERATIONS, found);
+  in_units(PREPARED, found, u);
+  return !isfinite(lacking);
 }

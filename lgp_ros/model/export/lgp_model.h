@@ -1,4 +1,4 @@
-/* A robot's learned dynamics, written by `lgp export --c`. C99: build lgp_model.c and link with -lm.
+/* A robot's learned dynamics, written by `lgp export --c`. Build lgp_model.c as C99 or C++, with -lm.
 
    The functions allocate nothing, keep no state and run a bounded number of iterations, so they suit a
    real-time loop and any number of threads. Do not build with -ffast-math: they test for NaN. */
@@ -24,6 +24,10 @@ int lgp_step(const double *x, const double *u, double *x_next);
 
 /* The same, and its Jacobians by x (LGP_NX by LGP_NX) and by u (LGP_NX by LGP_NU), both row-major. */
 int lgp_linearize(const double *x, const double *u, double *x_next, double *A, double *B);
+
+/* The inputs u for the positions q, velocities v and accelerations a, with any memory settled. With v and a
+   at zero they hold the robot still. Returns 0; or 1, with u as NaN, if the motion is not finite. */
+int lgp_inputs_for(const double *q, const double *v, const double *a, double *u);
 
 #ifdef __cplusplus
 }

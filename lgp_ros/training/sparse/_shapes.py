@@ -1,17 +1,35 @@
 """The candidates that a search begins with."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 
 from lgp_ros.training._problem import Problem
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import STEPS
-from lgp_ros.training.sparse._candidate import Fitter
+from lgp_ros.training.sparse._candidate import Fitter, Starts
 from lgp_ros.training.sparse._choice import Choice
 from lgp_ros.training.sparse._samples import angle_units
+from lgp_ros.training.sparse.chain import ChainStart
 
 _HORIZONS = (8, 32, 128)  # in units of the problem's pace: about a quarter, one and four oscillations
 _LENGTH_SCALE, _REGULARIZATION = 4.0, 3.0
 _FIRST_STEP = 0.04  # seconds at most, unless the motion is slower
+_ARM = 4  # joints
+
+
+def narrowed(settings: Settings, starts: Starts) -> Settings:
+    """With what a URDF settles, if the inputs bear it out: the shape, and for an arm under forces the fit.
+
+    There rollouts would take minutes to search, and would be gained at the cost of the inverse dynamics.
+    """
+    chain = starts.get("chain", {}).get(None)
+    if not (isinstance(chain, ChainStart) and chain.is_ahead):
+        return settings
+    asks_more = settings.refine_horizon > 0 or settings.force_model == "flexible"
+    is_arm = len(chain.errors) >= _ARM and chain.samples.driven.all()
+    if is_arm and not asks_more and settings.memory in ("auto", "none"):
+        return dataclasses.replace(settings, shape="chain", refine_horizon=0, memory="none")
+    return dataclasses.replace(settings, shape="chain")
 
 
 def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequence[str]) -> Iterator[Choice]:
@@ -37,10 +55,14 @@ def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequen
     # These need no triplets, and under feedback an arm moves far more slowly than it would fall.
     step = settings.dt or min(first.dt, max(_FIRST_STEP, tick))
     for shape in (shape for shape in fitter.starts if shape in wanted):
-        refined = first._replace(shape=shape, dt=step, delay=fitter.starts[shape][None].samples.delay)
+        start = fitter.starts[shape][None]
+        refined = first._replace(shape=shape, dt=step, delay=start.samples.delay)
         as_fitted = refined._replace(horizons=(), dt=settings.dt or min(step, tick))
-        yield from [as_fitted] * (fitter.is_start(as_fitted) and settings.refine_horizon < 0)
-        yield from [refined] * (several or settings.shape == shape)
+        if fitter.is_start(as_fitted) and settings.refine_horizon <= 0:
+            yield as_fitted
+            if isinstance(start, ChainStart) and start.is_described and not settings.length_scale:
+                yield as_fitted._replace(curved=True, length_scale=_LENGTH_SCALE / 2)
+        yield from [refined] * (not fitter.is_start(refined) and (several or settings.shape == shape))
     forms = [
         ("joints", False),
         *[("joints", True)] * several,

@@ -62,7 +62,7 @@ def test_a_step_that_bends_the_inverse_dynamics_is_halved():
 @pytest.mark.parametrize(("joints", "seed", "passive"), [(7, 0, ()), (3, 1, (2,))])
 def test_the_axes_are_found(joints, seed, passive):
     robot = mechanisms.mechanism(joints, seed, passive=passive)
-    geometry = search(mechanisms.record(robot, 60, 0)[0]).projection.geometry
+    geometry = search(mechanisms.record(robot, 60, 0)[0]).geometry
     np.testing.assert_array_equal(geometry.sliding, robot.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE)
     np.testing.assert_allclose(cosines(geometry.axes), cosines(robot.jnt_axis), atol=0.05)
 
@@ -110,8 +110,8 @@ def test_a_chain_that_was_asked_for_and_cannot_be_is_refused():
 def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
     """The search may leave a slide's origin metres away from its body."""
     start = search(mechanisms.record(mechanisms.mechanism(6, 104), 60, 0)[0])
-    assert start.projection.error < 0.1
-    assert np.abs(start.projection.geometry.offsets).max() < 0.5
+    assert np.sqrt(np.mean(start.errors**2)) < 0.1
+    assert np.abs(start.geometry.offsets).max() < 0.5
 
 
 def test_an_arm_under_feedback_with_a_coupled_wrist_gives_its_inputs():

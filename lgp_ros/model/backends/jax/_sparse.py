@@ -13,6 +13,7 @@ from jax import Array
 from lgp_ros._types import Floats
 from lgp_ros.model._sensitivity import Entries, respond
 from lgp_ros.model.backends.jax._filtering import follow
+from lgp_ros.model.backends.jax._inverse import inputs_for
 from lgp_ros.model.backends.jax._pointwise import map_points
 from lgp_ros.model.backends.jax._precision import float64
 from lgp_ros.model.backends.jax._simulate import simulate
@@ -64,7 +65,7 @@ class TracedEquations(Traceable):
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
         return simulate(self, start, hidden, inputs, h)
 
-    follow, respond = follow, staticmethod(respond)
+    follow, inputs_for, respond = follow, inputs_for, staticmethod(respond)
 
     def follow_slopes(self, states: Floats, signals: Floats, h: float) -> Entries:
         """As `NativeSlopes.follow_slopes`."""

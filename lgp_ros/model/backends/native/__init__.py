@@ -6,6 +6,6 @@ With a warm cache only the last two run, and neither CasADi nor a compiler is ne
 """
 
 from lgp_ros.model.backends.native._compiler import Unavailable
-from lgp_ros.model.backends.native._kernels import TRACING, NativeRollouts, NativeSlopes
+from lgp_ros.model.backends.native._kernels import TRACING, NativeInverse, NativeRollouts, NativeSlopes
 
-__all__ = ["TRACING", "NativeRollouts", "NativeSlopes", "Unavailable"]
+__all__ = ["TRACING", "NativeInverse", "NativeRollouts", "NativeSlopes", "Unavailable"]

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, cast
 import casadi
 import numpy as np
 
-from lgp_ros.model.backends.native._symbols import SYMBOLIC, column, symbols
+from lgp_ros.model.backends.native._symbols import SYMBOLIC, column, entries, symbols
 from lgp_ros.model.backends.native._weights import constants
 from lgp_ros.model.equations import Equations
 from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
+from lgp_ros.model.equations._inverse import correction, lacking
 from lgp_ros.model.equations._newton import Iterate, improve
 
 
@@ -100,6 +101,23 @@ def slope_functions(equations: Equations, weights_too: bool) -> dict[str, Functi
         ),
         "pull": Function({"tape": tape, "seed": seed}, {"slopes": slopes}),
         "pull_kernels": Function({"tape": tape, "by_kernels": by_kernels}, {"by_q": by_q}),
+    }
+
+
+def inverse_functions(equations: Equations) -> dict[str, Function]:
+    """What the motion alone decides is computed once, and each iteration adds what the inputs do."""
+    motion, u = symbols(3, equations.layout.n_q, 1), symbols(equations.layout.n_u, 1)
+    misses, table = casadi.cse(column(lacking(equations, *motion, u))), equations.folded["table"]
+    jacobian = (
+        entries(casadi.vec(casadi.jacobian(misses, column(u)).T)).reshape(-1, len(u), 1) if len(u) else None
+    )
+    step = correction(entries(misses)[:, None], jacobian) if len(u) else None
+    results = [casadi.vertcat(casadi.sumsqr(misses), column(step))]
+    (result,), known, values = _hoisted(results, column(motion, table.sums), column(constants(equations)))
+    return {
+        "motion_kernels": Function(_columns(motion=motion), _columns(kernels=table.kernels)),
+        "motion_forces": Function(_columns(motion=motion, sums=table.sums), {"known": values}),
+        "correct": Function({"known": known, "u": column(u)}, {"correction": result}),
     }
 
 

@@ -33,6 +33,7 @@ _ADDRESS = ctypes.c_char * 0
 _SIMULATE = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)
 _PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, *[c_long] * 3, *[c_void_p] * 6)
 _FOLLOW = ctypes.CFUNCTYPE(None, c_void_p, c_double, c_long, *[c_void_p] * 3)
+_INVERT = ctypes.CFUNCTYPE(None, c_void_p, c_long, c_long, c_void_p, c_void_p)
 _RESPOND = ctypes.CFUNCTYPE(None, *[c_long] * 10, *[c_void_p] * 8)
 TRACING = threading.Lock()  # CasADi's symbols are not safe in two threads
 _libraries: dict[tuple[str, Layout], ctypes.CDLL | Unavailable] = {}
@@ -92,6 +93,19 @@ class NativeRollouts(_Kernel):
             np.resize(given, len(states)).astype(bool),
         )
         return self._along("lgp_follow", h, len(states), given, signals, states.copy())
+
+
+class NativeInverse(_Kernel):
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations, "inverse")
+        self._invert = functools.partial(_INVERT(("lgp_inputs_for", self._library)), self._weights)
+
+    def inputs_for(self, motions: Floats, most: int) -> Floats:
+        """In at most `most` iterations, for rows of `q`, `v` and `a` end to end."""
+        count = len(motions)
+        given, inputs = _floats(motions, (count, 3 * self._layout.n_q)), np.empty((count, self._layout.n_u))
+        self._invert(count, most, given.tobytes(), _ADDRESS.from_buffer(inputs.data))
+        return inputs
 
 
 class NativeSlopes(_Kernel):

@@ -8,6 +8,7 @@ import numpy as np
 
 from lgp_ros.model.backends.native._functions import (
     Function,
+    inverse_functions,
     memory_functions,
     memory_jacobian,
     slope_functions,
@@ -17,6 +18,7 @@ from lgp_ros.model.backends.native._functions import (
 from lgp_ros.model.backends.native._symbols import column, symbolic
 from lgp_ros.model.backends.native._weights import BLOCK, constants
 from lgp_ros.model.equations import MAX_ITERATIONS, TOLERANCE, Equations
+from lgp_ros.model.equations._inverse import INVERSE_ITERATIONS, SETTLED, STRIDE
 
 # CasADi's own printer writes for scalars only, so its instructions are spelt here in words that also
 # hold for vectors. `vectors.c` and `scalars.c` define them.
@@ -47,6 +49,7 @@ _SIZED = (
     "signals",
     "entries",
     "drive",
+    "known",
     "point",
     "tape",
     "readings",
@@ -59,25 +62,27 @@ _PIECE = 300  # lines of one C function, since gcc's time grows with the square 
 
 @np.errstate(invalid="ignore")  # NumPy reads stale floating-point flags after CasADi's own calls
 def library_source(equations: Equations, kind: str) -> str:
-    """For `rollouts` or `slopes`, with the weights as data."""
+    """For `rollouts`, `slopes` or `inverse`, with the weights as data."""
     form = symbolic(equations)
-    loops: tuple[str, ...]
-    if kind == "rollouts":
-        functions, loops, places = memory_functions(form) | step_functions(form), ("step", "rollouts"), ""
+    if kind == "inverse":
+        functions, loops, places = inverse_functions(form), ["inverse", "inverses"], ""
+    elif kind == "rollouts":
+        functions = memory_functions(form) | step_functions(form)
+        loops, places = ["weights", "step", "rollouts"], ""
     else:
-        (functions, pattern), loops = memory_jacobian(form), ("pull_back", "slopes", "respond")
+        (functions, pattern), loops = memory_jacobian(form), ["weights", "pull_back", "slopes", "respond"]
         functions |= slope_functions(form, weights_too=True) | weight_functions(form)
         numbers = ", ".join(map(str, [len(pattern[0]), *pattern[0], *pattern[1]]))
         places = f"const int lgp_entries[] = {{{numbers}}}; /* their number, rows and columns */"
     code, prepare = printed(functions, column(constants(form)))
     parts = [
         sizes(equations, functions, prepare),
-        template("vectors"),
+        template("scalars" if kind == "inverse" else "vectors"),
         code,
         _print("prepare", prepare),
         places,
     ]
-    return "\n".join([*parts, *map(template, ("table", "weights", *loops))])
+    return "\n".join([*parts, *map(template, ("table", *loops))])
 
 
 def template(name: str) -> str:
@@ -120,9 +125,12 @@ def sizes(equations: Equations, functions: dict[str, Function], prepare: Any) ->
         **{f"N_{name.upper()}": lengths.get(name, 0) for name in _SIZED},
         "BLOCK": BLOCK,
         "MAX_ITERATIONS": MAX_ITERATIONS,
+        "TOLERANCE": TOLERANCE,
+        "INVERSE_ITERATIONS": INVERSE_ITERATIONS,
+        "SETTLED": SETTLED,
+        "STRIDE": STRIDE,
     }
-    lines = [f"#define {name} {value:d}" for name, value in numbers.items()]
-    return "\n".join([*lines, f"#define TOLERANCE {TOLERANCE!r}\n"])
+    return "".join(f"#define {name} {value}\n" for name, value in numbers.items())
 
 
 def _print(name: str, function: Any) -> str:

@@ -1,5 +1,9 @@
-/* One rollout at a time, in plain C99. */
+/* One rollout at a time, in plain C99 that is C++ too. */
 #include <math.h>
+
+#ifdef __cplusplus
+#define restrict __restrict
+#endif
 
 typedef double real;
 typedef int mask;

@@ -1,4 +1,4 @@
-/* What both libraries give Python and need for a batch. */
+/* What the libraries on vectors give Python and need for a batch. */
 const int lgp_prepared_size = N_PREPARED;
 
 void lgp_prepare(const double *constants, double *w) {

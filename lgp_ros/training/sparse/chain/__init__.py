@@ -1,7 +1,9 @@
-"""Finding a serial chain in the data: samples, then the geometry, then bodies that can exist."""
+"""A chain for the data: its geometry, found or from a URDF, and then bodies that can exist."""
 
-from lgp_ros.training.sparse.chain._bodies import ChainStart
+from lgp_ros.training.sparse.chain._bodies import with_potential
+from lgp_ros.training.sparse.chain._described import fit_described
 from lgp_ros.training.sparse.chain._description import describe_chain
 from lgp_ros.training.sparse.chain._geometry import NoChain, find_chain
+from lgp_ros.training.sparse.chain._start import ChainStart
 
-__all__ = ["ChainStart", "NoChain", "describe_chain", "find_chain"]
+__all__ = ["ChainStart", "NoChain", "describe_chain", "find_chain", "fit_described", "with_potential"]

@@ -1,129 +1,167 @@
-"""From a projection's free moments to bodies that can exist, as the weights at which a chain's fit starts."""
+"""Bodies that can exist, with the joints' friction and the inputs' gains, fitted to the inputs.
 
-from typing import NamedTuple
+With each joint's RMS error `e`, the cost is `sum log(e) + |z|^2 / (2 count)`: the posterior of `count`
+independent observations, with each joint's own noise level maximised out. An unknown lies `2 sinh(z / 2)`
+standard deviations from its guess. Those heavy tails let a payload that nobody declared be found.
+"""
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.optimize import least_squares
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from lgp_ros._types import Floats
+from lgp_ros.model import Frame
+from lgp_ros.model.equations import Basis
 from lgp_ros.model.equations._chain import link_inertias
-from lgp_ros.model.parts import Belief
-from lgp_ros.model.sparse import Layout
-from lgp_ros.training.sparse._samples import OWN, SOFTENING, Samples
-from lgp_ros.training.sparse.chain._projection import Projection, moment_rows
+from lgp_ros.training.sparse._samples import OWN, Samples
+from lgp_ros.training.sparse.chain._projection import IMAGINARY, Geometry, link_terms, moment_rows, regression
+from lgp_ros.training.sparse.chain._start import UPPER, ChainStart, Guess, spreads, typical_forces
 
 _SIZE = 0.2  # metres: of a link, before the data says more
-_UPPER = np.flatnonzero(np.triu(np.ones((3, 3))))
-_NUDGE = 1e-7
+_OBSERVATIONS = 250  # neighbouring samples are far from independent
+_LEAST_ERROR, _SETTLED = 1e-3, 1e-4
+_AMPLITUDES = np.array([0.01, 0.1, 1.0, 10.0])  # of the forces of a potential, over typical ones
+_UNIT = np.eye(3).ravel()[UPPER]
 
 
-class ChainStart(NamedTuple):
-    projection: Projection
-    links: Floats  # (n_q, 10): the logarithm of the mass, the centre, and the spreads' upper triangle
-    joints: Floats  # (n_q, OWN): logarithms, but for the bias
-    samples: Samples
-    whitened: Floats  # those two, as distances from the weak prior
-
-    @property
-    def forces(self) -> Floats:
-        """Typical ones."""
-        return _typical_forces(self.projection, self.samples)
-
-    @property
-    def speeds(self) -> Floats:
-        return self.samples.v.std(axis=1)
-
-    def beliefs(self, layout: Layout, length: float, free_inputs: bool) -> dict[str, Belief]:
-        """A prior around this chain. Each joint has its own scale, since a wrist is no shoulder."""
-        geometry, (rotor, viscous, dry, spring, bias) = self.projection.geometry, self.joints.T
-        # The motors' damping as the joints feel it, in the factors that the model stores.
-        gears, n_q = self.samples.gears, layout.n_q
-        root = np.linalg.cholesky(gears.T * np.exp(viscous) @ gears).T
-        coupling = (root / root.diagonal()[:, None])[np.triu_indices(n_q, 1)]
-        damping = np.append(2 * np.log(root.diagonal()), coupling)
-        # Gears may couple the joints. The first gain stays, as the unit of energy.
-        drive = np.exp(geometry.log_sizes)[:, None] * self.samples.wiring
-        doubt = self.forces[:, None] * np.where(drive, 0.1, 0.01) * free_inputs
-        doubt.flat[np.flatnonzero(drive)[:1]] = 0
-        return {
-            "mass": Belief(rotor, 1.5),
-            # A rotor's inertia hardly depends on the position. Left free, it imitates missing friction.
-            "mass field": Belief(0, 0.001 * length, pooled=True),
-            "potential field": Belief(0, 0.01 * np.median(self.forces) * length, pooled=True),
-            "input": Belief(drive.ravel(), doubt.ravel()),
-            "damping": Belief(damping, np.append(np.full(n_q, 1.5), 0.3 * np.abs(coupling))),
-            "friction": Belief(dry, 1.5),
-            "axes": Belief(geometry.axes, 0.05),
-            "offsets": Belief(geometry.offsets, 0.05),
-            "sliding": Belief(geometry.sliding, 0),
-            "travel": Belief(self.samples.travel[:, 0], 0),
-            "log_link_mass": Belief(self.links[:, 0], 0.5),
-            "centres": Belief(self.links[:, 1:4], 0.05),
-            "spreads": Belief(
-                _spreads(self.links[..., None])[..., 0], 0.05 * np.triu(np.ones((3, 3))).ravel()
-            ),
-            "spring": Belief(np.diag(layout.straight), 0),
-            "log_stiffness": Belief(spring, 1.5),
-            "log_softening": Belief(np.log(SOFTENING), 0),
-            "load": Belief(-bias, 0.1 * self.forces),
-            "slip_axes": Belief(gears, 0.1 * np.abs(np.tril(gears, -1))),
-            "log_slip_speed": Belief(np.log(self.samples.slip * self.speeds), 1),
-            "log_drag": Belief(np.log(1e-3 * self.forces / self.speeds**2), 2),
-        }
+def vague_guess(geometry: Geometry, samples: Samples, frame: Frame, size: Floats | float = _SIZE) -> Guess:
+    """From the typical forces alone, for links of about this `size`."""
+    tree, paces, speeds = geometry.tree, samples.a.std(axis=1), samples.v.std(axis=1)
+    forces, sizes = typical_forces(geometry, samples), np.broadcast_to(size, geometry.sliding.shape)[:, None]
+    levers = geometry.travel(samples) * np.where(geometry.sliding, 1, sizes[:, 0])
+    masses = tree.spread(forces / paces) / levers**2 / 3
+    links = np.column_stack([np.log(masses), 0 * geometry.axes, sizes / 3 * _UNIT])
+    of_links = np.column_stack([np.full(len(links), 2.0), np.tile(sizes, 3), np.tile(sizes / 2, 6)])
+    shares = np.column_stack([0.1 / paces, 0.05 / speeds, np.full((len(paces), 2), [0.05, 1e-3])])
+    unit, none = forces / np.exp(geometry.log_sizes), np.zeros(len(paces))
+    joints = np.column_stack([np.log(unit[:, None] * shares), none, geometry.log_sizes])
+    gains = np.where(samples.sized, 0, np.where(samples.driven, 0.3, 2))
+    of_joints = np.column_stack([np.full((len(paces), 4), 2.0), 0.1 * unit, gains])
+    zeros = frame.standard_positions(0.0), samples.wiring @ frame.standard_inputs(0.0)
+    return Guess((links, of_links), (joints, of_joints), 0.0, zeros)
 
 
-def make_start(found: Projection, samples: Samples, near: ChainStart | None = None) -> ChainStart:
-    """Least squares on the same forces, under a weak prior for all that they leave open."""
-    forces, paces, n_q = _typical_forces(found, samples), samples.a.std(axis=1), len(samples.q)
-    speeds, travel = samples.v.std(axis=1), samples.travel[:, 0]
-    masses = forces / paces / (travel * np.where(found.geometry.sliding, 1, _SIZE)) ** 2
-    links = np.column_stack([np.log(masses / 3), np.zeros((n_q, 3)), *[np.full(n_q, _SIZE / 3)] * 6])
-    links[:, 4:] *= np.eye(3).ravel()[_UPPER]
-    shares = np.column_stack([0.1 / paces, 0.05 / speeds, np.full((n_q, 2), [0.02, 1e-3])])
-    joints = np.column_stack([np.log(forces[:, None] * shares), np.zeros(n_q)])
-    guess = np.append(links, joints)
-    doubt = np.append(np.tile([2.0, *[_SIZE] * 9], n_q), np.column_stack([np.full((n_q, 4), 3.0), forces]))
-    # The triangle of a QR decomposition holds all that the samples say.
-    rows = np.column_stack([found.design, found.target]) / (3 * found.error + 1e-4)
-    root = np.asarray(np.linalg.qr(rows, mode="r"))
+def fit_bodies(
+    geometry: Geometry,
+    samples: Samples,
+    guess: Guess,
+    near: ChainStart | None = None,
+    of_links: Floats | None = None,
+    iterations: int = 150,
+    of_field: Floats | None = None,
+) -> ChainStart:
+    """By Levenberg-Marquardt, from the guess or from `near`. `of_links` are the `link_terms`, if at hand.
 
-    def split(whitened: Floats) -> tuple[Floats, Floats]:
-        unknowns = guess + doubt * whitened
-        return unknowns[: 10 * n_q].reshape(n_q, 10), unknowns[10 * n_q :].reshape(n_q, OWN)
+    `of_field` `(n_q, N, K)` are the forces of further weights, whose prior is a standard normal.
+    """
+    design, target = regression(link_terms(geometry, samples) if of_links is None else of_links, samples)
+    further = design[..., :0] if of_field is None else np.pad(of_field, ((0, 0), (0, 1), (0, 0)))
+    objective = _Objective(
+        np.concatenate([design, further, -target[..., None]], -1), guess, further.shape[-1]
+    )
+    z, damping = np.zeros(objective.mixing.shape[1]), 1e-2
+    if near:
+        z[: len(near.whitened)] = near.whitened
+    with np.errstate(all="ignore"):
+        costs = [objective.cost(z)]
+        for _ in range(iterations):
+            hessian, gradient = objective.derivatives(z)
+            hessian[np.diag_indices(len(z))] *= 1 + 1e-10
+            for _ in range(12):
+                step = cho_solve(cho_factor(hessian + damping * np.eye(len(z))), gradient)
+                if (cost := objective.cost(z - step)) < costs[-1]:
+                    z, damping = z - step, damping / 4
+                    break
+                damping *= 5
+            costs.append(np.fmin(cost, costs[-1]))
+            if costs[-1] == costs[-2] or (len(costs) > 4 and costs[-5] - costs[-1] < 10 * _SETTLED):
+                break
+    links, joints, field = objective.split(z)
+    own = np.column_stack([joints[:, : OWN - 1] + joints[:, -1:], objective.own(joints[..., None])[:, -1]])
+    # Laplace's approximation: what the data had to fix counts against a fit.
+    occam = np.linalg.slogdet(_OBSERVATIONS * hessian)[1] / (2 * _OBSERVATIONS)
+    bodies = geometry._replace(log_sizes=joints[:, -1]), links, own, field
+    return ChainStart(
+        *bodies, samples, guess, z, np.sqrt(objective.squares(z)), float(costs[-1]), float(occam)
+    )
 
-    def weights(whitened: Floats) -> Floats:
-        links, joints = split(whitened)
-        return np.append(_moments(links[..., None]), np.column_stack([np.exp(joints[:, :-1]), joints[:, -1]]))
 
-    def misses(whitened: Floats) -> Floats:
-        return np.append(root @ np.append(weights(whitened), -1), whitened)
+def with_potential(start: ChainStart, basis: Basis, count: int) -> ChainStart:
+    """Fitted again beside a Gaussian process of `count` features, at the amplitude with the most evidence."""
+    samples, forces = start.samples, np.median(start.forces) * basis.lengths[0]
+    slopes = [basis.features(samples.q + IMAGINARY * unit[:, None]).imag for unit in np.eye(len(samples.q))]
+    of_field, of_links = (
+        np.swapaxes(slopes, 1, 2)[..., 1:count] / IMAGINARY.imag,
+        link_terms(start.geometry, samples),
+    )
+    of_field[~samples.driven] /= samples.a.std(axis=1)[~samples.driven, None, None]
+    fits = []
+    for amplitude in forces * _AMPLITUDES:
+        fit = fit_bodies(start.geometry, samples, start.guess, start, of_links, 40, amplitude * of_field)
+        fits.append(fit._replace(field=amplitude * fit.field, is_described=start.is_described))
+    return min(fits, key=lambda fit: fit.cost + fit.occam)
 
-    def slopes(whitened: Floats) -> Floats:
-        links, joints = split(whitened)
-        by_links = (_moments(links[..., None] + _NUDGE * np.eye(10)) - _moments(links[..., None])) / _NUDGE
-        by_joints = np.column_stack([np.exp(joints[:, :-1]), np.ones(n_q)]).ravel()
-        return np.vstack(
-            [root[:, :-1] @ block_diag(*by_links, np.diag(by_joints)) * doubt, np.eye(len(guess))]
+
+def misses(start: ChainStart, samples: Samples, of_links: Floats) -> Floats:
+    """`(n_q, N)`: of the inputs of any samples, with their `link_terms`."""
+    design, target = regression(of_links, samples)
+    own = np.column_stack([np.exp(start.joints[:, :-1]), start.joints[:, -1]])
+    forces = design @ np.append(_moments(start.links[..., None]), own)
+    return np.asarray(forces * np.exp(-start.geometry.log_sizes)[:, None] - target)[:, :-1]
+
+
+class _Objective:
+    """A joint's misses are its `rows` times the weights over its size, and then a one."""
+
+    def __init__(self, rows: Floats, guess: Guess, further: int) -> None:
+        self._grams, self._guess = rows.swapaxes(1, 2) @ rows / (rows.shape[1] - 1), guess
+        mean, doubt = (np.append(*pair) for pair in zip(guess.links, guess.joints, strict=True))
+        self._mean, self._edges = np.pad(mean, (0, further)), [guess.links[0].size, len(mean)]
+        self._sizes = guess.links[0].size + OWN + (OWN + 1) * np.arange(len(rows))
+        common = guess.common * np.isin(range(len(doubt)), self._sizes)
+        self.mixing = block_diag(np.column_stack([np.diag(doubt), common]), np.eye(further))
+
+    def split(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        links, joints, field = np.split(self._mean + self.mixing @ (2 * np.sinh(z / 2)), self._edges)
+        return links.reshape(-1, 10), joints.reshape(-1, OWN + 1), field
+
+    def squares(self, z: Floats) -> Floats:
+        return self._products(*self.split(z))[2]
+
+    def cost(self, z: Floats) -> float:
+        return float(np.log(self.squares(z)).sum() + z @ z / _OBSERVATIONS) / 2
+
+    def derivatives(self, z: Floats) -> tuple[Floats, Floats]:
+        """The Gauss-Newton matrix and the gradient: first by the weights and the sizes, and then by `z`."""
+        links, joints, field = self.split(z)
+        (scaled, pulls, squares), inverse = self._products(links, joints, field), np.exp(-joints[:, -1])
+        fitted, shares = pulls[:, :-1] - self._grams[:, :-1, -1], inverse / squares
+        mixed = -fitted * shares[:, None]
+        hessian = np.block(
+            [
+                [np.tensordot(inverse * shares, self._grams[:, :-1, :-1], 1), mixed.T],
+                [mixed, np.diag((fitted * scaled).sum(axis=1) / squares)],
+            ]
         )
+        gradient = np.append(shares @ pulls[:, :-1], -(pulls[:, :-1] * scaled).sum(axis=1) / squares)
+        by_links = _moments(links[..., None] + IMAGINARY * np.eye(10)).imag
+        by_joints = self.own(joints[..., None] + IMAGINARY * np.eye(OWN + 1)).imag
+        by_unknowns = block_diag(*by_links / IMAGINARY.imag, *by_joints / IMAGINARY.imag, np.eye(len(field)))
+        jacobian = np.vstack([by_unknowns @ self.mixing, self.mixing[self._sizes]]) * np.cosh(z / 2)
+        prior = np.eye(len(z)) / _OBSERVATIONS
+        return jacobian.T @ hessian @ jacobian + prior, gradient @ jacobian + prior @ z
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        fitted = least_squares(
-            misses, near.whitened if near else 0 * guess, slopes, ftol=1e-4, max_nfev=300
-        ).x
-    found = found._replace(weights=weights(fitted))
-    return ChainStart(found, *split(fitted), samples, fitted)
+    def _products(self, links: Floats, joints: Floats, field: Floats) -> tuple[Floats, Floats, Floats]:
+        weights = _moments(links[..., None]).ravel(), self.own(joints[..., None]).ravel(), field
+        scaled = np.exp(-joints[:, -1:]) * np.concatenate(weights)
+        pulls = (self._grams[..., :-1] @ scaled[..., None])[..., 0] + self._grams[..., -1]
+        return scaled, pulls, (pulls[:, :-1] * scaled).sum(axis=1) + pulls[:, -1] + _LEAST_ERROR**2
 
-
-def _typical_forces(found: Projection, samples: Samples) -> Floats:
-    return np.exp(found.geometry.log_sizes) * np.where(samples.driven, 1, samples.a.std(axis=1))
-
-
-def _spreads(links: Floats) -> Floats:
-    spreads = np.zeros((len(links), 9, links.shape[-1]))
-    spreads[:, _UPPER] = links[:, 4:]
-    return spreads
+    def own(self, joints: Floats) -> Floats:
+        """The bias counts from where input and position are zero, since little else is needed there."""
+        (position, force), terms = (zero[:, None] for zero in self._guess.zeros), np.exp(joints[:, : OWN - 1])
+        bias = joints[:, OWN - 1] + force - terms[:, -1] * position
+        return np.concatenate([terms, bias[:, None]], axis=1) * np.exp(joints[:, -1:])
 
 
 def _moments(links: Floats) -> Floats:
-    return moment_rows(link_inertias(np, links[:, 0], links[:, 1:4], _spreads(links)))
+    return moment_rows(link_inertias(np, links[:, 0], links[:, 1:4], spreads(links)))

@@ -5,9 +5,10 @@ import numpy as np
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame
 from lgp_ros.training.sparse._samples import SLIPS, Samples, angle_units
-from lgp_ros.training.sparse.chain._bodies import ChainStart, make_start
+from lgp_ros.training.sparse.chain._bodies import fit_bodies, vague_guess
 from lgp_ros.training.sparse.chain._gears import gearings
 from lgp_ros.training.sparse.chain._projection import Geometry, Projection, compact, project, refine
+from lgp_ros.training.sparse.chain._start import ChainStart
 
 MOST_JOINTS = 8
 _SEARCH_SAMPLES, _FOLD_SAMPLES, _FOLD_ITERATIONS = 200, 1000, 12
@@ -45,7 +46,7 @@ def find_chain(
     wired = [
         geared._replace(sized=one.driven if in_joules else one.sized)
         for one in wired
-        for geared in gearings(one)
+        for geared in gearings(one, range(-1, n_q - 1))
     ]
     found = [_from_random_starts(one.first(_SEARCH_SAMPLES), frame, random) for one in wired]
     best, samples = min(zip(found, wired, strict=True), key=lambda pair: pair[0].error)
@@ -68,14 +69,16 @@ def find_chain(
     samples = min(
         (samples._replace(slip=slip) for slip in SLIPS), key=lambda one: project(best.geometry, one).error
     )
-    start = make_start(refine(compact(best.geometry), samples, _ITERATIONS), samples)
+
+    def fitted(geometry: Geometry, samples: Samples, near: ChainStart | None = None) -> ChainStart:
+        geometry = refine(geometry, samples, _FOLD_ITERATIONS if near else _ITERATIONS).geometry
+        return fit_bodies(geometry, samples, vague_guess(geometry, samples, frame), near)
+
+    start = fitted(compact(best.geometry), samples)
     others = (
         samples.picked(samples.folds != fold).first(_FOLD_SAMPLES) for fold in range(samples.folds.max() + 1)
     )
-    folds = (
-        make_start(refine(start.projection.geometry, one, _FOLD_ITERATIONS), one, start) for one in others
-    )
-    return {None: start} | dict(enumerate(folds))
+    return {None: start} | {fold: fitted(start.geometry, one, start) for fold, one in enumerate(others)}
 
 
 def _from_random_starts(samples: Samples, frame: Frame, random: np.random.Generator) -> Projection:
@@ -97,7 +100,7 @@ def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Genera
         before = best.error
         for joint, travel in enumerate(samples.travel[:, 0]):
             for slides in (False, True) if travel < _LONGEST_SLIDE else (False,):
-                axes, offsets, sliding, log_sizes = (part.copy() for part in best.geometry)
+                axes, offsets, sliding, log_sizes = map(np.array, best.geometry[:4])
                 # A far axis passes for a slide, but a slide for no hinge. So a slide wins a tie.
                 share = 1.005 if slides > sliding[joint] else 0.98
                 axes[joint], sliding[joint] = _directions(random, 1)[0], slides

@@ -5,20 +5,21 @@ rotor inertia, friction, spring and bias. Those are solved for at every step, so
 sees only the few unknowns that remain, and has few valleys to fall into.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from lgp_ros._types import Floats
+from lgp_ros.model.equations._algebra import apply, transposed
 from lgp_ros.model.equations._chain import UP
 from lgp_ros.model.equations._screws import (
     Inertia,
     Pose,
     Screw,
-    each_power,
-    inwards,
-    outwards,
+    Tree,
+    cross,
+    dot,
     pose,
     power,
     twist_rate,
@@ -26,17 +27,29 @@ from lgp_ros.model.equations._screws import (
 )
 from lgp_ros.training.sparse._samples import FRICTION, OWN, Samples
 
-_NUDGE = 1e-6
+# For x + i e, the equations' imaginary part is e times their derivative, exactly: nothing is subtracted.
+IMAGINARY = 1e-30j
 _RIDGE = 1e-7
 _STAY = 1e-3
 _PAIRS = np.triu_indices(3)
 
 
 class Geometry(NamedTuple):
-    axes: Floats  # (n_q, 3), unit vectors
-    offsets: Floats  # (n_q, 3)
-    sliding: Floats  # (n_q,)
+    """At the centre of the data. Each array but `log_sizes` has a row for each link."""
+
+    axes: Floats  # unit vectors
+    offsets: Floats
+    sliding: Floats
     log_sizes: Floats  # (n_q,): of the force of a unit of the joint's input; without one, of its inertia
+    pairs: tuple[tuple[int, int], ...] = ()  # as `Layout.tree`
+    factors: Floats | float = 1.0  # how far each joint moves with its position
+
+    @property
+    def tree(self) -> Tree:
+        return Tree.of(self.pairs, len(self.log_sizes))
+
+    def travel(self, samples: Samples) -> Floats:
+        return np.asarray(self.factors * self.tree.spread(samples.travel[:, 0]))
 
 
 class Projection(NamedTuple):
@@ -65,28 +78,44 @@ def moment_rows(inertia: Inertia) -> Floats:
     return np.concatenate([inertia.mass, inertia.first, inertia.second[:, _PAIRS[0], _PAIRS[1]]], axis=1)
 
 
-def project(geometry: Geometry, samples: Samples) -> Projection:
-    n_q, count = samples.q.shape
+def link_terms(geometry: Geometry, samples: Samples) -> Floats:
+    """`(n_q, N + 1, 10 links)`: each joint's force for a unit of each moment, and last its mean inertia."""
+    tree, count = geometry.tree, len(samples.folds)
     at, twists, changes = _motion([geometry], samples)
-    design = np.zeros((n_q, count + 1, n_q * (10 + OWN)))
-    idle = np.flatnonzero(~samples.driven)
-    for moment, unit in enumerate(np.eye(10)):
-        links = moments(np.tile(unit[:, None], (n_q, 1, 1))).placed(at)
-        forces = each_power(at.screws, _wrenches(links, twists, changes)) * np.tri(n_q).T[:, :, None]
-        design[:, :-1, moment : 10 * n_q : 10] = forces.swapaxes(1, 2)
-        # A last row holds an idle joint's mean inertia at its size, or else no mass at all would fit it.
-        for joint in idle.tolist():
-            screw = at.screws[0][joint], at.screws[1][joint]
-            inertia = power(screw, links.times(np, screw)).mean(axis=-1)
-            design[joint, -1, 10 * joint + moment : 10 * n_q : 10] = inertia[joint:]
+    # Each joint's screw as each link sees it, paired with that link's wrench for a unit of each moment.
+    joints, links = np.nonzero(tree.below.T + np.eye(len(tree.parents)))
+    screws = _seen(at, links, (at.screws[0][joints], at.screws[1][joints]))
+    (spin, speed), (turning, pull) = (_seen(at, slice(None), part) for part in (twists, changes))
+    spin, speed, turning, pull = (part[links] for part in (spin, speed, turning, pull))
+    terms = np.zeros((len(tree.parents), count + 1, len(tree.parents), 10))
+    forces = _pairing(screws, (turning, pull)) - _pairing(
+        twist_rate(np, (spin, speed), screws), (spin, speed)
+    )
+    terms[joints, :-1, links] = forces.swapaxes(1, 2)
+    if not samples.driven.all():
+        terms[joints, -1, links] = _pairing(screws, screws).mean(axis=-1)
+    return np.asarray(tree.gathered(np, terms.reshape(len(terms), count + 1, -1)))
+
+
+def regression(of_links: Floats, samples: Samples) -> tuple[Floats, Floats]:
+    """Each joint's terms `(n_q, N + 1, weights)` and its targets, for a size of one.
+
+    The last row holds an idle joint's mean inertia at its size, or else no mass at all would fit it.
+    """
+    (n_q, count), idle, paces = samples.q.shape, ~samples.driven, samples.a.std(axis=1)
+    own = np.zeros((n_q, count + 1, n_q, OWN))
     for joint, terms in enumerate(samples.own_terms):
-        own = design[:, :, 10 * n_q + OWN * joint :][:, :, :OWN]
-        own[joint, :-1], own[joint, -1, 0] = terms.T, joint in idle
-        own[:, :-1, FRICTION] = samples.gears[joint, :, None, None] * terms[FRICTION].T
-    target, firm = np.pad(samples.u, ((0, 0), (0, 1))), 3 * count**0.5 * samples.a.std(axis=1)[idle]
-    design[idle, -1] *= firm[:, None]
-    target[idle, -1] = firm / samples.a.std(axis=1)[idle]
-    matrix = (design * _row_scales(geometry, samples)[:, None, None]).reshape(-1, design.shape[-1])
+        own[joint, :-1, joint], own[joint, -1, joint, 0] = terms.T, 1
+        own[:, :-1, joint, FRICTION] = samples.gears[joint, :, None, None] * terms[FRICTION].T
+    design, firm = np.concatenate([of_links, own.reshape(n_q, count + 1, -1)], -1), 3 * count**0.5 * idle
+    design[idle, :-1] /= paces[idle, None, None]
+    design[:, -1] *= firm[:, None]
+    return design, np.column_stack([samples.u, firm])
+
+
+def project(geometry: Geometry, samples: Samples) -> Projection:
+    design, target = regression(link_terms(geometry, samples), samples)
+    matrix = (design * np.exp(-geometry.log_sizes)[:, None, None]).reshape(-1, design.shape[-1])
     gram = matrix.T @ matrix
     factor = cho_factor(gram + np.diag(_RIDGE * (gram.diagonal() + 1e-4 * gram.diagonal().mean())))
     return Projection(geometry, matrix, target.ravel(), cho_solve(factor, matrix.T @ target.ravel()), factor)
@@ -119,7 +148,7 @@ def compact(geometry: Geometry) -> Geometry:
 
     A hinge's origin may lie anywhere on its axis, and a slide's anywhere at all.
     """
-    axes, offsets, sliding, _ = geometry
+    axes, offsets, sliding = geometry[:3]
     free = [np.eye(3) if slides else axis[:, None] for axis, slides in zip(axes, sliding, strict=True)]
     effects = np.kron(np.diff(np.eye(len(axes)), axis=0), np.eye(3)) @ block_diag(*free)
     # Along nearly parallel axes, the origins would travel far for little gain.
@@ -146,48 +175,54 @@ def _moved(geometry: Geometry, move: Floats) -> Geometry:
     axes = geometry.axes + by_axis
     # Only this joint's axis shifts: the next offset makes up for it.
     offsets = geometry.offsets + np.diff(by_offset, axis=0, prepend=0)
-    axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    axes = axes / np.sqrt((axes * axes).sum(axis=1, keepdims=True))
     return Geometry(axes, offsets, geometry.sliding, geometry.log_sizes + by_size[:, 0])
 
 
 def _slopes(at: Projection, moves: Floats, samples: Samples) -> Floats:
-    """Of `design @ weights` by each move, at fixed weights. Kaufman's shortcut projects these."""
-    n_q, count = samples.q.shape
+    """The Jacobian of `design @ weights` by each move, at fixed weights. Kaufman's shortcut projects it."""
+    (n_q, count), tree = samples.q.shape, at.geometry.tree
     fitted = (at.design @ at.weights).reshape(n_q, 1, count + 1)
     by_size = moves.reshape(-1, n_q, 7)[:, :, 6].T
     slopes, shaping = -fitted * by_size[:, :, None], np.flatnonzero(~by_size.any(axis=0))
-    copies = [at.geometry, *(_moved(at.geometry, _NUDGE * move) for move in moves[shaping])]
-    poses, twists, changes = _motion(copies, samples)
-    links = moments(at.weights[: 10 * n_q].reshape(n_q, 10, 1)).placed(poses)
-    forces = np.zeros((n_q, len(copies), count + 1))
-    along = power(poses.screws, inwards(np, _wrenches(links, twists, changes)))
-    forces[:, :, :-1] = along.reshape(n_q, -1, count)
-    if (idle := ~samples.driven).any():
-        inertia = power(poses.screws, Inertia(*inwards(np, links)).times(np, poses.screws))
-        firm = 3 * count**0.5 * samples.a.std(axis=1, keepdims=True)
-        forces[idle, :, -1] = (firm * inertia.reshape(n_q, -1, count).mean(axis=-1))[idle]
-    slopes[:, shaping] = (
-        (forces[:, 1:] - forces[:, :1]) * _row_scales(at.geometry, samples)[:, None, None] / _NUDGE
+    poses, twists, changes = _motion(
+        [_moved(at.geometry, IMAGINARY * move) for move in moves[shaping]], samples
     )
+    links = moments(at.weights[: 10 * n_q].reshape(n_q, 10, 1)).placed(poses)
+    direct, turning = links.times(np, changes), wrench_rate(np, twists, links.times(np, twists))
+    along = power(poses.screws, tree.inwards(np, (direct[0] + turning[0], direct[1] + turning[1])))
+    forces = np.pad(along.imag.reshape(n_q, -1, count), ((0, 0), (0, 0), (0, 1)))
+    if (idle := ~samples.driven).any():
+        inertia = power(poses.screws, Inertia(*tree.inwards(np, links)).times(np, poses.screws)).imag
+        forces[idle] /= samples.a.std(axis=1)[idle, None, None]
+        forces[idle, :, -1] = 3 * count**0.5 * inertia.reshape(n_q, -1, count).mean(axis=-1)[idle]
+    slopes[:, shaping] = forces * np.exp(-at.geometry.log_sizes)[:, None, None] / IMAGINARY.imag
     return slopes.swapaxes(1, 2).reshape(-1, len(moves))
-
-
-def _row_scales(geometry: Geometry, samples: Samples) -> Floats:
-    return np.exp(-geometry.log_sizes) / np.where(samples.driven, 1, samples.a.std(axis=1))
 
 
 def _motion(copies: list[Geometry], samples: Samples) -> tuple[Pose, Screw, Screw]:
     """The links' pose, twists and their rates against gravity, at every sample for one copy after another."""
-    count = samples.q.shape[1]
+    count, first, tree = samples.q.shape[1], copies[0], copies[0].tree
     q, v, a = (np.tile(part, len(copies)) for part in samples[:3])
     axes, offsets = (np.repeat(np.stack([one[k] for one in copies], -1), count, -1) for k in (0, 1))
-    at = pose(np, axes, offsets, copies[0].sliding[:, None], samples.travel, q)
-    twists = outwards(np, [part * v[:, None] for part in at.screws])
+    at = pose(np, tree, axes, offsets, first.sliding[:, None], first.travel(samples)[:, None], q)
+    v, a = tree.spread(v)[:, None], tree.spread(a)[:, None]
+    twists = tree.outwards(np, [part * v for part in at.screws])
     pairs = zip(at.screws, twist_rate(np, twists, at.screws), strict=True)
-    angular, linear = outwards(np, [screw * a[:, None] + rate * v[:, None] for screw, rate in pairs])
+    angular, linear = tree.outwards(np, [screw * a + rate * v for screw, rate in pairs])
     return at, twists, (angular, linear + UP)
 
 
-def _wrenches(links: Inertia, twists: Screw, changes: Screw) -> Screw:
-    direct, turning = links.times(np, changes), wrench_rate(np, twists, links.times(np, twists))
-    return direct[0] + turning[0], direct[1] + turning[1]
+def _seen(at: Pose, links: Any, twist: Screw) -> Screw:
+    """About the links' own origins, in their own frames."""
+    back = transposed(at.turns[links])
+    return apply(back, twist[0]), apply(back, twist[1] + cross(np, twist[0], at.origins[links]))
+
+
+def _pairing(a: Screw, b: Screw) -> Floats:
+    """`(n, 10, B)`: `a . I b` for a unit of each of the `moments` of `I`."""
+    rows, columns = _PAIRS
+    mixed = a[0][:, rows] * b[0][:, columns] + a[0][:, columns] * b[0][:, rows]
+    second = np.where((rows == columns)[:, None], dot(a[0], b[0])[:, None] - mixed / 2, -mixed)
+    first = cross(np, b[1], a[0]) + cross(np, a[1], b[0])
+    return np.concatenate([dot(a[1], b[1])[:, None], first, second], axis=1)
