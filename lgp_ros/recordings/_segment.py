@@ -45,9 +45,15 @@ class Segment:
         """Positions `(..., n_q)`, interpolated linearly."""
         return np.stack([np.interp(times, self.time, column) for column in self.positions.T], axis=-1)  # type: ignore[arg-type]
 
-    def mean_inputs(self, edges: ArrayLike) -> Floats:
-        """The mean input `(..., k, n_u)` between successive times `(..., k + 1)`."""
-        return held_mean(self.input_time, self.inputs, edges)
+    def mean_inputs(self, edges: ArrayLike, delay: ArrayLike = 0.0) -> Floats:
+        """The mean input `(..., k, n_u)` that acts between successive times `(..., k + 1)`.
+
+        `delay` is one number of seconds, or one for each input.
+        """
+        if np.size(delay) <= 1:
+            return held_mean(self.input_time, self.inputs, np.subtract(edges, np.sum(delay)))
+        columns = zip(self.inputs.T[..., None], np.asarray(delay), strict=True)
+        return np.concatenate([held_mean(self.input_time, u, edges - late) for u, late in columns], axis=-1)
 
 
 def held_mean(time: Floats, values: Floats, edges: ArrayLike) -> Floats:
