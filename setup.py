@@ -21,7 +21,18 @@ ROS_PACKAGES = [
 ]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
 ARROW = "pyarrow<26"  # 26 needs NumPy 2 and does not declare it, while Humble and Jazzy need NumPy 1
-TEST = ["do-mpc", "hypothesis", "mcap", "mujoco", "psutil", ARROW, "pytest", "pytest-xdist", "scikit-learn"]
+TEST = [
+    "do-mpc",
+    "h5py",
+    "hypothesis",
+    "mcap",
+    "mujoco",
+    "psutil",
+    ARROW,
+    "pytest",
+    "pytest-xdist",
+    "scikit-learn",
+]
 
 
 def files(folder, pattern):
@@ -53,11 +64,13 @@ setup(
         "pyyaml",
         "rosbags>=0.11",
         "scipy",
-        "threadpoolctl",
+        "threadpoolctl>=3.5",
     ],
     extras_require={
         "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_PACKAGES],
         "casadi": [],  # it is always installed
+        "hdf5": ["h5py"],
+        "lerobot": [ARROW],
         "parquet": [ARROW],
         "test": TEST,
         "dev": [*TEST, "import-linter", "mypy", "ruff", "types-PyYAML"],
@@ -66,6 +79,7 @@ setup(
     entry_points={
         "console_scripts": [
             "lgp = lgp_ros.cli:main",
+            "lgp_controller = lgp_ros.nodes.planner._controller_node:main",
             "lgp_excite = lgp_ros.nodes.exciter._node:main",
             "lgp_learner = lgp_ros.nodes.learner._node:main",
             "lgp_mppi = lgp_ros.nodes.planner._node:main",

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from lgp_ros.model import Frame, Model
-from lgp_ros.model.parts import PARTS, Typical
+from lgp_ros.model.parts import PARTS, Traits, Typical
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training.sparse._features import make_basis, make_layout
 
@@ -40,10 +40,16 @@ def random_model(
         named["log_slip_speed"][:], named["log_load_friction"][:] = -8, -2
     if "drive" in parts:
         named["log_inverse_limit"][:] -= 1
-    typical = Typical(*np.ones((3, n_q)), layout.straight, np.zeros(n_q), n_u, 0.05, False, True)
+    has_servo = (np.arange(n_q) < n_u) * float("servo" in parts)
+    traits = Traits(
+        np.eye(n_q, n_u + 1) * has_servo[:, None], np.outer([-0.3, 0.3], np.ones(n_q)), 0.013 * np.arange(n_u)
+    )
+    typical = Typical(*np.ones((3, n_q)), layout.straight, np.zeros(n_q), 5 * has_servo, 0.05, False, traits)
     for name, belief in (item for part in parts for item in PARTS[part].prior(typical).items()):
-        if name in layout.constants and name != "log_creep":
+        if (name in layout.constants and name != "log_creep") or "stop" in name:
             named[name][:] = belief.mean + 0.3 * belief.std * random.normal(size=named[name].shape)
+    if "delays" in parts:
+        named["lateness"][:] = traits.lateness
     if "drift" in parts:
         named["log_drift_times"][:] = np.log([[2.0], [5.0]])
     return Model(SparseDynamics(layout, False, basis, weights, factor), frame, dt, delay)

@@ -44,6 +44,11 @@ def checked(label: str, value: Any, names: Sequence[str], per_step: bool = False
     return value
 
 
+def is_absent(steps: Any) -> bool:
+    """Whether inputs `(..., steps, n_u)` are not given or have no steps, as in a planner's first cycle."""
+    return steps is None or (steps.shape[-2:][:1] == (0,) if hasattr(steps, "shape") else steps in ([], ()))
+
+
 def common_batch(*shapes: tuple[int, ...]) -> tuple[int, ...]:
     if shapes.count(shapes[0]) == len(shapes):
         return shapes[0]

@@ -23,6 +23,19 @@ class Dynamics(abc.ABC):
     def memory(self) -> Memory:
         return NO_MEMORY
 
+    @property
+    def lateness(self) -> Any:
+        """Seconds by which each input acts after the model's delay; a zero stands for all."""
+        return 0.0
+
+    def settled(self, xp: Any, q: Any, u: Any) -> Any:
+        """The hidden state after a long rest at `q` under `u`, which share any leading axes."""
+        return self.memory.settled(xp, q, u)
+
+    def at_rest(self, q: Floats, u: Floats) -> Floats:
+        """What acts in that state."""
+        return self.memory.acting(np, self.settled(np, q, u), u)
+
     @abc.abstractmethod
     def simulate(self, start: Floats, hidden: Floats, inputs: Floats, h: float) -> Floats:
         """The paths that continue `start` `(B, 2, n_q)` under `inputs` `(B, T + 1, n_u)`.
@@ -116,11 +129,10 @@ class Dynamics(abc.ABC):
         """How many weights the hidden states may depend on."""
         return 0
 
-    @property
-    def constants_factor(self) -> Floats:
-        """The rows of the posterior's square root for the memory's constants and, last, for the delay."""
-        return np.zeros((1, 1))
+    def given_doubt(self, n_u: int) -> Floats:
+        """The posterior's square root, for the rows that a `Tangent` is given."""
+        return np.zeros((n_u, 1))
 
     def unexplained(self, paths: Floats, acting: Floats, h: float) -> Floats:
-        """The force `(B, T, n_q)` that the model lacks along measured paths. Only an offset needs it."""
+        """The force `(B, T, n_q)` that the model lacks along measured paths. Only hidden states need it."""
         raise NotImplementedError

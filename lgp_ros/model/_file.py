@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros._limits import MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
+from lgp_ros._limits import MAX_DELAY, MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
 
-FORMAT, VERSION = "lgp_ros model", 4
+FORMAT, VERSION = "lgp_ros model", 5
 _HEADER = "model.json"
 _NAMES = ("position_names", "input_names", "periodic")
-_NUMBERS = ("dt", "delay", "smoothing")
+_NUMBERS = ("dt", "delay", "smoothing", "lead")
 _TOO_LARGE = f"is larger than the limit of {MAX_MODEL_BYTES >> 20} MiB for a model. Is it the right file?"
 
 
@@ -113,14 +113,16 @@ def _engine(name: str) -> type[Dynamics]:
 
 def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> dict[str, Any]:
     frame = Frame(**(frame_arrays | {key: tuple(map(str, header[key])) for key in _NAMES}))
-    noise, numbers = Noise(**noise_arrays), {key: float(header[key]) for key in _NUMBERS}
+    noise, numbers = Noise(**noise_arrays), {key: float(({"lead": 0} | header)[key]) for key in _NUMBERS}
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     if not 1 <= n_q <= MAX_POSITIONS or n_u > MAX_INPUTS:
         raise ValueError(
             f"it has {n_q} positions and {n_u} inputs; the limits are {MAX_POSITIONS} and {MAX_INPUTS}"
         )
-    dt, delay, smoothing = numbers.values()
-    if not (1e-6 <= dt < np.inf and 0 <= delay <= 1e4 * dt and 0 <= smoothing <= 1e4):
+    dt, delay, smoothing, lead = numbers.values()
+    if not (
+        1e-6 <= dt < np.inf and 0 <= delay <= 1e4 * dt and 0 <= smoothing <= 1e4 and 0 <= lead <= MAX_DELAY
+    ):
         raise ValueError("its step or delay is out of range")
     dynamics = _engine(header["engine"]).from_file(header["dynamics"], weights)
     dynamics.check(n_q, n_u)

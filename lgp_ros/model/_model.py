@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
-from lgp_ros._limits import MAX_STEPS
+from lgp_ros._limits import MAX_DELAY, MAX_STEPS
 from lgp_ros._types import Floats
-from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_traced
+from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_absent, is_traced
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._file import pack, read_file, unpack
 from lgp_ros.model._frame import Frame
@@ -48,10 +48,13 @@ class Model:
     dynamics: Dynamics
     frame: Frame
     dt: float
-    delay: float = 0.0
+    delay: float = 0.0  # seconds from a command to its effect; of the earliest input, if they differ
     smoothing: float = SMOOTHING  # steps of the past that `estimate_state` fits
     noise: Noise | None = None
     info: dict[str, Any] = field(default_factory=dict)
+    lead: float = (
+        0.0  # seconds: half the time between recorded inputs, if those are samples of a smooth signal
+    )
 
     def __repr__(self) -> str:
         return f"<{self.method} model of {self.position_names} under {self.input_names}, dt {self.dt:g}>"
@@ -76,6 +79,11 @@ class Model:
     def energy_unit(self) -> str:
         """`J`, `arbitrary` (right up to a positive factor) or `unidentified` (not even that)."""
         return self.dynamics.energy_unit
+
+    @property
+    def delays(self) -> Floats:
+        """Seconds from a command to its effect, for each input."""
+        return np.zeros(len(self.frame.input_names)) + self._timing.delay
 
     @property
     def history(self) -> int:
@@ -113,7 +121,7 @@ class Model:
             if self.frame.input_names or steps is None or steps < 1:
                 raise LgpError(f"Pass inputs for {self.input_names}, or, to a model without any, steps >= 1.")
             inputs = np.zeros((steps, 0))
-        frame, timing, memory = self.frame, self.timing(dt), self.dynamics.memory
+        frame, timing = self.frame, self.timing(dt)
         xp = array_module(q_previous, q_now, inputs, past_inputs, hidden)
         before = checked("q_previous", q_previous, frame.position_names)
         now = checked("q_now", q_now, frame.position_names)
@@ -122,7 +130,7 @@ class Model:
         if not 1 <= count <= MAX_STEPS or steps not in (None, count):
             raise LgpError(f"inputs has {count} steps, but must have {steps or f'from 1 to {MAX_STEPS}'}.")
         past = planned[..., :1, :]
-        if past_inputs is not None:
+        if not is_absent(past_inputs):
             past = checked("past_inputs", past_inputs, frame.input_names, per_step=True)
         batch = common_batch(before.shape[:-1], now.shape[:-1], planned.shape[:-2], past.shape[:-2])
         known: Any = None if hidden is None else checked("hidden", hidden, self._states.hidden_names)
@@ -136,14 +144,14 @@ class Model:
         pair = xp.concatenate(ends, axis=1).reshape(len(commands), 2, -1)
         start, felt = frame.standard_positions(pair), frame.standard_inputs(timing.felt(commands))
         if known is None:
-            known = memory.settled(xp, start[:, 1], felt[:, 0])
+            known = self.dynamics.settled(xp, start[:, 1], felt[:, 0])
         else:
             known = (flat(known, batch, 1, xp) - self._states.hidden_centre) / self._states.hidden_scale
         return Rollout(Track(self.dynamics, frame, self._noise, start, known, felt, timing.dt), batch)
 
     def observe(self, segment: Measured) -> Floats:
         """The whole state `x` at the last sample of a `Segment`, from up to 10 s of it."""
-        segment = usable_past(segment, self.timing())
+        segment = self.timing().aligned(usable_past(segment, self.timing()))
         start = self.timing().start(segment)
         return self._states.state(*start, hidden=recall(self.dynamics, self.timing(), [segment])[0])
 
@@ -171,7 +179,7 @@ class Model:
                 f"A discrete model predicts only at its training step of {self.dt:g} s, not at {dt:g} s. "
                 "Train again with that step, or with the method sparse or continuous."
             )
-        return Timing(self.frame, float(dt), self.delay, self.lookback)
+        return replace(self._timing, dt=float(dt))
 
     def state(self, q_previous: ArrayLike, q_now: ArrayLike, past_inputs: ArrayLike | None = None) -> Floats:
         """The vector `x` for `step`: position, velocity over the last step, and the last `history` inputs.
@@ -246,7 +254,8 @@ class Model:
 
     @_once
     def _timing(self) -> Timing:
-        return Timing(self.frame, self.dt, self.delay, self.lookback)
+        delays = np.clip(self.delay + self.dynamics.lateness, 0, max(MAX_DELAY, self.delay))
+        return Timing(self.frame, self.dt, delays if delays.ndim else float(delays), self.lookback, self.lead)
 
     @_once
     def _states(self) -> StateSpace:
@@ -260,7 +269,7 @@ class Model:
     def _seen(self) -> Seen:
         if "data" not in self.info:
             raise LgpError("This model has no account of its training data. Use one made by `train`.")
-        return Seen(self.frame, self.info["data"]["extent"])
+        return Seen(self.frame, self.info["data"]["extent"], self.info.get("chosen", {}).get("free", ()))
 
     def _rows(self, **values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
         """The common batch of values for each position, and each as flat rows."""

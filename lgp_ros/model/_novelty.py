@@ -1,6 +1,6 @@
 """How far states lie from those that a model was trained on, by the sample of them that its file keeps."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +17,15 @@ _ROWS_AT_ONCE = 256
 class Seen:
     """A state is new if a coordinate leaves its range, or if no training state is near it."""
 
-    def __init__(self, frame: Frame, extent: Mapping[str, Any]) -> None:
+    def __init__(self, frame: Frame, extent: Mapping[str, Any], free: Sequence[str]) -> None:
+        """Where the positions `free` are does not matter."""
         self._low, self._high, self._sample = (
             np.concatenate([np.array(extent[kind][name], float) for kind in ("positions", "velocities")], -1)
             for name in ("low", "high", "sample")
         )
         turns = np.isin(frame.position_names, frame.periodic)
         self._turns = np.append(turns, np.zeros_like(turns))
+        self._matters = np.append(~np.isin(frame.position_names, free), np.ones_like(turns))
         self._scale = np.append(frame.position_scale, self._sample[:, len(turns) :].std(axis=0) + 1e-12)
 
     def novelty(self, states: Floats) -> Floats:
@@ -45,4 +47,4 @@ class Seen:
         return found
 
     def _wrapped(self, differences: Floats) -> Floats:
-        return np.where(self._turns, (differences + np.pi) % (2 * np.pi) - np.pi, differences)
+        return self._matters * np.where(self._turns, (differences + np.pi) % (2 * np.pi) - np.pi, differences)

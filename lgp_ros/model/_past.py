@@ -50,7 +50,7 @@ def usable_past(segment: Any, timing: Timing) -> Any:
     input_time, inputs = input_time[:sent], inputs[:sent]
     if (unknown := np.flatnonzero(~np.isfinite(inputs).all(axis=1))).size:
         input_time, inputs = input_time[unknown[-1] + 1 :], inputs[unknown[-1] + 1 :]
-        felt_from = input_time[0] + timing.delay if input_time.size else np.inf
+        felt_from = input_time[0] + np.max(timing.delay) if input_time.size else np.inf
         since, cause = max((since, cause), (felt_from, "a command that is NaN"))
     if cause and time[-1] - since < timing.dt * (1 - 1e-3):
         raise LgpError(
@@ -105,7 +105,9 @@ def recall(dynamics: Dynamics, timing: Timing, segments: Sequence[Measured]) -> 
 def first_states(dynamics: Dynamics, pasts: Sequence[Sequence[Floats]], h: float) -> Floats:
     """The hidden state in the first step of each path and its inputs: settled, but for a shift that shows."""
     memory = dynamics.memory
-    states = memory.settled(np, *(np.stack([rows[0] for rows in kind]) for kind in zip(*pasts, strict=True)))
+    states = dynamics.settled(
+        np, *(np.stack([rows[0] for rows in kind]) for kind in zip(*pasts, strict=True))
+    )
     lengths = np.array([len(inputs) for _, inputs in pasts])
     telling = np.minimum(lengths, max(round(1 / h), 4)) * (lengths >= 4) * ((lengths + 1) * h <= PAST)
     for steps in set(telling.tolist()) - {0} if dynamics.follows("positions") else ():

@@ -22,7 +22,7 @@ def estimate(
         np.broadcast_to(part, (*batch, part.shape[-1])).reshape(int(np.prod(batch)), part.shape[-1])
         for part in (frame.standard_positions(q), v / frame.position_scale, frame.standard_inputs(u))
     ]
-    rows[2] = dynamics.memory.at_rest(rows[0], rows[2])
+    rows[2] = dynamics.at_rest(rows[0], rows[2])
     mean, variance = dynamics.estimate(quantity, *rows)
     std = np.sqrt(np.maximum(variance, 0))
     # Forces and momenta are energy per unit of position or velocity, so they scale inversely.

@@ -37,26 +37,43 @@ class Tangent(NamedTuple):
     entries: Entries
 
     @classmethod
-    def of(cls, n_q: int, by_inputs: Floats, hidden: Entries, sizes: Sequence[int], steps: Any) -> "Tangent":
+    def of(
+        cls,
+        n_q: int,
+        by_inputs: Floats,
+        hidden: Entries,
+        sizes: Sequence[int],
+        steps: Any,
+        lacking: Any = None,
+    ) -> "Tangent":
         """`by_inputs` `(B, T, n_u)` multiplies the inputs' given rows.
 
-        `hidden` is the Jacobian of the hidden state by itself, the position, the input and the constants, and
-        `sizes` are the numbers of hidden states and of constants. Without `steps`, the path does not respond.
+        `hidden` is the Jacobian of the hidden state by itself, the position, the input, the constants and the
+        unexplained force, and `sizes` are the numbers of hidden states and of constants. Without `steps`, the
+        path is a measured one and does not respond. Then the residual's rows can stand for the unexplained
+        force: `lacking` is its Jacobian by what acts in the step before and in this one.
         """
         (batch, count, n_u), (n_hidden, n_constants) = by_inputs.shape, sizes
         size = 3 * n_q + n_u + n_hidden
         residual, u, state, q_next, q = np.split(np.arange(size), np.cumsum([n_q, n_u, n_hidden, n_q]))
-        arguments = np.r_[state, q_next, size + u, 2 * size + np.arange(n_constants)]
+        acting = np.r_[u, state, size + u, size + state]
+        columns = np.r_[state, q_next, size + u, 2 * size + np.arange(n_constants), size + residual][
+            hidden.columns
+        ]
+        values, observing = (
+            hidden.values.reshape(batch, count, len(columns)),
+            np.isin(columns, size + residual),
+        )
         blocks = [
             (u, 2 * size + n_constants + np.arange(n_u), by_inputs),
-            (
-                state[hidden.rows],
-                arguments[hidden.columns],
-                hidden.values.reshape(batch, count, len(hidden.rows)),
-            ),
+            (state[hidden.rows[~observing]], columns[~observing], values[..., ~observing]),
         ]
+        if lacking is not None:
+            rows, places = np.nonzero(lacking.any(axis=(0, 1)))
+            blocks.append((residual[rows], acting[places], lacking[..., rows, places]))
+            blocks.append((state[hidden.rows[observing]], columns[observing], values[..., observing]))
         if steps:
-            columns = np.r_[q, q_next, u, state, size + u, size + state, size + residual]
+            columns = np.r_[q, q_next, acting, size + residual]
             values = np.concatenate(steps, axis=-1).reshape(batch, count, -1)
             blocks.append((np.repeat(q_next, len(columns)), np.tile(columns, n_q), values))
             blocks.append((q, q_next, np.ones((batch, count, n_q))))
@@ -90,8 +107,8 @@ class Tangent(NamedTuple):
         matrix = np.zeros((*values.shape[:2], size, 2 * size + n_given))
         matrix[:, :, rows, columns] = values
         before, within, given = np.split(matrix, [size, 2 * size], axis=-1)
-        # Within a step, an input reaches the position through the hidden state, and nothing goes further.
-        through = np.eye(size) + within + within @ within
+        # Within a step, no chain is longer than from an input through a state and the residual to a state.
+        through = np.eye(size) + within @ (np.eye(size) + within + within @ within)
         return through @ before, through @ given, through[..., : self.n_q]
 
 

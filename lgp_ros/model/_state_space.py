@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.model._arguments import array_module, checked, common_batch
+from lgp_ros.model._arguments import array_module, checked, common_batch, is_absent
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._timing import Timing
 
@@ -47,14 +46,16 @@ class StateSpace:
         xp, frame, history = array_module(q_previous, q_now, past), self._timing.frame, self._history
         q_previous = checked("q_previous", q_previous, frame.position_names)
         q_now = checked("q_now", q_now, frame.position_names)
-        past = np.zeros((1, self._n_u)) if past is None else past
+        past = np.zeros((1, self._n_u)) if is_absent(past) else past
         past = checked("past_inputs", past, frame.input_names, per_step=True)
-        if not past.shape[-2]:
-            raise LgpError("past_inputs is empty. Pass at least the input of the last step.")
         past = past[..., np.maximum(np.arange(-history, 0) + past.shape[-2], 0), :]
         if hidden is None:
             both = _joined(xp, q_now, self._timing.felt(past)[..., 0, :])
-            hidden = self._dynamics.memory.settled(xp, both[..., : self._n_q], both[..., self._n_q :])
+            hidden = self.hidden_centre + self.hidden_scale * self._dynamics.settled(
+                xp,
+                frame.standard_positions(both[..., : self._n_q]),
+                frame.standard_inputs(both[..., self._n_q :]),
+            )
         velocity = (q_now - frame.beside(q_previous, q_now)) / self._timing.dt
         return _joined(xp, q_now, velocity, past.reshape(*past.shape[:-2], history * self._n_u), hidden)
 
@@ -81,7 +82,7 @@ class StateSpace:
         unit, end = np.eye(size + n_u), size - len(self.hidden_names)
         position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
         commands = np.vstack([unit[2 * n_q : end], unit[size:]])
-        felt_by = timing.felt(commands.reshape(self._history + 1, n_u * len(unit))).reshape(2, n_u, len(unit))
+        felt_by = np.moveaxis(timing.felt(commands.T.reshape(len(unit), self._history + 1, n_u)), 0, -1)
         scales = np.r_[frame.input_scale, self.hidden_scale, frame.position_scale, frame.position_scale][
             :, None
         ]

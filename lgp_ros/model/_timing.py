@@ -1,7 +1,6 @@
 """How measurements and commands at any times become the state and the inputs of whole steps."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
@@ -55,23 +54,36 @@ class Timing:
 
     frame: Frame
     dt: float
-    delay: float
+    delay: Any  # one number, or an array with one for each input
     lookback: float
+    lead: float = 0.0  # by which a recorded input has acted before its stamp
 
     @cached_property
-    def taps(self) -> tuple[float, ...]:
+    def taps(self) -> tuple[Any, ...]:
         """`taps[j]` is the share that the command of `j` steps ago has in the present step's mean input."""
-        whole = math.floor(self.delay / self.dt + 1e-9)
-        fraction = self.delay / self.dt - whole
-        return (0.0,) * whole + ((1.0 - fraction, fraction) if fraction > 1e-9 else (1.0,))
+        steps = np.asarray(self.delay) / self.dt
+        steps = np.where(np.abs(steps - steps.round()) > 1e-9, steps, steps.round())
+        ages = range(int(np.ceil(steps.max())) + 1)
+        shares = np.array([np.maximum(1 - np.abs(steps - age), 0) for age in ages])
+        return tuple(shares if steps.ndim else shares.tolist())
+
+    @cached_property
+    def _acting_taps(self) -> list[tuple[int, Any]]:
+        return [(age, share) for age, share in enumerate(self.taps) if np.any(share)]
+
+    def aligned(self, segment: Any) -> Any:
+        """A recorded `Segment`, with each input stamped at the time from which it counts as held."""
+        return replace(segment, input_time=segment.input_time - self.lead) if self.lead else segment
 
     def felt(self, commands: Any) -> Any:
         """What acts in each step of `commands` `(..., steps, n_u)` but the first `len(taps) - 1`."""
-        taps, steps = self.taps, commands.shape[-2]
-        if len(taps) == 1:
+        oldest, steps = len(self.taps) - 1, commands.shape[-2]
+        if not oldest:
             return commands
-        oldest, next_oldest = (commands[..., age : steps - len(taps) + 1 + age, :] for age in (0, 1))
-        return taps[-1] * oldest + taps[-2] * next_oldest if taps[-2] else oldest
+        first, *rest = (
+            share * commands[..., oldest - age : steps - age, :] for age, share in self._acting_taps
+        )
+        return sum(rest, first)
 
     def felt_inputs(self, segment: Measured, first: float, steps: int) -> Floats:
         """What acts in each of `steps` steps from the time `first` on."""

@@ -30,8 +30,8 @@ class Spread:
         self._dynamics, self._h = dynamics, h
         steps, kicks = dynamics.sensitivity(paths, acting, h)
         by_delay = -np.gradient(acting[..., :n_u], h, axis=1)[:, 1:]
-        whole, factor = dynamics.tangent(steps, paths, acting, h, by_delay), dynamics.constants_factor
-        given = np.vstack([factor[:-1], *[factor[-1:]] * n_u]) + np.zeros(kicks.shape[-1])
+        whole = dynamics.tangent(steps, paths, acting, h, by_delay)
+        given = dynamics.given_doubt(n_u) + np.zeros(kicks.shape[-1])
         # One draw of the model holds for the whole rollout, so its errors add up coherently.
         self._posterior = self._response(whole, kicks, np.zeros((len(paths), whole.size, 0)), given)
         self._tangent = whole.disturbed()

@@ -43,13 +43,13 @@ class HeldOut:
             (one, float(one.time[np.searchsorted(one.time, time + 1e-9) - 1]))
             for one, time in zip(segments, times, strict=True)
         ]
-        self._trials: dict[tuple[float, float], Trials] = {}
+        self._trials: dict[tuple[float, ...], Trials] = {}
         self._measured: dict[tuple[tuple[int, ...], bytes], Floats] = {}
-        self._pasts: dict[float, Pasts] = {}
+        self._pasts: dict[tuple[float, ...], Pasts] = {}
 
     def trials(self, timing: Timing) -> Trials:
         # Every fit has a delay of its own, on which little of them depends.
-        if (key := (timing.dt, timing.lookback)) not in self._trials:
+        if (key := (timing.dt, timing.lookback, timing.lead)) not in self._trials:
             self._trials[key] = make_trials(replace(timing, delay=MAX_DELAY), self.starts, self.horizon)
         trials = self._trials[key]
         sent = trials.past_inputs[:, -len(timing.taps) :]
@@ -61,9 +61,9 @@ class HeldOut:
             model, rows = models[fold], np.flatnonzero(self.folds == fold)
             trials, hidden = self.trials(timing := model.timing()), None
             if model.dynamics.remembers:
-                if timing.dt not in self._pasts:
-                    self._pasts[timing.dt] = Pasts(replace(timing, delay=MAX_DELAY), trials.pasts)
-                hidden = self._pasts[timing.dt].hidden(model.dynamics, timing, rows)
+                if (key := (timing.dt, timing.lead)) not in self._pasts:
+                    self._pasts[key] = Pasts(replace(timing, delay=MAX_DELAY), trials.pasts)
+                hidden = self._pasts[key].hidden(model.dynamics, timing, rows)
             given = (part[rows] for part in (trials.q_previous, trials.q_now, trials.inputs))
             yield rows, model.rollout(*given, past_inputs=trials.past_inputs[rows], hidden=hidden)
 

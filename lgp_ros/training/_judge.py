@@ -107,7 +107,8 @@ class Judge:
 
         It is cut off at one, since the motion says nothing of an input while its drive saturates.
         """
-        *motion, marks = self._motion(round(float(np.median([model.delay for model in models.values()])), 3))
+        delays = np.median([model.delays - model.lead for model in models.values()], axis=0)
+        *motion, marks = self._motion(tuple(delays.round(3)))
         rows = evenly(marks.weight, _INPUT_ROWS)
         (q, v, a, u), folds = (part[rows] for part in motion), marks.fold[rows]
         misses = np.empty_like(u)

@@ -1,7 +1,7 @@
 """Positions, velocities, accelerations and inputs through one low-pass filter, for inverse dynamics."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,20 +22,23 @@ class Motion(NamedTuple):
     marks: Marks
 
 
-def filtered_motion(segments: Sequence[Segment], h: float, delay: float) -> list[Floats]:
-    """`q`, `v`, `a` and the felt `u`, with a row for every step `h`. Each row draws on four steps."""
+def filtered_motion(segments: Sequence[Segment], h: float, delay: Any) -> list[Floats]:
+    """`q`, `v`, `a` and the felt `u`, with a row for every step `h`. Each row draws on four steps.
+
+    `delay` is one number, or one for each input.
+    """
     rows = []
     for segment in segments:
         if (steps := int(segment.duration / h + 1e-6)) >= 4:
             path = resample(segment, segment.time[0], steps, h)
-            inputs = segment.mean_inputs(segment.time[0] - delay + h * np.arange(steps + 1))
+            inputs = segment.mean_inputs(segment.time[0] + h * np.arange(steps + 1), delay)
             q, u = _halfway(_halfway(path)), _halfway(_halfway(_halfway(inputs)))
             rows.append((q[1:-1], (q[2:] - q[:-2]) / (2 * h), np.diff(q, 2, axis=0) / h**2, u))
     empty = [segments[0].positions[:0]] * 3 + [segments[0].inputs[:0]]
     return [np.concatenate(parts) for parts in zip(empty, *rows, strict=True)]
 
 
-def marked_motion(problem: Problem, delay: float) -> Motion:
+def marked_motion(problem: Problem, delay: Any) -> Motion:
     """That of all the data at the problem's pace, with the fold and the weight of each row."""
     frame, h, rows = problem.frame, problem.pace, []
     for segment, marks in problem.folds.marks.items():

@@ -22,6 +22,7 @@ class Problem:
     dt: float  # the user's, or else a first guess from the speed of the motion
     delay: float  # the user's, or else the best for a linear model
     pace: float  # that first guess of the step, whatever the user has set
+    free: tuple[str, ...] = ()  # positions on which nothing seems to depend
 
     @cached_property
     def longest(self) -> float:
@@ -41,8 +42,10 @@ class Problem:
         positions, inputs = cut_triplets(segments, dt, delay)
         return Triplets(self.frame.standard_positions(positions), self.frame.standard_inputs(inputs))
 
-    def model(self, dynamics: Dynamics, dt: float, delay: float, smoothing: float = SMOOTHING) -> Model:
-        return Model(dynamics, self.frame, dt, delay, smoothing)
+    def model(
+        self, dynamics: Dynamics, dt: float, delay: float, smoothing: float = SMOOTHING, lead: float = 0.0
+    ) -> Model:
+        return Model(dynamics, self.frame, dt, delay, smoothing, lead=lead)
 
 
 class Fit(NamedTuple):

@@ -32,6 +32,12 @@ class Settings(Options):
         "name or order. Gives energy in joules (sparse).",
         also=(bool,),
     )
+    inputs_are_positions: tuple[str, ...] | bool = option(
+        (),
+        "For each input, the joint whose set-point it is, or true where they pair up by name or order. "
+        "Left alone, an input that its joint plainly follows is taken for its set-point (sparse).",
+        also=(bool,),
+    )
     shape: str = option(
         "auto",
         "The mean around which mass and potential vary: links in a plane, measured at their joints or as the "

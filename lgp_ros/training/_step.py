@@ -30,10 +30,20 @@ def sample_period(segments: Sequence[Segment]) -> float:
     return float(np.median(np.concatenate([np.diff(segment.time) for segment in segments])))
 
 
+def input_period(segments: Sequence[Segment]) -> float:
+    """The usual seconds between inputs; infinite without any."""
+    gaps = np.concatenate(
+        [np.diff(segment.input_time) for segment in segments if segment.inputs.size] or [[]]
+    )
+    return float(np.median(gaps)) if gaps.size else np.inf
+
+
 def _phase(segments: Sequence[Segment], step: float, scale: np.ndarray) -> float:
     first = second = 1e-300
     for segment in segments:
         path = segment.positions_at(np.arange(segment.time[0], segment.time[-1], step)) / scale
-        first += np.sum(np.diff(path, axis=0) ** 2)
+        moves = np.diff(path, axis=0)
+        # A wheel's steady turning is no oscillation.
+        first += np.sum((moves - moves.mean(axis=0)) ** 2) if len(moves) > 4 else np.sum(moves**2)
         second += np.sum(np.diff(path, 2, axis=0) ** 2)
     return float(np.sqrt(second / first))

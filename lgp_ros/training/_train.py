@@ -15,6 +15,7 @@ from lgp_ros.training import sparse
 from lgp_ros.training._account import describe_data, describe_held_out, joined_extents
 from lgp_ros.training._calibration import calibrate
 from lgp_ros.training._folds import make_folds
+from lgp_ros.training._free import free_positions, rescaled
 from lgp_ros.training._linear import fit_linear, guess_delay
 from lgp_ros.training._pooling import all_segments, pooled_segments
 from lgp_ros.training._problem import Fit, Problem, Progress
@@ -45,6 +46,8 @@ def train(
     if like and (like.frame.position_names, like.frame.input_names, earlier) != asked:
         like = None
     pace = guess_step(segments, frame.position_scale)
+    free = free_positions(frame, segments, pace) if settings.method == "sparse" else ()
+    frame = rescaled(frame, segments, pace, free)
     dt = settings.dt or (like.dt if like else pace)
     if dt < 0.75 * (period := sample_period(segments)):
         raise LgpError(f"A step of {dt:g} s is shorter than the {period:.3g} s between samples. Raise dt.")
@@ -53,7 +56,7 @@ def train(
         f"{sum(part.duration for part in folds.segments):.1f} s of data, with {folds.distinct:.1f} s of "
         f"distinct motion in {folds.count} folds"
     )
-    problem = Problem(frame, folds, dt, 0.0, pace)
+    problem = Problem(frame, folds, dt, 0.0, pace, free)
     delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(problem)
     problem = dataclasses.replace(problem, delay=delay)
     fit = _engine(settings.method)(problem, settings, progress, like.info["chosen"] if like else None)

@@ -60,7 +60,8 @@ def make_trials(timing: Timing, starts: Sequence[tuple[Segment, float]], horizon
     """Trials from the last sample at or before each start time."""
     offsets = timing.dt * np.arange(max(int(horizon / timing.dt + 1e-6), 1) + 1)
     rows, pasts = [], []
-    for segment, time in starts:
+    for recorded, time in starts:
+        segment = timing.aligned(recorded)
         pasts.append(segment.between(time - PAST - 2 * timing.lookback, time + 1e-9))
         part = segment.between(time - 2 * timing.lookback - 1.0, time + horizon + timing.dt)
         q_previous, q_now, sent = timing.start(part.between(part.time[0], time + 1e-9))

@@ -75,7 +75,7 @@ def test_files_of_format_version_1_predict_as_they_did(name):
         (lambda: b"", "not an lgp_ros model"),
         (lambda: pickle.dumps({"dt": 1}), "not an lgp_ros model"),
         (lambda: with_header(format="other"), "not an lgp_ros model"),
-        (lambda: with_header(version=5), "version 5.*Upgrade"),
+        (lambda: with_header(version=6), "version 6.*Upgrade"),
         (lambda: quick_model().to_bytes()[:-500], "damaged"),
         (flipped, "damaged"),
         (lambda: with_header(dt=-1), "damaged"),

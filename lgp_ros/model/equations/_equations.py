@@ -40,6 +40,14 @@ class Equations:
         at = memory.point(self.xp, q, v, acting, layout.straight[:, None])
         return Mechanics(layout, local_values(self.xp, layout, self.folded, q), memory, at)
 
+    def settled(self, q: Any, u: Any) -> Any:
+        """The hidden state after a long rest at `q` under `u`, where an integrator holds the load."""
+        memory = self.memory
+        hidden = memory.settled(self.xp, q.T, u.T).T
+        if not any(part.holds_load for part in memory.parts):
+            return hidden
+        return hidden + memory.holding(self.xp, self.mechanics(q, 0 * q).potential_slope)
+
     def stored_energy(self, q: Any, acting: Any) -> Any:
         at = self.memory.point(self.xp, q, 0 * q, acting, self.layout.straight[:, None])
         return self.memory.through(lambda part, energy: energy + part.energy(at), 0 * q).sum(axis=0)

@@ -56,14 +56,14 @@ class Layout:
             **({"reach": (2, n_q)} if self.fades else {}),
             **({"log_cable": (n_q,)} if self.cables else {}),
             **(of_chain if self.chain else {}),
-            **self._of_parts(with_states=False),
-            **self._of_parts(with_states=True),
+            **self._of_parts(constants=False),
+            **self.constants,
         }
 
     @cached_property
     def constants(self) -> dict[str, tuple[int, ...]]:
-        """The weights that the hidden states may depend on. They come last."""
-        return self._of_parts(with_states=True)
+        """The weights that the hidden states and the inputs' timing may depend on. They come last."""
+        return self._of_parts(constants=True)
 
     @cached_property
     def first_constant(self) -> int:
@@ -100,6 +100,6 @@ class Layout:
         """Views of `weights` by name."""
         return {name: weights[self.slices[name]].reshape(shape) for name, shape in self.shapes.items()}
 
-    def _of_parts(self, with_states: bool) -> dict[str, tuple[int, ...]]:
-        parts = [PARTS[name] for name in self.parts if bool(PARTS[name].states) == with_states]
+    def _of_parts(self, constants: bool) -> dict[str, tuple[int, ...]]:
+        parts = [PARTS[name] for name in self.parts if PARTS[name].has_constants == constants]
         return {name: shape for part in parts for name, shape in part.shapes(self.n_q, self.n_u).items()}

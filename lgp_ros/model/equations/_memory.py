@@ -35,8 +35,19 @@ class Memory:
         """Which entries follow the unexplained force."""
         return np.array([kind == "forces" for kind in self._kinds for _ in range(self._width(kind))], bool)
 
+    def holding(self, xp: Any, load: Any) -> Any:
+        """What the states gain by taking up a `load` `(n_q, B)`."""
+        blocks = [
+            self.weights[part.holds_load] * load
+            if part.holds_load and not index
+            else np.zeros((self._width(kind), load.shape[1]))
+            for part in self.parts
+            for index, kind in enumerate(part.kinds)
+        ]
+        return xp.concatenate(blocks)
+
     def settled(self, xp: Any, q: Any, u: Any) -> Any:
-        """The state after a long rest at `q` under `u`."""
+        """The state after a long rest at `q` under `u`, but for any load that it holds."""
         if not self.size:
             return q[..., :0]
         levels = {"inputs": u, "positions": q, "forces": 0 * q}
@@ -107,7 +118,7 @@ class Memory:
 
     @cached_property
     def _kinds(self) -> list[str]:
-        return [part.follows for part in self.parts for _ in part.states]
+        return [kind for part in self.parts for kind in part.kinds]
 
     def _width(self, kind: str) -> int:
         return self.n_u if kind == "inputs" else self.n_q

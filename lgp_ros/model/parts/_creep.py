@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Step, Typical
+from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Step, Typical, log_belief
 
 
 class Creep(Part):
@@ -22,8 +22,9 @@ class Creep(Part):
         return {"log_creep": (2, n_q), "log_creep_time": (2, n_q)}
 
     def prior(self, typical: Typical) -> dict[str, Belief]:
+        force = typical.force * typical.straight
         return {
-            "log_creep": Belief(np.log(0.05 * typical.force), 2, start=np.log(0.015 * typical.force)),
+            "log_creep": log_belief(0.05 * force, 2, start=0.015 * force),
             "log_creep_time": Belief(np.log([[0.6], [3.0]]), 0.8),
         }
 

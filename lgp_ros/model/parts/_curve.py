@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Typical, bounded
+from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Traits, Typical, bounded
 
 _RIDGES = 16
 _MOST_PAIRED = 8  # inputs; beyond that, the products of every two would outnumber all other weights
@@ -17,7 +17,12 @@ class Curve(Part):
     A ridge is an S-shaped function of one learned sum of the inputs. Only a flexible model has them.
     """
 
-    name, needs_inputs, bends_inputs, needs_free_inputs = "curve", True, True, True
+    name, needs_inputs, bends_inputs, excludes = "curve", True, True, ("servo",)
+
+    def obstacle(self, traits: Traits) -> str:
+        if traits.inputs_are_forces:
+            return "'inputs_are_forces' says that the inputs are the forces themselves"
+        return super().obstacle(traits)
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return {

@@ -16,6 +16,7 @@ class Drift(Part):
     """
 
     name, states, follows, presumed_with = "drift", ("drift",), "forces", ("backlash", "creep")
+    comes_last = True
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return {"log_drift_times": (2, n_q)}
@@ -26,7 +27,7 @@ class Drift(Part):
 
     def advance(self, step: Step) -> list[Any]:
         times = step.xp.exp(step.w["log_drift_times"])
-        return [running_mean(step, step.states[self.name][0], step.unexplained, *times)]
+        return [running_mean(step, step.states[self.name][0], step.unexplained_beside("integral"), *times)]
 
     def force(self, at: Point, force: Any) -> Any:
         return force + at.states[self.name][0]

@@ -25,7 +25,7 @@ class Drive(Part):
         return {"servo": (n_q, n_u), **dict.fromkeys(each, (n_q,))}
 
     def prior(self, typical: Typical) -> dict[str, Belief]:
-        pull = typical.force * typical.free_inputs * typical.straight
+        pull = typical.force * typical.free_inputs * typical.straight * (typical.gain == 0)
         return {
             "servo": Belief(0, pull[:, None]),
             **dict.fromkeys(("servo_rest", "drive_rest"), Belief(0, pull)),

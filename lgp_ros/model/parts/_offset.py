@@ -15,7 +15,7 @@ class Offset(Part):
     `logistic(offset_odds)` of it acts.
     """
 
-    name, states, follows = "offset", ("offset",), "forces"
+    name, states, follows, comes_last = "offset", ("offset",), "forces", True
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(("log_offset_time", "offset_odds", "log_offset_fading"), (n_q,))
@@ -28,7 +28,7 @@ class Offset(Part):
         }
 
     def advance(self, step: Step) -> list[Any]:
-        left = step.unexplained - sum(step.states.get("drift", ()))
+        left = step.unexplained_beside("integral", "drift")
         times = (step.xp.exp(step.w[name]) for name in ("log_offset_time", "log_offset_fading"))
         return [running_mean(step, step.states[self.name][0], left, *times)]
 

@@ -8,8 +8,12 @@ them.
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from lgp_ros._types import Floats
 from lgp_ros.model._frame import Frame
+
+Kind = Literal["inputs", "positions", "forces"]
 
 
 class Step(NamedTuple):
@@ -24,6 +28,10 @@ class Step(NamedTuple):
     unexplained: Any  # the force that the model lacked
     measuring: Any  # one along a measured past; zero in a rollout, where nothing is known of that force
 
+    def unexplained_beside(self, *parts: str) -> Any:
+        """What is left of that force once the first state of each of these parts has acted."""
+        return self.unexplained - sum(self.states[name][0] for name in parts if name in self.states)
+
 
 class Point(NamedTuple):
     """What a force can depend on. That on a coordinate may read only this coordinate's `q` and `v`."""
@@ -37,18 +45,45 @@ class Point(NamedTuple):
     straight: Any  # one for each coordinate that is not periodic, else zero
 
 
+class Traits(NamedTuple):
+    """What the user has said of a robot, or its recording shows at a glance. It decides which parts apply."""
+
+    set_points: Floats  # (n_q, n_u + 1): each joint's, from the inputs and a one. Zeros for a joint without
+    stops: Floats  # (2, n_q): the lower and upper place at which a joint is pushed back; NaN for none
+    lateness: Floats  # (n_u,): seconds by which each input seems to act after the earliest
+    inputs_are_forces: bool = False
+
+    @classmethod
+    def plain(cls, n_q: int, n_u: int) -> "Traits":
+        return cls(np.zeros((n_q, n_u + 1)), np.full((2, n_q), np.nan), np.zeros(n_u))
+
+    @property
+    def servos(self) -> np.ndarray:
+        """`(n_q, n_u)`: whether this input is this joint's set-point."""
+        return np.asarray(self.set_points[:, :-1] != 0)
+
+
 class Typical(NamedTuple):
     """The sizes that a prior is scaled by. The arrays have an entry for each coordinate."""
 
     force: Floats
     damping: Floats
     speed: Floats
-    straight: Floats
+    straight: Floats  # one where a spring can act: the coordinate is neither periodic nor free
     obedient: Floats  # one where the inputs alone tell most of the position, as set-points do; else zero
-    n_u: int
+    gain: Floats  # of a position servo, as a linear fit has it; zero without one
     pace: float  # seconds of a fifth of a radian of the motion
     flexible: bool  # the setting `force_model`
-    free_inputs: bool  # whether the inputs are not known to be the forces themselves
+    traits: Traits
+
+    @property
+    def n_u(self) -> int:
+        return len(self.traits.lateness)
+
+    @property
+    def free_inputs(self) -> bool:
+        """Whether the inputs are not known to be the forces themselves."""
+        return not self.traits.inputs_are_forces
 
 
 class Belief(NamedTuple):
@@ -91,12 +126,31 @@ class Part:
     #: The suffix of each hidden state's name. There is one of each for every input, or for every coordinate.
     states: tuple[str, ...] = ()
     #: What the states settle to at rest: the inputs, the positions, or the unexplained force, which is zero.
-    follows: Literal["inputs", "positions", "forces"] = "inputs"
+    follows: Kind = "inputs"
     needs_inputs = False
+    needs: tuple[str, ...] = ()  # other parts
+    excludes: tuple[str, ...] = ()  # other parts, beside which the search does not try it
+    is_hinted = False  # whether it applies only where the recording points to it, and so is tried first
+    comes_last = False  # whether it is fitted with all else fixed, since it would hide other errors
+    #: If its first state takes up the load at rest: the weights that are one for the joints where it does.
+    holds_load = ""
     bends_inputs = False  # whether `force_model: plain` keeps the search from trying it
-    needs_free_inputs = False  # whether `inputs_are_forces` rules it out
     #: For a part that the data cannot show: it comes with any of these, unless it clearly does harm.
     presumed_with: tuple[str, ...] = ()
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """What each of its states follows. All have the same number of channels."""
+        return (self.follows,) * len(self.states)
+
+    @property
+    def has_constants(self) -> bool:
+        """Whether any hidden state, or the timing of the inputs, depends on its weights."""
+        return bool(self.states)
+
+    def obstacle(self, traits: Traits) -> str:
+        """Why it cannot apply to this robot, as the end of a sentence; or nothing."""
+        return "the robot has no inputs" if self.needs_inputs and not len(traits.lateness) else ""
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         """Its weights, by names that no other part has. Every real number must be a possible value."""
@@ -136,6 +190,15 @@ class Part:
     def energy(self, at: Point) -> Any:
         """What its states store, for each coordinate."""
         return 0 * at.q
+
+
+OFF = -60.0  # a logarithm that stands for zero
+
+
+def log_belief(size: Any, std: Any, start: Any = None) -> Belief:
+    """For the logarithm of a positive weight. Where `size` is zero, the weight is fixed at nothing."""
+    mean, first = (np.log(np.maximum(one, np.exp(OFF))) for one in (size, size if start is None else start))
+    return Belief(mean, std * (np.asarray(size) > 0), start=first)
 
 
 def logistic(xp: Any, odds: Any) -> Any:

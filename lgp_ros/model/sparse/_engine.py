@@ -63,6 +63,20 @@ class SparseDynamics(Dynamics):
     def energy_unit(self) -> str:
         return "J" if self.in_joules else "arbitrary"
 
+    @cached_property
+    def lateness(self) -> Any:
+        return self.weights[self.layout.slices["lateness"]] if self.has("delays") else 0.0
+
+    def has(self, part: str) -> bool:
+        return part in self.layout.parts and part not in self.off
+
+    def settled(self, xp: Any, q: Any, u: Any) -> Any:
+        if not any(part.holds_load and self.has(part.name) for part in self.memory.parts):
+            return super().settled(xp, q, u)
+        equations = self.equations if xp is np else self.backend.jax.equations
+        hidden = equations.settled(*(part.reshape(-1, part.shape[-1]).T for part in (q, u)))
+        return hidden.T.reshape(*q.shape[:-1], -1).astype(q.dtype)
+
     def traceable(self) -> Any:
         return self.backend.jax
 
@@ -70,9 +84,7 @@ class SparseDynamics(Dynamics):
         return self.backend.rollouts.simulate(start, hidden, inputs, h)
 
     def follows(self, kind: str) -> bool:
-        return any(
-            part.states and part.follows == kind for part in self.memory.parts if part.name not in self.off
-        )
+        return any(part.states and part.follows == kind and self.has(part.name) for part in self.memory.parts)
 
     def along(
         self, hidden: Floats, paths: Floats, inputs: Floats, h: float, waits: Any = 0, unexplained: Any = None
@@ -86,7 +98,14 @@ class SparseDynamics(Dynamics):
         return np.asarray(states.reshape(batch, steps, size))
 
     def tangent(
-        self, steps: Any, paths: Floats, acting: Floats, h: float, by_inputs: Floats, unexplained: Any = None
+        self,
+        steps: Any,
+        paths: Floats,
+        acting: Floats,
+        h: float,
+        by_inputs: Floats,
+        unexplained: Any = None,
+        lacking: Any = None,
     ) -> Tangent:
         layout = self.layout
         if not self.remembers:
@@ -94,7 +113,7 @@ class SparseDynamics(Dynamics):
         signals = self.memory.signals(paths[:, 1:-1], acting[:, 1:, : layout.n_u], unexplained)
         rows = (part.reshape(-1, part.shape[-1]) for part in (acting[:, :-1, layout.n_u :], signals))
         hidden = self.backend.slopes.follow_slopes(*rows, h)
-        return Tangent.of(layout.n_q, by_inputs, hidden, (self.memory.size, self.n_constants), steps)
+        return Tangent.of(layout.n_q, by_inputs, hidden, (self.memory.size, self.n_constants), steps, lacking)
 
     def respond(
         self, tangent: Tangent, kicks: Any, start: Floats, given: Floats, picked: Any, rows: slice
@@ -105,9 +124,14 @@ class SparseDynamics(Dynamics):
     def n_constants(self) -> int:
         return self.layout.size - self.layout.first_constant
 
-    @property
-    def constants_factor(self) -> Floats:
-        return self.factor[self.layout.first_constant :]
+    def given_doubt(self, n_u: int) -> Floats:
+        return self.given(self.factor)
+
+    def given(self, changes: Floats) -> Floats:
+        """The rows that a `Tangent` is given, for changes `(P + 1, R)` of the weights and the delay."""
+        delays = np.repeat(changes[-1:], self.layout.n_u, axis=0)
+        late = changes[self.layout.slices["lateness"]] if self.has("delays") else 0.0
+        return np.vstack([changes[self.layout.first_constant : -1], delays + late])
 
     def stored_energy(self, q: Any, acting: Any) -> Any:
         if not self.memory.size:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model.backends._threads import mapped
-from lgp_ros.model.parts import PARTS
+from lgp_ros.model.parts import PARTS, Traits
 from lgp_ros.model.sparse import FIELDS, Basis, Layout, SparseDynamics
 from lgp_ros.training._held_out import Validated
 from lgp_ros.training._problem import Problem
@@ -57,9 +57,16 @@ class Fitter:
     """
 
     def __init__(
-        self, problem: Problem, forces: Floats | None, parts: tuple[str, ...], starts: Starts, quick: bool
+        self,
+        problem: Problem,
+        forces: Floats | None,
+        parts: tuple[str, ...],
+        starts: Starts,
+        quick: bool,
+        traits: Traits,
     ) -> None:
         self.problem, self.starts, self._forces, self._parts = problem, starts, forces, parts
+        self.traits = traits
         self._effort = _QUICK if quick else _THOROUGH
         self._width = int(np.clip(len(problem.frame.position_names), 2, 5))
         self._paths = functools.cache(functools.partial(Paths, problem.folds, problem.frame))
@@ -67,8 +74,8 @@ class Fitter:
 
     def fit(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
         """From the start, or on from `warm`, a candidate of the same shape."""
-        self._prepare(self._layout(choice), choice.dt)
-        self._basis(self._layout(choice), choice.length_scale)
+        self._prepare(self._layout(choice), choice.dt, choice.lead)
+        self._basis(self._layout(choice), choice.length_scale, choice.free)
 
         def fitted(fold: int) -> Posterior:
             if not warm:
@@ -111,7 +118,7 @@ class Fitter:
     def validated(self, candidate: Candidate) -> Validated:
         choice = candidate.choice
         return {
-            fold: self.problem.model(fit.dynamics(), choice.dt, fit.delay, choice.smoothing)
+            fold: self.problem.model(fit.dynamics(), choice.dt, fit.delay, choice.smoothing, choice.lead)
             for fold, fit in enumerate(candidate.folds)
         }
 
@@ -119,7 +126,10 @@ class Fitter:
         self, choice: Choice, fit: Posterior, without: int | None, iterations: int, numbers: int = 0
     ) -> Posterior:
         """On the longest windows and the shortest together, since long ones alone overfit."""
-        paths, lengths = self._paths(choice.dt), dict.fromkeys((*choice.horizons[:1], *choice.horizons[-1:]))
+        paths, lengths = (
+            self._paths(choice.dt, choice.lead),
+            dict.fromkeys((*choice.horizons[:1], *choice.horizons[-1:])),
+        )
         steps = (
             numbers or (self._effort.final_numbers if without is None else self._effort.numbers)
         ) // self._width
@@ -153,31 +163,41 @@ class Fitter:
 
     def is_start(self, choice: Choice) -> bool:
         """Whether the fit to the inputs stays as it is."""
-        return choice.shape in self.starts and not (choice.horizons or choice.parts or choice.flexible)
+        added = set(choice.parts) - {"servo", "delays"}  # its samples have these already
+        return choice.shape in self.starts and not (choice.horizons or added or choice.flexible)
 
     def _layout(self, choice: Choice) -> Layout:
         return make_layout(
             self.problem.frame, self._forces is not None, self._parts, choice.shape == "chain", switched=True
         )
 
-    def _make_basis(self, layout: Layout, length_scale: float) -> Basis:
-        return make_basis(layout, self.problem.frame, self._paths(self.problem.dt).positions, length_scale)
+    def _make_basis(self, layout: Layout, length_scale: float, free: tuple[str, ...]) -> Basis:
+        return make_basis(
+            layout, self.problem.frame, self._paths(self.problem.dt, 0.0).positions, length_scale, free
+        )
 
-    def _compile(self, layout: Layout, dt: float) -> None:
+    def _compile(self, layout: Layout, dt: float, lead: float) -> None:
         """What the folds share is made before they run side by side."""
-        self._paths(dt)
-        SparseDynamics(layout, False, self._basis(layout, 1.0), np.zeros(layout.size), None).backend.prepare()
+        self._paths(dt, lead)
+        SparseDynamics(
+            layout, False, self._basis(layout, 1.0, ()), np.zeros(layout.size), None
+        ).backend.prepare()
 
     def _prior(self, choice: Choice, without: int | None) -> Prior:
         start, layout = self.starts.get(choice.shape, {}).get(without), self._layout(choice)
-        basis, paths = self._basis(layout, choice.length_scale), self._paths(choice.dt)
-        return make_prior(self.problem, paths, layout, basis, choice, self._forces, start, without)
+        basis, paths = (
+            self._basis(layout, choice.length_scale, choice.free),
+            self._paths(choice.dt, choice.lead),
+        )
+        return make_prior(
+            self.problem, paths, layout, basis, choice, self._forces, self.traits, start, without
+        )
 
     def _carried_over(self, fit: Posterior, choice: Choice, without: int | None) -> Posterior:
         """Under the prior of `choice`, the weights whose fields come closest to those of `fit`."""
         prior, unknowns = self._prior(choice, without), fit.unknowns.copy()
         if prior.basis is not fit.prior.basis:
-            positions = self._paths(self.problem.dt).positions
+            positions = self._paths(self.problem.dt, 0.0).positions
             old, new = (
                 one.basis.features(positions[:: len(positions) // 1000 + 1].T) for one in (fit.prior, prior)
             )

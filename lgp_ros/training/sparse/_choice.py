@@ -17,6 +17,8 @@ KEPT = (
     "curved",
     "radians",
     "tip_first",
+    "free",
+    "lead",
 )
 
 
@@ -35,18 +37,21 @@ class Choice(NamedTuple):
     radians: float = 1.0  # in one unit of a joint's angle
     tip_first: bool = False  # whether the joints are listed from the tip to the base
     smoothing: float = SMOOTHING
+    free: tuple[str, ...] = ()  # positions on which nothing depends
+    lead: float = 0.0  # see `Timing`
 
     @classmethod
     def kept(cls, chosen: Mapping[str, Any], dt: float, delay: float) -> "Choice":
         """From a model's `info["chosen"]`. Older models lack some of it."""
         same = {name: chosen[name] for name in KEPT if name in chosen}
         same["horizons"], same["parts"] = tuple(chosen["horizons"]), tuple(chosen.get("parts", ()))
+        same["free"] = tuple(chosen.get("free", ()))
         return cls(dt=dt, delay=delay, fit_delay=False, **same)
 
     @property
     def observers(self) -> tuple[str, ...]:
         """The parts that follow the unexplained force. They come last, or would hide other errors."""
-        return tuple(part for part in self.parts if PARTS[part].follows == "forces")
+        return tuple(part for part in self.parts if PARTS[part].comes_last)
 
     @property
     def has_fields(self) -> bool:
@@ -56,7 +61,16 @@ class Choice(NamedTuple):
         return self._replace(parts=tuple(part for part in PARTS if part in parts or part in self.parts))
 
     def lacking(self, *parts: str) -> "Choice":
-        return self._replace(parts=tuple(part for part in self.parts if part not in parts))
+        """Without these, and without those that need them."""
+        gone = set(parts)
+        return self._replace(
+            parts=tuple(part for part in self.parts if not gone & {part, *PARTS[part].needs})
+        )
+
+    def admits(self, name: str) -> bool:
+        """Whether this part could be added."""
+        part, present = PARTS[name], set(self.parts)
+        return name not in present and present >= set(part.needs) and not present & set(part.excludes)
 
     def __str__(self) -> str:
         shape = self.shape + " from statics" * self.static + " from the tip" * self.tip_first
@@ -65,6 +79,8 @@ class Choice(NamedTuple):
             *["curved"] * self.curved,
             *["flexible"] * self.flexible,
             *self.parts,
+            *(f"{name} free" for name in self.free),
+            *[f"inputs {self.lead:.2g} s early"] * bool(self.lead),
         ]
         return (
             f"{', '.join(design)}, step {self.dt:g} s, length scale {self.length_scale:g}, "

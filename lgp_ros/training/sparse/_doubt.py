@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.model.sparse import SparseDynamics
@@ -30,10 +31,14 @@ def with_doubt(fitter: Fitter, best: Candidate, rivals: Sequence[Candidate]) -> 
     points = [np.vstack([part[rows], _BEYOND * part[rows]]) for part in (motion.q, motion.v, motion.u)]
 
     def model(fit: Posterior, others: Sequence[Posterior]) -> Model:
-        dynamics = fit.dynamics(np.hstack([fit.factor(), _imitations(fit, others, points, choice.dt)]))
+        factor, fit = (
+            np.hstack([fit.factor(), _imitations(fit, others, points, choice.dt)]),
+            _from_earliest(fit),
+        )
+        dynamics = fit.dynamics(factor)
         # A fitted delay of next to nothing would only lengthen the state.
         delay = round(fit.delay, 4) * (not choice.fit_delay or fit.delay > _LEAST_DELAY * choice.dt)
-        return fitter.problem.model(dynamics, choice.dt, delay, choice.smoothing)
+        return fitter.problem.model(dynamics, choice.dt, delay, choice.smoothing, choice.lead)
 
     assert final
     validated = {
@@ -42,6 +47,15 @@ def with_doubt(fitter: Fitter, best: Candidate, rivals: Sequence[Candidate]) -> 
     whole = model(final, [one.folds[0] for one in forms.values()])
     assert isinstance(whole.dynamics, SparseDynamics)
     return validated, dataclasses.replace(whole, dynamics=whole.dynamics.reduced())
+
+
+def _from_earliest(fit: Posterior) -> Posterior:
+    """The same delays, with the common one that of the earliest input."""
+    if not fit.dynamics().has("delays"):
+        return fit
+    unknowns, delays = fit.unknowns.copy(), np.clip(fit.delay + fit.dynamics().lateness, 0, MAX_DELAY)
+    unknowns[fit.prior.layout.slices["lateness"]], unknowns[-1] = delays - delays.min(), delays.min()
+    return fit._replace(unknowns=unknowns)
 
 
 def _imitations(fit: Posterior, rivals: Sequence[Posterior], points: Sequence[Floats], h: float) -> Floats:
@@ -56,7 +70,7 @@ def _imitations(fit: Posterior, rivals: Sequence[Posterior], points: Sequence[Fl
     times = np.array([[-h], [0], [h]])
     paths = q[:, None] + times * v[:, None] + times**2 / 2 * own[:, None]
     steps, slopes = dynamics.slopes(
-        paths, dynamics.memory.at_rest(paths[:, :2], np.stack([u, u], 1)), h, width=len(fit.std)
+        paths, dynamics.at_rest(paths[:, :2], np.stack([u, u], 1)), h, width=len(fit.std)
     )
     design = np.nan_to_num(steps.residual @ slopes).reshape(-1, len(fit.std)) * fit.std / h**2
     gram, noise = design.T @ design, np.mean(differences**2) + 1e-300

@@ -1,5 +1,7 @@
 """How many features a model gets, and where their kernels stand."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lgp_ros._types import Floats
@@ -30,10 +32,16 @@ def make_layout(
     )
 
 
-def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -> Basis:
-    """Kernels at well-spread `positions`, mixed into features in the order of their variance."""
+def make_basis(
+    layout: Layout, frame: Frame, positions: Floats, length: float, free: Sequence[str] = ()
+) -> Basis:
+    """Kernels at well-spread `positions`, mixed into features in the order of their variance.
+
+    They are constant along the positions `free`.
+    """
     periodic, size = np.array(layout.periodic), max(layout.features)
-    positions = positions[:: max(len(positions) // 4000, 1)]
+    matters = ~np.isin(frame.position_names, free)
+    positions = positions[:: max(len(positions) // 4000, 1)] * matters
     angles = positions * frame.position_scale
     points = np.stack([np.where(periodic, np.cos(angles), positions), periodic * np.sin(angles)], axis=-1)
     flat = (points / np.where(periodic, frame.position_scale, 1.0)[:, None]).reshape(len(points), -1)
@@ -42,7 +50,7 @@ def make_basis(layout: Layout, frame: Frame, positions: Floats, length: float) -
         picked.append(int(np.argmax(distance)))
         distance = np.minimum(distance, np.linalg.norm(flat - flat[picked[-1]], axis=1))
     basis = Basis(
-        positions[picked], np.full(layout.n_q, length), periodic * frame.position_scale, np.eye(size)
+        positions[picked], np.where(matters, length, 1e30), periodic * frame.position_scale, np.eye(size)
     )
     kernel = basis.kernels(positions.T)
     values, vectors = np.linalg.eigh(kernel[:, picked])

@@ -1,5 +1,7 @@
 """The sparse engine from end to end: what may be tried, the search or the kept settings, and the result."""
 
+import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,8 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Model
-from lgp_ros.model.parts import PARTS
+from lgp_ros.model.parts import PARTS, Traits
+from lgp_ros.training._motion import marked_motion
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
 from lgp_ros.training.sparse._candidate import Fitter, Starts
@@ -16,6 +19,7 @@ from lgp_ros.training.sparse._doubt import with_doubt
 from lgp_ros.training.sparse._samples import Samples, draw_samples, wired_samples
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse._separate import fit_separately
+from lgp_ros.training.sparse._traits import paired, separate_delays, set_points, stops
 from lgp_ros.training.sparse.chain import NoChain, find_chain
 
 # The account of a model covers the horizon that was judged, or else as far as a planner looks ahead.
@@ -24,15 +28,18 @@ _REVERSED = 0.7  # the share of the error that reversing all inputs must leave, 
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
-    forces, parts = (
+    forces, kept_parts = (
         _force_matrix(problem.frame, settings.inputs_are_forces),
-        _possible_parts(problem.frame, settings),
+        (kept or {}).get("parts", ()),
     )
+    if kept:  # nothing else is looked for
+        settings = dataclasses.replace(settings, delay=problem.delay)
+    problem, traits = _traits(problem, settings, [*settings.memory.split(","), *kept_parts])
+    possible = _possible_parts(traits, settings)
+    parts = tuple(name for name in PARTS if name in (*possible, *kept_parts))
     shape = kept["shape"] if kept else settings.shape
-    starts, notes = _starts(
-        problem, _samples(problem, settings.delay < 0 and not kept), forces, shape, progress
-    )
-    fitter = Fitter(problem, forces, parts, starts, quick=bool(kept))
+    starts, notes = _starts(problem, _samples(problem, traits, settings.delay < 0), forces, shape, progress)
+    fitter = Fitter(problem, forces, parts, starts, bool(kept), traits)
     if kept:
         progress("fitting with the settings of the present model")
         choice = Choice.kept(kept, problem.dt, problem.delay)
@@ -84,11 +91,11 @@ def chosen_settings(model: Model) -> dict[str, Any]:
     }
 
 
-def _samples(problem: Problem, is_delay_open: bool) -> Samples:
+def _samples(problem: Problem, traits: Traits, is_delay_open: bool) -> Samples:
     """Under feedback a linear model can find a delay that is not there, so the inputs must confirm it."""
     if not (is_delay_open and problem.delay):
-        return draw_samples(problem, problem.delay)
-    options = (draw_samples(problem, delay) for delay in (0.0, problem.delay))
+        return draw_samples(problem, problem.delay, traits)
+    options = (draw_samples(problem, delay, traits) for delay in (0.0, problem.delay))
     return min(options, key=lambda samples: samples.errors_alone().min(axis=(0, 1)).sum())
 
 
@@ -128,20 +135,37 @@ def _refuse_reversed(samples: Samples, forces: Floats) -> None:
         )
 
 
-def _possible_parts(frame: Frame, settings: Settings) -> tuple[str, ...]:
+def _traits(problem: Problem, settings: Settings, wanted: Collection[str]) -> tuple[Problem, Traits]:
+    """`wanted` are the parts that are named or kept. The problem gets the earliest delay."""
+    frame, is_open = problem.frame, settings.memory == "auto"
+    traits = Traits.plain(len(frame.position_names), len(frame.input_names))
+    if len(frame.input_names) > 1 and ("delays" in wanted or (is_open and settings.delay < 0)):
+        delays = separate_delays(problem, insist="delays" in wanted)
+        traits = traits._replace(lateness=delays - delays.min())
+        problem = dataclasses.replace(problem, delay=float(delays.min())) if settings.delay < 0 else problem
+    motion = marked_motion(problem, problem.delay + traits.lateness)
+    if settings.inputs_are_forces and settings.inputs_are_positions:
+        raise LgpError("Set only one of 'inputs_are_forces' and 'inputs_are_positions'.")
+    if settings.inputs_are_positions or ((is_open or "servo" in wanted) and not settings.inputs_are_forces):
+        traits = traits._replace(set_points=set_points(frame, motion, settings.inputs_are_positions))
+    return problem, traits._replace(
+        stops=stops(frame, motion), inputs_are_forces=bool(settings.inputs_are_forces)
+    )
+
+
+def _possible_parts(traits: Traits, settings: Settings) -> tuple[str, ...]:
     """The parts of memory that the user has named, or else all that could apply."""
-    found, is_open = [], settings.memory == "auto"
+    named = {*settings.memory.split(","), *["servo"] * bool(settings.inputs_are_positions)}
+    named |= {other for name in named & set(PARTS) for other in PARTS[name].needs}
+    found = []
     for name, part in PARTS.items():
-        obstacle = ""
-        if part.needs_free_inputs and settings.inputs_are_forces:
-            obstacle = "'inputs_are_forces' says that the inputs are the forces themselves"
-        elif part.needs_inputs and not frame.input_names:
-            obstacle = "the robot has no inputs"
-        if name in settings.memory.split(","):
-            if obstacle:
-                raise LgpError(f"'memory' names {name}, but {obstacle}. Leave it out.")
-            found.append(name)
-        elif is_open and not obstacle and not (part.bends_inputs and settings.force_model == "plain"):
+        obstacle = part.obstacle(traits)
+        if name in named and obstacle:
+            raise LgpError(f"'memory' names {name}, but {obstacle}. Leave it out.")
+        is_barred = (part.bends_inputs and settings.force_model == "plain") or (
+            name == "delays" and settings.delay >= 0
+        )
+        if name in named or ("auto" in named and not (obstacle or is_barred)):
             found.append(name)
     return tuple(found)
 
@@ -150,12 +174,4 @@ def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None
     """The input matrix, in joules per standardised position and input, if the user knows it."""
     if not joints:
         return None
-    names, inputs = frame.position_names, frame.input_names
-    if isinstance(joints, bool):
-        joints = inputs if set(inputs) <= set(names) else names
-    if len(joints) != len(inputs) or not inputs or not set(joints) <= set(names):
-        raise LgpError(
-            f"'inputs_are_forces' must name the joint that each of the inputs {list(inputs)} drives, "
-            f"out of {list(names)}."
-        )
-    return np.outer(frame.position_scale, frame.input_scale) * np.equal.outer(names, joints)
+    return np.outer(frame.position_scale, frame.input_scale) * paired(frame, joints, "inputs_are_forces")

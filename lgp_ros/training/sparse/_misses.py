@@ -14,6 +14,7 @@ from lgp_ros.training._trials import DIVERGED
 from lgp_ros.training.sparse._windows import Past, Paths, Windows
 
 _NUMBERS_AT_ONCE = 250_000  # of the Jacobian, so that it stays in the cache
+_PAST_AT_ONCE = 500  # steps
 _STEEPEST = 1e9
 
 
@@ -42,8 +43,7 @@ class Linearized(NamedTuple):
 class Misses:
     """The unknowns are the weights and then the delay, and `free` numbers those that the Jacobian is by.
 
-    With a `past`, each window starts in the hidden state that this leaves. The unexplained force counts as
-    given, so states that follow it must be fitted with all else fixed.
+    With a `past`, each window starts in the hidden state that this leaves.
     """
 
     def __init__(
@@ -54,6 +54,7 @@ class Misses:
         windows: Sequence[Windows],
         past: Past | None,
     ) -> None:
+        delay = delay + dynamics.lateness
         self._dynamics, self._delay, self._paths, self._past = dynamics, delay, paths, past
         self._windows, self._rollouts, self.misses, self.errors = windows, [], [], []
         for one in windows:
@@ -71,10 +72,8 @@ class Misses:
         """Half the mean squared misses of each window, times its weight, to second order."""
         dynamics, h, size = self._dynamics, self._paths.dt, len(free)
         layout, free_weights = dynamics.layout, free[free < dynamics.layout.size]
-        # The rows that `Tangent` is given: where each constant stands among the free, and each input's delay.
-        unknown = np.r_[layout.first_constant : layout.size, [layout.size] * layout.n_u]
-        given = np.equal.outer(unknown, free).astype(float)
-        firsts = self._first_rows(given[:, np.searchsorted(free, layout.first_constant) :])
+        given = dynamics.given(np.equal.outer(range(layout.size + 1), free).astype(float))
+        firsts = self._first_rows(given, free)
 
         def share(job: tuple[int, np.ndarray]) -> _Rows:
             index, rows = job
@@ -118,26 +117,48 @@ class Misses:
         settled, follow = dynamics.memory.settled(np, q, inputs), dynamics.backend.rollouts.follow
         states = follow(settled, past.fresh, dynamics.memory.signals(q, inputs), h)
         if dynamics.follows("forces"):
+            settled[past.fresh] = dynamics.settled(np, q[past.fresh], inputs[past.fresh])
             forces = lacking_forces(dynamics, states[None], past.positions[None], inputs[None], h)
             states = follow(settled, past.fresh, dynamics.memory.signals(q, inputs, forces[0]), h)
         return states, None if forces is None else forces[:, 1:]
 
-    def _first_rows(self, given: Floats) -> list[Floats]:
-        """The Jacobian of what acts in each window's first step, by the free constants and the delay."""
-        past, dynamics, n_u = self._past, self._dynamics, self._dynamics.layout.n_u
+    def _first_rows(self, given: Floats, free: np.ndarray) -> list[Floats]:
+        """The Jacobian of what acts in each window's first step, by the last of the free unknowns."""
+        past, dynamics, layout = self._past, self._dynamics, self._dynamics.layout
         firsts = [one.steps[:, 0] for one in self._windows]
+        # Through the unexplained force, the hidden state depends on every weight.
+        through_force = any(part.holds_load and dynamics.has(part.name) for part in dynamics.memory.parts)
+        given = given if through_force else given[:, np.searchsorted(free, layout.first_constant) :]
         if not past:
             slopes = (self._paths.felt(steps, self._delay)[1] for steps in firsts)
-            inputs = (part[..., None] * given[len(given) - n_u :] for part in slopes)
+            inputs = (part[..., None] * given[len(given) - layout.n_u :] for part in slopes)
             return [np.pad(part, ((0, 0), (0, dynamics.memory.size), (0, 0))) for part in inputs]
         (states, forces), (felt, by_delay) = self._remembered, self._paths.felt(past.steps, self._delay)
-        acting = dynamics.memory.acting(np, states, felt)[None]
-        tangent = dynamics.tangent(
-            None, past.positions[None], acting, self._paths.dt, by_delay[None, 1:], forces
+        acting, h = dynamics.memory.acting(np, states, felt)[None], self._paths.dt
+        picked, count = np.isin(past.steps[1:], np.concatenate(firsts)), len(felt) - 1
+        found, state = [], np.zeros((1, 3 * layout.n_q + acting.shape[-1], 0))
+        for begin in range(0, count, stride := _PAST_AT_ONCE if through_force else count):
+            end = min(begin + stride, count)
+            path, own = past.positions[None, begin : end + 2], acting[:, begin : end + 1]
+            lacking, kicks = self._lacking(path, own, free) if through_force else (None, None)
+            known = None if forces is None else forces[:, begin:end]
+            tangent = dynamics.tangent(
+                None, path, own, h, by_delay[None, begin + 1 : end + 1], known, lacking
+            )
+            tangent.entries.values[0, past.fresh[begin + 1 : end + 1], layout.n_u :] = 0
+            rows = dynamics.respond(
+                tangent, kicks, state, given, np.append(picked[begin : end - 1], True), slice(None)
+            )
+            found.append(rows[0, : picked[begin:end].sum(), tangent.acting])
+            state = rows[:, -1]
+        return [np.concatenate(found)[np.searchsorted(past.steps[1:][picked], steps)] for steps in firsts]
+
+    def _lacking(self, path: Floats, acting: Floats, free: np.ndarray) -> tuple[Floats, Floats]:
+        """The Jacobians of the unexplained force along a measured path: by what acts, and by the unknowns."""
+        dynamics, h = self._dynamics, self._paths.dt
+        # It is taken before any state follows it.
+        counts = np.append(np.ones(dynamics.layout.n_u), ~dynamics.memory.observed)
+        steps, by_weights = dynamics.slopes(
+            path, acting * counts, h, free[free < dynamics.layout.size], len(free)
         )
-        tangent.entries.values[0, past.fresh[1:], n_u:] = 0
-        picked = np.isin(past.steps[1:], np.concatenate(firsts))
-        rows = dynamics.respond(tangent, None, np.zeros((1, tangent.size, 0)), given, picked, tangent.acting)[
-            0
-        ]
-        return [rows[np.searchsorted(past.steps[1:][picked], steps)] for steps in firsts]
+        return np.linalg.solve(steps.residual, steps.inputs) * np.tile(counts / -h, 2), by_weights / -h

@@ -8,11 +8,12 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model.parts import PARTS, Belief, Typical
+from lgp_ros.model.parts import OFF, PARTS, Belief, Traits, Typical
 from lgp_ros.model.sparse import FIELDS, GAINS, Basis, Layout, SparseDynamics
 from lgp_ros.training._problem import Problem
 from lgp_ros.training.sparse._choice import Choice
 from lgp_ros.training.sparse._samples import Samples
+from lgp_ros.training.sparse._traits import servo_errors
 from lgp_ros.training.sparse._windows import Paths
 
 _STATIC_RATE = 2.0  # radians of the natural frequency in a step
@@ -79,18 +80,28 @@ def make_prior(
     basis: Basis,
     choice: Choice,
     forces: Floats | None,
+    traits: Traits,
     start: Start | None,
     without: int | None,
 ) -> Prior:
     """`forces` is the input matrix in joules, if it is known. No motion of the fold `without` is used."""
     length, free_inputs, n_q = choice.length_scale, forces is None, layout.n_q
     gauge, guess, triplets = np.zeros(layout.size), None, paths.windows(0, _TRIPLETS, without=without)
-    q, u = triplets.paths, paths.felt(triplets.steps, choice.delay)[0].mean(axis=1)
+    q = triplets.paths
+    u = paths.felt(triplets.steps, choice.delay + traits.lateness * ("delays" in choice.parts))[0].mean(
+        axis=1
+    )
+    straight = layout.straight * ~np.isin(problem.frame.position_names, choice.free)
+    servos, gain = traits.servos & ("servo" in choice.parts), np.zeros(n_q)
+    is_unit = gain > 0
+    obedient = np.var(q[:, 1] - _statics(q[:, 1], u)[1], axis=0) < np.var(q[:, 1], axis=0) / 2
+    if servos.any():
+        u, spreads = servo_errors(traits, q[:, 1], u)
     if start:
         beliefs, (force, speed) = start.beliefs(layout, length, free_inputs), (start.forces, start.speeds)
         damping = force / speed
     else:
-        linear = _linear_model(q, u, choice, basis, forces)
+        linear = _linear_model(q, u, choice, basis, forces, straight + 1 - layout.straight)
         strength = max(linear.acceleration, float(np.trace(linear.stiffness)) / n_q)
         # Motion cannot tell a heavy robot under large forces from a light one under small forces. Known
         # forces decide it; otherwise the mass is set so that typical forces are near one.
@@ -99,35 +110,43 @@ def make_prior(
         )
         force, speed = np.full(n_q, mass * strength), np.full(n_q, linear.speed)
         damping, guess = mass * linear.acceleration / speed, (linear, mass)
-        beliefs = _body(problem.frame, layout, choice, linear, mass, mass * strength, forces)
+        beliefs = _body(problem.frame, layout, straight, choice, linear, mass, mass * strength, forces)
         layout.split(gauge)["mass"][:n_q, 0] = free_inputs
 
     if not choice.curved:
         beliefs = {name: belief for name, belief in beliefs.items() if not name.endswith(" field")}
     low, high = paths.positions.min(axis=0), paths.positions.max(axis=0)
-    beliefs["reach"] = Belief([(low + high) / 2, layout.straight / (_FADING * (high - low) / 2)], 0)
+    beliefs["reach"] = Belief([(low + high) / 2, straight / (_FADING * (high - low) / 2)], 0)
     if choice.flexible:
         beliefs |= dict.fromkeys(("damping field", "friction field"), Belief(0, 0.1 * length, pooled=True))
         if free_inputs:
             beliefs["input field"] = Belief(0, 0.03 * force.min() * length, pooled=True)
             beliefs |= dict.fromkeys(GAINS, Belief(0, 0.05, pooled=True))
-    obedient = np.var(q[:, 1] - _statics(q[:, 1], u)[1], axis=0) < np.var(q[:, 1], axis=0) / 2
+    if servos.any():
+        drive = guess[0].drive * guess[1] if guess else np.reshape(beliefs["input"].mean, servos.shape)
+        gain = (servos * np.maximum(np.abs(drive), 0.01 * force[:, None]) / spreads).sum(axis=1)
+        # Where the gain of an input was the unit of energy, that of its servo now is.
+        is_unit = (servos & (np.resize(beliefs["input"].std, servos.shape) == 0)).any(axis=1)
+        beliefs |= _beside_servos(beliefs, servos)
     typical = Typical(
-        force,
-        damping,
-        speed,
-        layout.straight,
-        obedient,
-        layout.n_u,
-        problem.pace,
-        choice.flexible,
-        free_inputs,
+        force, damping, speed, straight, obedient * (gain == 0), gain, problem.pace, choice.flexible, traits
     )
     of_parts = {name: belief for part in choice.parts for name, belief in PARTS[part].prior(typical).items()}
     mean, std, first, groups = _arranged(layout, beliefs | of_parts)
-    first = np.where(std > 0, _linear_weights(layout, first, *guess), mean) if guess else first
+    first = np.where(std > 0, _linear_weights(layout, straight, first, *guess), mean) if guess else first
+    layout.split(std).get("log_servo_gains", np.zeros((1, n_q)))[0, is_unit] = 0
     off = tuple(part for part in layout.parts if part not in choice.parts)
     return Prior(layout, basis, not free_inputs, off, mean, std, groups, gauge, first, typical)
+
+
+def _beside_servos(beliefs: dict[str, Belief], servos: np.ndarray) -> dict[str, Belief]:
+    """A set-point acts through its servo alone."""
+    others = np.tile(~servos.any(axis=0), len(servos))
+    found = {"input": Belief(beliefs["input"].mean * others, beliefs["input"].std * others)}
+    for name, mask in (("input field", others[:, None]), *((name, ~servos.any(axis=0)) for name in GAINS)):
+        if name in beliefs:
+            found[name] = beliefs[name]._replace(std=beliefs[name].std * mask)
+    return found
 
 
 def _arranged(
@@ -142,13 +161,17 @@ def _arranged(
         mean[members], std[members] = belief.mean, belief.std
         start[members] = belief.mean if belief.start is None else belief.start
         if belief.pooled:
-            groups[name] = members.ravel(), _MOST_IN_EXPONENT if name in _IN_EXPONENTS else _MOST_AMPLITUDE
+            groups[name] = (
+                members[std[members] > 0],
+                _MOST_IN_EXPONENT if name in _IN_EXPONENTS else _MOST_AMPLITUDE,
+            )
     return mean, std, start, groups
 
 
 def _body(
     frame: Frame,
     layout: Layout,
+    straight: Floats,
     choice: Choice,
     linear: _Linear,
     mass: float,
@@ -156,12 +179,7 @@ def _body(
     forces: Floats | None,
 ) -> dict[str, Belief]:
     """On springs, or as links in a plane. `force` is a typical one."""
-    n_q, straight, length, inertial = (
-        layout.n_q,
-        layout.straight,
-        choice.length_scale,
-        mass * linear.acceleration,
-    )
+    n_q, length, inertial = layout.n_q, choice.length_scale, mass * linear.acceleration
     diagonal = np.arange(n_q * (n_q + 1) // 2) < n_q
     beliefs = {
         "mass": Belief(diagonal * np.log(mass), np.where(diagonal, 3, 1.5)),
@@ -176,7 +194,7 @@ def _body(
         "log_stiffness": Belief(np.log(force), 3),
         "spring_rest": Belief(0, 3),
         # Unlike gravity, a cable or a hose across a joint pulls the harder the further it turns.
-        "log_cable": Belief(np.log(0.01 * force), 2),
+        "log_cable": Belief(np.where(straight, np.log(0.01 * force), OFF), 2 * straight),
         "load": Belief(0, force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())),
     }
     if choice.shape == "springs":
@@ -194,8 +212,10 @@ def _body(
     return beliefs | {"spring": springs, "log_softening": Belief(np.log(scale), 0), "linked": Belief(1, 0)}
 
 
-def _linear_model(q: Floats, u: Floats, choice: Choice, basis: Basis, forces: Floats | None) -> _Linear:
-    linear = _fit_linear(q, u, choice.dt, basis.radians)
+def _linear_model(
+    q: Floats, u: Floats, choice: Choice, basis: Basis, forces: Floats | None, matters: Floats
+) -> _Linear:
+    linear = _fit_linear(q - q[:, 1:2] * (1 - matters), u, choice.dt, basis.radians)
     if not choice.static:
         return linear
     statics = _from_statics(q[:, 1], u, choice.dt, linear)
@@ -231,7 +251,7 @@ def _from_statics(q: Floats, u: Floats, h: float, linear: _Linear) -> _Linear:
     return _Linear(rate**2 * unit, 1.5 * rate * unit, fitted[:, :-1], fitted[:, -1], linear.speed, typical)
 
 
-def _linear_weights(layout: Layout, mean: Floats, linear: _Linear, mass: float) -> Floats:
+def _linear_weights(layout: Layout, straight: Floats, mean: Floats, linear: _Linear, mass: float) -> Floats:
     weights = mean.copy()
     named = layout.split(weights)
     log_damping = named["damping"][: layout.n_q, 0]
@@ -241,8 +261,9 @@ def _linear_weights(layout: Layout, mean: Floats, linear: _Linear, mass: float) 
     if np.triu(named["spring"], 1).any():  # the tip comes first
         root = np.linalg.cholesky(mass * linear.stiffness).T
     if not named["linked"]:
-        named["spring"][:] = root / root.diagonal()[:, None] * np.outer(layout.straight, layout.straight)
+        named["spring"][:] = root / root.diagonal()[:, None] * np.outer(straight, straight)
     named["log_stiffness"][:] = 2 * np.log(root.diagonal())
     named["spring_rest"][:] = named["spring"] @ np.linalg.solve(linear.stiffness, linear.offset)
+    named["load"][:] += mass * linear.offset * (straight < layout.straight)
     named["input"][:, 0] = mass * linear.drive.ravel()
     return weights

@@ -8,9 +8,11 @@ from scipy.optimize import linear_sum_assignment, nnls
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame
+from lgp_ros.model.parts import Traits
 from lgp_ros.training._folds import evenly
 from lgp_ros.training._motion import marked_motion
 from lgp_ros.training._problem import Problem
+from lgp_ros.training.sparse._traits import servo_errors
 
 SLIPS = (0.03, 0.01, 0.003, 0.001)  # shares of a joint's typical speed at which dry friction may set in
 SOFTENING = 0.01  # of a joint's spring, which is then as good as linear
@@ -88,12 +90,14 @@ def angle_units(frame: Frame) -> list[float]:
     return [1.0] * bool(widest <= _WIDEST_TURN) + [np.pi / 180] * bool(in_degrees)
 
 
-def draw_samples(problem: Problem, delay: float) -> Samples:
-    """Spread over the distinct motion, in random order, and not yet wired."""
-    *motion, marks = marked_motion(problem, delay)
-    rows = np.random.default_rng(0).permutation(evenly(marks.weight * _is_smooth(motion[2]), _SAMPLES))
+def draw_samples(problem: Problem, delay: float, traits: Traits | None = None) -> Samples:
+    """Spread over the distinct motion, in random order. A set-point counts as its servo's error."""
     scale = problem.frame.position_scale
-    unwired = np.zeros((len(scale), motion[3].shape[1])), np.arange(len(scale)) == 0, np.eye(len(scale))
+    traits = traits or Traits.plain(len(scale), len(problem.frame.input_names))
+    *motion, marks = marked_motion(problem, delay + traits.lateness)
+    motion[3] = servo_errors(traits, motion[0], motion[3])[0]
+    rows = np.random.default_rng(0).permutation(evenly(marks.weight * _is_smooth(motion[2]), _SAMPLES))
+    unwired = 1.0 * traits.servos, np.arange(len(scale)) == 0, np.eye(len(scale))
     q, v, a, inputs = (part[rows].T for part in motion)
     return Samples(q, v, a, inputs, marks.fold[rows], scale[:, None], *unwired, delay)
 
@@ -110,7 +114,7 @@ def wired_samples(frame: Frame, samples: Samples, forces: Floats | None) -> list
     """Under each likely wiring. Inertia and friction are positive, and that tells an input's sign."""
     if forces is not None:
         return [samples._replace(wiring=np.sign(forces))]
-    if len(samples.inputs) > len(samples.q):
+    if len(samples.inputs) > len(samples.q) or samples.wiring.any(axis=0).all():
         return [samples]
     errors, (n_q, n_u) = np.log(samples.errors_alone() + 1e-12), samples.wiring.shape
     costs, inputs = errors.min(axis=0), range(n_u)

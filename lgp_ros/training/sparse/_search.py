@@ -1,7 +1,7 @@
 """Choosing the sparse engine's settings: from simple to rich, one change at a time, all by one rule."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from lgp_ros.model.parts import PARTS
@@ -9,7 +9,7 @@ from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Progress
 from lgp_ros.training._rule import FORM, TUNING, Price, Score
 from lgp_ros.training._settings import Settings
-from lgp_ros.training._step import sample_period
+from lgp_ros.training._step import input_period, sample_period
 from lgp_ros.training.sparse._candidate import Candidate, Fitter
 from lgp_ros.training.sparse._choice import Choice
 from lgp_ros.training.sparse._shapes import first_choices, horizons
@@ -59,25 +59,64 @@ class Search:
 
     def _shapes(self) -> list[Scored]:
         """They also settle which horizons count."""
-        for choice in first_choices(self.fitter, self._settings, self.judge.tick, self._named):
-            if (
-                choice.shape in ("joints", "links")
-                and self.tried
-                and _winner(self.tried).choice.shape == "chain"
-            ):
+        shapes: list[Scored] = []
+        hinted: Choice | None = None
+        for choice in self._first_choices():
+            if choice.shape in ("joints", "links") and shapes and _winner(shapes).choice.shape == "chain":
                 continue  # a chain holds them
-            if self._is_enough(self._fit(choice)) and choice.horizons:
+            if hinted and choice.horizons:
+                choice = choice.having(
+                    *(name for name in hinted.parts if PARTS[name].is_hinted and choice.admits(name))
+                )
+            shapes.append(self._fit(choice))
+            if choice.horizons and not hinted:
+                shapes[-1] = self._with_hints(shapes[-1])
+                hinted = shapes[-1].choice
+            if self._is_enough(shapes[-1]) and choice.horizons:
                 break
-        scores = self.judge.settle([one.score for one in self.tried])
-        self.tried = [one._replace(score=score) for one, score in zip(self.tried, scores, strict=True)]
+        scores = self.judge.settle([one.score for one in shapes])
+        self.tried = [one._replace(score=score) for one, score in zip(shapes, scores, strict=True)]
         return list(self.tried)
+
+    def _first_choices(self) -> Iterator[Choice]:
+        """What the recording plainly shows is presumed. A robot with free positions is the simplest."""
+        traits, free = self.fitter.traits, self.fitter.problem.free
+        presumed = ["servo"] * bool(traits.servos.any()) + ["delays"] * bool(traits.lateness.any())
+        choices = list(first_choices(self.fitter, self._settings, self.judge.tick, (*self._named, *presumed)))
+        springs = [one for one in choices if one.shape == "springs" and not one.static]
+        yield from (one._replace(free=free) for one in springs if free)
+        # A static start is the rival for inputs that only resemble set-points.
+        is_doubtful = "servo" in self._open and not self._settings.inputs_are_positions
+        yield from (one.lacking("servo") if one.static and is_doubtful else one for one in choices)
+
+    def _with_hints(self, best: Scored) -> Scored:
+        """What the recording hints at changes a fit so much that no shapes can be compared without it."""
+        for name in (name for name in self._open if PARTS[name].is_hinted):
+            if best.choice.admits(name):
+                best = preferred(best, self._fit(best.choice.having(name), best), FORM)
+        return best
+
+    def _with_lead(self, best: Scored) -> Scored:
+        """A fit that finds no delay at all may want less than none.
+
+        Samples of a smooth signal act half a sample early, and actions that were logged beside the next
+        observation a whole one.
+        """
+        half = input_period(self.fitter.problem.folds.segments) / 2
+        for _ in range(_MOST_MOVES) if best.choice.fit_delay and 1 / 10 < half / best.choice.dt < 0.6 else ():
+            before = best
+            if best.candidate.delay < half / 4:
+                best = preferred(best, self._vary(best, lead=round(best.choice.lead + half, 9)), FORM)
+            if best is before:
+                break
+        return best
 
     def _developed(self, shapes: Sequence[Scored]) -> Scored:
         best, steadiest = _winner(shapes), min(shapes, key=self._long_run)
         # A shape that is far ahead in the long run has more to gain from what follows, so a tie goes to it.
         finalists = [steadiest] * (self._long_run(steadiest) < _LARGE_GAIN * self._long_run(best)) + [best]
         # The body comes first, so that no part is taken to make up for a long step or a stiff shape.
-        plain = self._with_body(_winner([self._lengthened(one) for one in finalists]))
+        plain = self._with_body(self._with_lead(_winner([self._lengthened(one) for one in finalists])))
         best = self._with_parts(plain)
         if not self._is_enough(best):
             best = best if self._settings.regularization else self._walk(best, "regularization", 3.0)
@@ -139,7 +178,7 @@ class Search:
 
     def _with_parts(self, plain: Scored) -> Scored:
         """Each is tried alone, and they are added in the order of their gain."""
-        names = [name for name in self._open if PARTS[name].follows != "forces"]
+        names = [name for name in self._open if plain.choice.admits(name) and not PARTS[name].comes_last]
         if self._is_enough(best := plain):
             return plain
         alone = {name: self._fit(plain.choice.having(name), plain) for name in names}

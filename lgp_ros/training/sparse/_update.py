@@ -11,7 +11,7 @@ import numpy as np
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.model.backends._threads import mapped
-from lgp_ros.model.parts import PARTS
+from lgp_ros.model.parts import PARTS, Traits
 from lgp_ros.model.sparse import FIELDS, SparseDynamics
 from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Fit, Problem, Progress
@@ -24,17 +24,28 @@ from lgp_ros.training.sparse._prior import Prior
 _CHANGES = (0.1, 0.5)  # shares of each constant, of which held-out data picks one
 _ITERATIONS = 12  # on each length of window: the old model can be far from the truth
 _IN_EXPONENTS = ("mass", "damping", "friction")
-_LASTING = ("axes", "offsets", "slip_axes", "ridge_axes", "ridge_rest")
+_LASTING = (
+    "axes",
+    "offsets",
+    "slip_axes",
+    "ridge_axes",
+    "ridge_rest",
+    "stop_places",
+    "lateness",
+    "servo_share",
+)
 _VAGUE = 30.0  # how much wider the diagonal prior is than the anchor, which does its work here
 
 
 def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
     """`None` unless it predicts the held-out data clearly better than `model` does."""
     assert isinstance(model.dynamics, SparseDynamics)
-    kept = Choice.kept(model.info["chosen"], model.dt, model.delay)._replace(smoothing=model.smoothing)
+    kept = Choice.kept(model.info["chosen"], model.dt, model.delay)._replace(
+        smoothing=model.smoothing, lead=model.lead
+    )
     choice, fitter, judge = (
         kept.lacking(*kept.observers),
-        Fitter(problem, None, (), {}, False),
+        Fitter(problem, None, (), {}, False, Traits.plain(0, 0)),
         Judge(problem),
     )
     # What follows the unexplained force would hide the change, so it is off until the end.
@@ -70,7 +81,9 @@ def _refitted(fitter: Fitter, choice: Choice, fit: Posterior, without: int | Non
 
 def _widened(old: SparseDynamics, choice: Choice, change: float) -> Posterior:
     layout, factor, size = old.layout, old.factor[:-1], old.layout.size + 1
-    is_free = factor.any(axis=1) | (np.arange(layout.size) >= layout.first_constant)
+    is_free = factor.any(axis=1)
+    # Up to format 3, the constants of the hidden states counted as known.
+    is_free[layout.first_constant :] |= not is_free[layout.first_constant :].any()
     for name in (name for part in old.off for name in PARTS[part].shapes(layout.n_q, layout.n_u)):
         is_free[layout.slices[name]] = False
     free = np.flatnonzero(is_free)
@@ -89,12 +102,14 @@ def _sizes(old: SparseDynamics) -> Floats:
     """For each weight, what a change of 100% would be."""
     sizes, weights = np.zeros(old.layout.size), old.layout.split(old.weights)
     for name, size in old.layout.split(sizes).items():
+        if name in _LASTING:
+            continue
         if name.startswith("log_") or name in ("spring_rest", *old.layout.constants):
             size[:] = 1
         elif name in FIELDS:
             size[:, 0] = 1 if name in _IN_EXPONENTS else _typical(weights[name][:, 0])
             size[:, 1:] = _typical(weights[name][:, 1:]) / 2
-        elif name not in _LASTING:
+        else:
             size[:] = _typical(weights[name])
     old.layout.split(sizes)["load"][:] += np.exp(weights["log_stiffness"])
     return sizes

@@ -1,7 +1,7 @@
 """Segments as paths at the model's step, cut into the short rollouts that the fit minimises."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Past(NamedTuple):
 class Paths:
     """All segments end to end, with a row for each step, and before each the commands that it still feels."""
 
-    def __init__(self, folds: Folds, frame: Frame, dt: float) -> None:
+    def __init__(self, folds: Folds, frame: Frame, dt: float, early: float = 0.0) -> None:
+        """`early` is the `lead` of `Timing`."""
         self.dt, lead, parts = dt, int(MAX_DELAY / dt) + 2, []
         for segment, marks in folds.marks.items():
             steps, begin = int(segment.duration / dt + 1e-6), segment.time[0]
@@ -45,18 +46,27 @@ class Paths:
             edges = begin + dt * np.arange(-lead, steps + 2)
             age, known = np.arange(-lead, steps + 1), marks.at(edges[:-1])
             parts.append(
-                (path, segment.mean_inputs(edges), age, np.where(age < 0, -1, known.fold), known.weight)
+                (
+                    path,
+                    segment.mean_inputs(edges + early),
+                    age,
+                    np.where(age < 0, -1, known.fold),
+                    known.weight,
+                )
             )
         rows, commands, self._ages, self._folds, self._weights = map(np.concatenate, zip(*parts, strict=True))
         self._rows, self._commands = frame.standard_positions(rows), frame.standard_inputs(commands)
         self.positions = self._rows[self._ages >= 0]
 
-    def felt(self, steps: np.ndarray, delay: float) -> tuple[Floats, Floats]:
-        """The mean inputs that act in these steps, and their derivatives by the delay."""
-        whole, fraction = divmod(delay / self.dt, 1)
-        newer = self._commands[steps - int(whole)]
-        change = self._commands[steps - int(whole) - 1] - newer
-        return newer + fraction * change, change / self.dt
+    def felt(self, steps: np.ndarray, delay: Any) -> tuple[Floats, Floats]:
+        """The mean inputs that act in these steps, and their derivatives by the common or own delay."""
+        whole = (np.clip(delay, 0, MAX_DELAY) / self.dt).astype(int)
+        rows, columns = (
+            (steps[..., None] - whole, (np.arange(len(whole)),)) if whole.ndim else (steps - whole, ())
+        )
+        newer = self._commands[(rows, *columns)]
+        change = self._commands[(rows - 1, *columns)] - newer
+        return newer + (delay / self.dt - whole) * change, change / self.dt
 
     def windows(
         self, seconds: float, most_steps: int, with_past: bool = False, without: int | None = None

@@ -12,7 +12,7 @@ from lgp_ros.training._folds import make_folds
 from lgp_ros.training.sparse._misses import Misses
 from lgp_ros.training.sparse._windows import Paths
 
-OBSERVERS = tuple(name for name, part in PARTS.items() if part.follows == "forces")
+OBSERVERS = tuple(name for name, part in PARTS.items() if part.comes_last)
 
 
 @pytest.mark.parametrize(
