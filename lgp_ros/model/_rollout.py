@@ -1,5 +1,6 @@
 """The result of a rollout. Only the positions are computed at once; the rest when first read."""
 
+import sys
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS_WITH_STD
 from lgp_ros._types import Floats
-from lgp_ros.model._arguments import array_module
+from lgp_ros.model._arguments import is_traced
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
 from lgp_ros.model._sensitivity import intervals
@@ -25,8 +26,7 @@ class Track:
         self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, hidden: Any, inputs: Any, h: float
     ) -> None:
         self._dynamics, self._frame, self._noise, self._h = dynamics, frame, noise, h
-        self._xp = array_module(start, hidden, inputs)
-        self._traced = self._xp is not np
+        self._traced = is_traced(start, hidden, inputs)
         # Velocity and energy at the last step need one step more, with the last input held.
         self._inputs = self._xp.concatenate([inputs, inputs[:, -1:]], axis=1)
         self._first_hidden = hidden
@@ -38,6 +38,10 @@ class Track:
         else:
             self._paths = dynamics.simulate(start, hidden, self._inputs, h)
         self.positions = frame.own_positions(self._paths[:, 1:-1])
+
+    @property
+    def _xp(self) -> Any:  # not stored, since a module cannot be pickled
+        return sys.modules["jax.numpy"] if self._traced else np
 
     @cached_property
     def hidden(self) -> Any:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_INPUTS, MAX_POSITIONS
 from lgp_ros.recordings import Recording, Segment
+from lgp_ros.recordings._segment import checked_segments
 
 
 def pooled_segments(recordings: Sequence[Recording]) -> list[Segment]:
     """All segments, with their columns in the order of the first recording."""
-    if not recordings:
-        raise LgpError("There is no recording to train on. Pass at least one.")
-    first = recordings[0]
+    if not isinstance(recordings, Sequence) or not recordings:
+        raise LgpError("There is no recording to train on. Pass a list of at least one.")
+    checked_segments(first := recordings[0])
     n_q, n_u = len(first.position_names), len(first.input_names)
     if n_q > MAX_POSITIONS or n_u > MAX_INPUTS:
         raise LgpError(
@@ -37,7 +38,7 @@ def all_segments(
 
 
 def ordered_segments(recording: Recording, positions: Sequence[str], inputs: Sequence[str]) -> list[Segment]:
-    columns = []
+    segments, columns = checked_segments(recording), []
     for kind, wanted, present in (
         ("positions", positions, recording.position_names),
         ("inputs", inputs, recording.input_names),
@@ -50,5 +51,5 @@ def ordered_segments(recording: Recording, positions: Sequence[str], inputs: Seq
         columns.append([present.index(name) for name in wanted])
     return [
         Segment(part.time, part.positions[:, columns[0]], part.input_time, part.inputs[:, columns[1]])
-        for part in recording.segments
+        for part in segments
     ]

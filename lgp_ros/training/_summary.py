@@ -10,6 +10,7 @@ from lgp_ros.training._folds import make_folds
 from lgp_ros.training._pooling import pooled_segments
 from lgp_ros.training._problem import Problem
 from lgp_ros.training._settings import Settings
+from lgp_ros.training.checks import warnings_of
 from lgp_ros.training.sparse import describe_chain, findings
 
 _ENERGY = {
@@ -19,11 +20,6 @@ _ENERGY = {
 }
 # The model in service may have been trained on the held-out data, which flatters it.
 _CLEARLY_WORSE = 1.5
-
-
-def is_poor(model: Model) -> bool:
-    """Whether it predicted its held-out data little better than a trivial guess."""
-    return bool(model.info["held_out"]["error"] > 0.5 * model.info["held_out"]["baseline_error"])
 
 
 def summary(model: Model) -> str:
@@ -44,17 +40,13 @@ def summary(model: Model) -> str:
         *model.info.get("notes", ()),
         *([model.info["chosen"]["note"]] if "note" in model.info["chosen"] else []),
         *(f"dropped or repaired: {cause}: {count}" for cause, count in data["faults"].items()),
-        *(f"warning: {warning}" for warning in data["warnings"]),
+        *(f"warning: {warning}" for warning in warnings_of(model)),
     ]
-    if is_poor(model):
-        lines.append(
-            "warning: the model predicts little better than a trivial guess. Check that every input that "
-            "drives the robot is named, and record more or livelier motion."
-        )
     lines.append(
         f"held-out error {held_out['error']:.3g} over {held_out['horizon']:.2g} s "
         f"({held_out['rollouts']} rollouts, {held_out['failed']} failed); "
         f"trivial predictor {held_out['baseline_error']:.3g}, linear model {held_out['linear_error']:.3g}"
+        + (f", {held_out['filter']} {held_out['filter_error']:.3g}" if "filter" in held_out else "")
     )
     return "\n".join(lines)
 

@@ -19,6 +19,7 @@ from lgp_ros.training._free import free_positions, rescaled
 from lgp_ros.training._linear import fit_linear, guess_delay
 from lgp_ros.training._pooling import all_segments, pooled_segments
 from lgp_ros.training._problem import Fit, Problem, Progress
+from lgp_ros.training._review import reviewed
 from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import guess_step, sample_period
@@ -126,7 +127,8 @@ def _calibrated(
         "held_out": describe_held_out(problem, held_out, validated),
         "linear": fit_linear(problem.folds.segments, problem.frame, final.dt, final.delay),
     }
-    return dataclasses.replace(final, noise=calibrate(held_out, validated), info=_plain(info))
+    model = dataclasses.replace(final, noise=calibrate(held_out, validated), info=_plain(info))
+    return reviewed(model, recordings, problem, held_out)
 
 
 def _plain(value: Any) -> Any:
