@@ -88,18 +88,17 @@ class Tangent(NamedTuple):
         return slice(self.size - 2 * self.n_q, self.size - self.n_q)
 
     def disturbed(self) -> "Tangent":
-        """Only the rows that a change of the positions can reach."""
-        rows, columns, values = self.entries
-        reached = np.zeros(max(2 * self.size, columns.max() + 1), bool)
-        reached[: self.n_q] = reached[self.acting.stop : self.size] = True
-        for _ in range(self.size):
-            reached[self.size : 2 * self.size] = reached[: self.size]
-            if reached[new := rows[reached[columns]]].all():
-                break
-            reached[new] = True
-        kept, places = reached[columns], np.cumsum(reached) - 1
+        """Only the rows through which a change of the positions comes back to them."""
+        (rows, columns, values), size = self.entries, self.size
+        live = (columns < 2 * size) & values.any(axis=(0, 1))
+        links, sources = np.eye(size, dtype=bool), columns % size
+        links[rows[live], sources[live]] = True
+        links = np.linalg.matrix_power(links, size)
+        between = links[:, self.q_next].any(axis=1) & links[self.q_next].any(axis=0)
+        between[: self.n_q] = between[self.acting.stop :] = True
+        kept, places = live & between[rows] & between[sources], np.cumsum(np.tile(between, 2)) - 1
         entries = Entries(places[rows[kept]], places[columns[kept]], values[..., kept])
-        return Tangent(self.n_q, int(reached[: self.size].sum()), entries)
+        return Tangent(self.n_q, int(between.sum()), entries)
 
     def dense(self, n_given: int = 0) -> tuple[Floats, Floats, Floats]:
         """Jacobians `(B, T, size, ...)` of a step's rows: by those before, the given, and the residual."""

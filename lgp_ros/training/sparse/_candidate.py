@@ -167,8 +167,11 @@ class Fitter:
         return choice.shape in self.starts and not (choice.horizons or added or choice.flexible)
 
     def _layout(self, choice: Choice) -> Layout:
+        frame, is_chain = self.problem.frame, choice.shape == "chain"
+        # With many joints, leaving the fields out saves more time than another compilation takes.
+        fields = choice.has_fields or choice.shape != "separate" or len(frame.position_names) <= 2
         return make_layout(
-            self.problem.frame, self._forces is not None, self._parts, choice.shape == "chain", switched=True
+            frame, self._forces is not None, self._parts, is_chain, switched=True, fields=fields
         )
 
     def _make_basis(self, layout: Layout, length_scale: float, free: tuple[str, ...]) -> Basis:

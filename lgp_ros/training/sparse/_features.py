@@ -14,8 +14,14 @@ _MINOR_FEATURES = 11
 
 
 def make_layout(
-    frame: Frame, forces: bool, parts: tuple[str, ...] = (), chain: bool = False, switched: bool = False
+    frame: Frame,
+    forces: bool,
+    parts: tuple[str, ...] = (),
+    chain: bool = False,
+    switched: bool = False,
+    fields: bool = True,
 ) -> Layout:
+    """Without `fields`, mass, potential, inputs and friction have no Gaussian processes."""
     n_q, n_u = len(frame.position_names), len(frame.input_names)
     size = {1: 16, 2: 32}.get(n_q, 48)
     outputs = Layout(n_q, n_u, (), (1,) * len(FIELDS), chain=chain).shapes
@@ -26,6 +32,8 @@ def make_layout(
         max(min(most.get(name, _MINOR_FEATURES), _BUDGETS[name] // max(outputs[name][0], 1)), 1)
         for name in FIELDS
     ]
+    if not fields:  # one kernel stays, since C has no empty arrays
+        features = [1 + (name == "potential") for name in FIELDS]
     periodic = tuple(name in frame.periodic for name in frame.position_names)
     return Layout(
         n_q, n_u, periodic, tuple(features), parts, chain, fades=True, cables=not chain, switched=switched

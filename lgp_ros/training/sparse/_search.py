@@ -44,6 +44,7 @@ class Search:
         self._step_pays = False
         self.judge = Judge(fitter.problem)
         self.tried: list[Scored] = []
+        self._known: dict[tuple[Choice, Any], Scored] = {}
 
     def run(self) -> Scored:
         shapes = self._shapes()
@@ -76,6 +77,7 @@ class Search:
                 break
         scores = self.judge.settle([one.score for one in shapes])
         self.tried = [one._replace(score=score) for one, score in zip(shapes, scores, strict=True)]
+        self._known.clear()
         return list(self.tried)
 
     def _first_choices(self) -> Iterator[Choice]:
@@ -122,7 +124,8 @@ class Search:
             best = best if self._settings.regularization else self._walk(best, "regularization", 3.0)
             if best.choice.has_fields and not self._settings.length_scale:
                 best = self._walk(best, "length_scale", 2.0)
-        best = self._pruned(best, plain)
+        if self._is_enough(best := self._pruned(best, plain)):
+            return best
         best = _while_better(best, self._shortened)
         while self._step_pays and (finer := self._halved(best)) is not best:
             best = finer
@@ -152,7 +155,8 @@ class Search:
 
     def _halved(self, best: Scored) -> Scored:
         """With half the step, if that pays."""
-        shortest = max(sample_period(self.fitter.problem.folds.segments), self.judge.tick / 2)
+        tick = self.judge.tick / (1 if self._is_enough(best) else 2)
+        shortest = max(sample_period(self.fitter.problem.folds.segments), tick)
         if self._settings.dt or best.choice.dt < 1.8 * shortest:
             return best
         choice = best.choice._replace(dt=best.choice.dt / 2)
@@ -261,8 +265,10 @@ class Search:
         return self._fit(best.choice._replace(**changes), best)
 
     def _fit(self, choice: Choice, warm: Scored | None = None) -> Scored:
-        self.tried.append(self._scored(self.fitter.fit(choice, warm.candidate if warm else None)))
-        return self.tried[-1]
+        if (key := (choice, warm and id(warm.candidate.folds))) not in self._known:
+            self.tried.append(self._scored(self.fitter.fit(choice, warm.candidate if warm else None)))
+            self._known[key] = self.tried[-1]
+        return self._known[key]
 
     def _scored(self, candidate: Candidate) -> Scored:
         score = self.judge.score(self.fitter.validated(candidate))
