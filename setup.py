@@ -73,8 +73,8 @@ setup(
         "lerobot": [ARROW],
         "parquet": [ARROW],
         "test": TEST,
-        "dev": [*TEST, "import-linter", "mypy", "ruff", "types-PyYAML"],
-        "benchmarks": ["mujoco", "psutil", "pysindy", "scikit-learn"],
+        "dev": [*TEST, "import-linter", "mypy", "pin", "ruff", "types-PyYAML", "xacro"],
+        "benchmarks": ["mujoco", "pin", "psutil", "pysindy", "scikit-learn"],
     },
     entry_points={
         "console_scripts": [

@@ -19,7 +19,7 @@ from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
 
 FORMAT, VERSION = "lgp_ros model", 5
-_HEADER = "model.json"
+_HEADER, _URDF = "model.json", "robot.urdf"
 _NAMES = ("position_names", "input_names", "periodic")
 _NUMBERS = ("dt", "delay", "smoothing", "lead")
 _TOO_LARGE = f"is larger than the limit of {MAX_MODEL_BYTES >> 20} MiB for a model. Is it the right file?"
@@ -46,6 +46,8 @@ def pack(fields: Mapping[str, Any]) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        if fields["urdf"]:
+            archive.writestr(zipfile.ZipInfo(_URDF), fields["urdf"])
         for group, arrays in groups.items():
             for name, array in arrays.items():
                 with archive.open(zipfile.ZipInfo(f"{group}/{name}.npy"), "w") as member:
@@ -84,7 +86,8 @@ def unpack(content: bytes, label: str) -> dict[str, Any]:
                     f"{label} has format version {header['version']}, newer than the {VERSION} that this "
                     "lgp_ros reads. Upgrade lgp_ros."
                 )
-            return _fields(header, *(_arrays(archive, group) for group in ("frame", "noise", "dynamics")))
+            fields = _fields(header, *(_arrays(archive, group) for group in ("frame", "noise", "dynamics")))
+            return fields | {"urdf": archive.read(_URDF).decode() if _URDF in archive.namelist() else ""}
     except LgpError:
         raise
     except Exception as error:  # damage can surface as nearly any exception of zipfile, NumPy or JAX

@@ -27,6 +27,7 @@ from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.model.sparse._inverse import inputs_for
+from lgp_ros.urdf import Mechanism
 
 _T = TypeVar("_T")
 
@@ -55,6 +56,7 @@ class Model:
     lead: float = (
         0.0  # seconds: half the time between recorded inputs, if those are samples of a smooth signal
     )
+    urdf: str = ""  # the XML of the URDF that it was trained with, if any
 
     def __repr__(self) -> str:
         return f"<{self.method} model of {self.position_names} under {self.input_names}, dt {self.dt:g}>"
@@ -230,6 +232,14 @@ class Model:
         inputs = inputs_for(self.dynamics, frame.standard_positions(q), v / scale, a / scale)
         return (frame.input_centre + frame.input_scale * inputs).reshape(*batch, len(frame.input_names))
 
+    def pose(self, q: ArrayLike, link: str) -> Floats:
+        """The transform `(..., 4, 4)` of the URDF's `link`, in the frame of its root."""
+        return self._mechanism.pose(checked("q", q, self.frame.position_names), link)
+
+    def pose_jacobian(self, q: ArrayLike, link: str) -> Floats:
+        """`(..., 6, n_q)`: from `v` to the velocity of the link's origin and then its angular velocity."""
+        return self._mechanism.jacobian(checked("q", q, self.frame.position_names), link)
+
     def novelty(self, q: ArrayLike, v: ArrayLike) -> Floats:
         """How far a state is from the training data. Above 1 it lies outside, and the model guesses."""
         batch, rows = self._rows(q=q, v=v)
@@ -260,6 +270,10 @@ class Model:
     @_once
     def _states(self) -> StateSpace:
         return StateSpace(self.dynamics, self._timing)
+
+    @_once
+    def _mechanism(self) -> Mechanism:
+        return Mechanism.of_model(self.urdf, self.frame.position_names)
 
     @_once
     def _noise(self) -> Noise:

@@ -21,7 +21,7 @@ def describe_held_out(problem: Problem, held_out: HeldOut, validated: Validated)
     trials, predicted = held_out.predict(validated)
     linear = np.empty_like(predicted)
     for fold in np.unique(held_out.folds):
-        coefficients = fit_linear(problem.folds.without(fold), frame, model.dt, model.delay)
+        coefficients = fit_linear(problem.folds.without(fold), frame, model.dt, model.delays - model.lead)
         linear[held_out.folds == fold] = predict_linear(coefficients, frame, trials)[held_out.folds == fold]
     blind = held_out.blind(model.dt * np.arange(1, trials.time.shape[1] + 1), problem.pace)
     trivial = map(trials.errors, (frame.position_centre, trials.q_now[:, None], blind))

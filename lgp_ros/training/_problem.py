@@ -11,6 +11,7 @@ from lgp_ros.recordings import Segment, Triplets, cut_triplets
 from lgp_ros.training._folds import Folds
 from lgp_ros.training._held_out import HeldOut, Validated
 from lgp_ros.training._step import sample_period
+from lgp_ros.urdf import Mechanism
 
 Progress = Callable[[str], None]
 
@@ -23,6 +24,7 @@ class Problem:
     delay: float  # the user's, or else the best for a linear model
     pace: float  # that first guess of the step, whatever the user has set
     free: tuple[str, ...] = ()  # positions on which nothing seems to depend
+    mechanism: Mechanism | None = None  # the setting `urdf`
 
     @cached_property
     def longest(self) -> float:
@@ -45,7 +47,8 @@ class Problem:
     def model(
         self, dynamics: Dynamics, dt: float, delay: float, smoothing: float = SMOOTHING, lead: float = 0.0
     ) -> Model:
-        return Model(dynamics, self.frame, dt, delay, smoothing, lead=lead)
+        urdf = self.mechanism.text if self.mechanism else ""
+        return Model(dynamics, self.frame, dt, delay, smoothing, lead=lead, urdf=urdf)
 
 
 class Fit(NamedTuple):

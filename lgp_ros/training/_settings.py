@@ -1,5 +1,6 @@
 """Everything about training that a user can set. Left alone, each is chosen from the data."""
 
+import os
 from dataclasses import dataclass
 
 from lgp_ros._errors import LgpError
@@ -81,9 +82,16 @@ class Settings(Options):
         f"auto, none, or the parts to use, with commas between them: {', '.join(PARTS)} (sparse).",
         also=(list, tuple),
     )
+    urdf: str = option(
+        "",
+        "The robot's URDF or xacro file, or its XML; for the learner also a topic, such as "
+        "robot_description. It gives the geometry, and its inertias are the prior (sparse).",
+        also=(os.PathLike,),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "urdf", os.fspath(self.urdf))
         given = self.memory.split(",") if isinstance(self.memory, str) else self.memory
         names = [str(name).strip() for name in given if name] or ["none"]
         if names not in (["auto"], ["none"]):

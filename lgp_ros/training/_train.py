@@ -13,6 +13,7 @@ from lgp_ros.model import Model
 from lgp_ros.recordings import Recording, Segment, Source
 from lgp_ros.training import sparse
 from lgp_ros.training._account import describe_data, describe_held_out, joined_extents
+from lgp_ros.training._alignment import realigned, without_shift
 from lgp_ros.training._calibration import calibrate
 from lgp_ros.training._folds import make_folds
 from lgp_ros.training._free import free_positions, rescaled
@@ -22,7 +23,8 @@ from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._review import reviewed
 from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
-from lgp_ros.training._step import guess_step, sample_period
+from lgp_ros.training._step import guess_step, input_period, sample_period
+from lgp_ros.urdf import Mechanism, is_xml, read_urdf
 
 _SMOOTHINGS = (2.0, 1.0, 3.0, 5.0)
 
@@ -40,6 +42,9 @@ def train(
     """Learn a model. With `like`, keep the settings chosen for that model, which is much quicker."""
     settings, progress = settings or Settings(), progress or (lambda message: None)
     segments = pooled_segments(recordings)
+    mechanism = Mechanism(read_urdf(settings.urdf), recordings[0].position_names) if settings.urdf else None
+    if is_xml(settings.urdf):  # the model keeps it once, apart from its settings
+        settings = dataclasses.replace(settings, urdf="robot_description")
     frame = make_frame(recordings[0], segments, settings.periodic, bool(settings.inputs_are_forces))
     asked = (frame.position_names, frame.input_names, _plain(settings))
     # A model from before a setting existed was trained without anyone asking for it.
@@ -59,14 +64,15 @@ def train(
     )
     problem = Problem(frame, folds, dt, 0.0, pace, free)
     delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(problem)
-    problem = dataclasses.replace(problem, delay=delay)
+    problem = dataclasses.replace(problem, delay=delay, mechanism=mechanism)
     fit = _engine(settings.method)(problem, settings, progress, like.info["chosen"] if like else None)
     source = dataclasses.replace(source or Source(), positions=frame.position_names, inputs=frame.input_names)
     progress("calibrating the uncertainty on held-out rollouts")
     smoothings = (like.smoothing,) if like else tuple(dict.fromkeys((fit.final.smoothing, *_SMOOTHINGS)))
-    return _calibrated(
+    model = _calibrated(
         problem, fit, smoothings, recordings, segments, {"settings": settings, "source": source}
     )
+    return without_shift(model, input_period(segments))
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")
@@ -79,17 +85,19 @@ def update(model: Model, recordings: Sequence[Recording], *, progress: Progress 
     if model.method != "sparse":
         raise LgpError(f"Only a sparse model can be updated, and this one is {model.method}. Train it anew.")
     frame, progress = model.frame, progress or (lambda message: None)
-    segments = all_segments(recordings, frame.position_names, frame.input_names)
+    segments = all_segments(realigned(model, recordings), frame.position_names, frame.input_names)
     pace = max(guess_step(segments, frame.position_scale) if segments else 0.0, model.dt / 2)
     folds = make_folds(segments, model.dt, pace, frame.position_scale)
     problem = Problem(frame, folds, model.dt, model.delay, pace)
     if not (fit := sparse.update(problem, model, progress)):
         return model
     progress("calibrating the uncertainty on held-out rollouts")
-    kept: dict[str, Any] = {name: model.info[name] for name in ("settings", "source") if name in model.info}
+    kept: dict[str, Any] = {
+        name: model.info[name] for name in ("settings", "source", "shift") if name in model.info
+    }
     updated = _calibrated(problem, fit, (model.smoothing,), recordings, folds.segments, kept)
     updated.info["data"]["extent"] = joined_extents(*(one.info["data"]["extent"] for one in (model, updated)))
-    return updated
+    return dataclasses.replace(updated, urdf=model.urdf)
 
 
 def _engine(method: str) -> Callable[..., Fit]:
@@ -125,7 +133,7 @@ def _calibrated(
         "notes": fit.notes,
         "data": data,
         "held_out": describe_held_out(problem, held_out, validated),
-        "linear": fit_linear(problem.folds.segments, problem.frame, final.dt, final.delay),
+        "linear": fit_linear(problem.folds.segments, problem.frame, final.dt, final.delays - final.lead),
     }
     model = dataclasses.replace(final, noise=calibrate(held_out, validated), info=_plain(info))
     return reviewed(model, recordings, problem, held_out)

@@ -18,8 +18,8 @@ INVERSE_ITERATIONS = 50
 def lacking(equations: Equations, q: Any, v: Any, a: Any, u: Any) -> Any:
     """The force that the motion needs beyond that of `u`, with any memory settled."""
     xp, layout, memory = equations.xp, equations.layout, equations.memory
-    acting = xp.concatenate([u, memory.settled(xp, q.T, u.T).T])
-    point = memory.point(xp, q, v, acting, layout.straight[:, None])
+    acting = xp.concatenate([u, equations.settled(q, u)])
+    point = memory.point(xp, q, v, acting, layout.straight[:, None])._replace(inverting=True)
     at = Mechanics(layout, local_values(xp, layout, equations.folded, q), memory, point)
     mass, momentum_slopes, _ = at.matrices()
     return apply(mass, a) + apply(transposed(momentum_slopes), v) - at.push

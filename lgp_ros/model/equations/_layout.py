@@ -28,15 +28,16 @@ class Layout:
     fades: bool = False  # whether the minor fields fall back to their constants beyond the data
     cables: bool = False  # whether each coordinate has a linear spring of its own, beside the shape's
     switched: bool = False  # whether parts can be switched off, so that one compilation serves a search
+    tree: tuple[tuple[int, int], ...] = ()  # each link's parent and coordinate, unless a chain is serial
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         n_q, symmetric = self.n_q, self.n_q * (self.n_q + 1) // 2
         outputs = (n_q if self.chain else symmetric, 1, n_q * self.n_u, symmetric, n_q)
         of_chain: dict[str, tuple[int, ...]] = {
-            **dict.fromkeys(("axes", "offsets", "centres"), (n_q, 3)),
-            **dict.fromkeys(("sliding", "travel", "log_link_mass"), (n_q,)),
-            "spreads": (n_q, 9),
+            **dict.fromkeys(("axes", "offsets", "centres"), (links := len(self.tree) or n_q, 3)),
+            **dict.fromkeys(("sliding", "travel", "log_link_mass"), (links,)),
+            "spreads": (links, 9),
         }
         return {
             **{

@@ -49,7 +49,7 @@ class Mechanics:
         angles = self._softening * (apply(self._springs, q) - local["spring_rest"][:, None])
         sine, cosine = sine_and_cosine(xp, angles)
         self._tension, self._firmness = self._stiffness * sine / self._softening, self._stiffness * cosine
-        self._chain = Chain(xp, local, q, v) if layout.chain else None
+        self._chain = Chain(xp, local, q, v, layout.tree) if layout.chain else None
         if self._chain:
             self._set_rotors(xp, self._chain)
         else:

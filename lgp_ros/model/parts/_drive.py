@@ -9,6 +9,7 @@ from lgp_ros._types import Floats
 from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Typical, bounded
 
 _SERVO_SHARE = 0.9  # of the stiffness
+_SATURATED = 1.5  # times the limit: a demand that gives 99.5% of it
 
 
 class Drive(Part):
@@ -46,7 +47,11 @@ class Drive(Part):
     def motor(self, at: Point, force: Any) -> Any:
         xp = at.xp
         force = force + (at.w["drive_rest"] - _gain(at) * bounded(xp, at.q)) * at.straight
-        return force / xp.sqrt(xp.sqrt(xp.sqrt(1 + (force * xp.exp(at.w["log_inverse_limit"])) ** 8)))
+        limit = xp.exp(-at.w["log_inverse_limit"])
+        levelled = force / xp.sqrt(xp.sqrt(xp.sqrt(1 + (force / limit) ** 8)))
+        # No input gives more than the limit. One is sought as though the drive went on at its usual gain.
+        beyond = force - xp.clip(force, -_SATURATED * limit, _SATURATED * limit)
+        return levelled + beyond if at.inverting else levelled
 
     def force(self, at: Point, force: Any) -> Any:
         most, onset, gain = at.xp.exp(at.w["log_brake"]), at.xp.exp(at.w["log_brake_onset"]), _gain(at)

@@ -43,6 +43,7 @@ class Point(NamedTuple):
     v: Any
     u: Any  # as all the parts pass it on
     straight: Any  # one for each coordinate that is not periodic, else zero
+    inverting: bool = False  # whether inputs are sought for a motion, which every force must then have
 
 
 class Traits(NamedTuple):

@@ -14,6 +14,7 @@ from lgp_ros.model._sensitivity import Sensitivity, Tangent, intervals, solve_sl
 from lgp_ros.model.backends import Backend
 from lgp_ros.model.equations import FIELDS, Basis, Equations, Layout, Memory
 from lgp_ros.model.equations._fields import fold, weight_features
+from lgp_ros.model.equations._screws import checked_tree
 from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse._earlier import merged
 
@@ -226,6 +227,7 @@ class SparseDynamics(Dynamics):
             bool(description.get("chain")),
             bool(description.get("fades")),
             bool(description.get("cables")),
+            tree=checked_tree(description.get("tree", ()), int(description["n_q"])),
         )
         if not set(layout.parts) <= set(PARTS):
             raise ValueError("it names unknown parts of memory")

@@ -1,5 +1,6 @@
 """One fit with given settings, on triplets and then on rollouts, once without each fold."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from lgp_ros.training.sparse._features import make_basis, make_layout
 from lgp_ros.training.sparse._optimizer import Posterior, optimize
 from lgp_ros.training.sparse._prior import Prior, Start, make_prior
 from lgp_ros.training.sparse._windows import Paths
+from lgp_ros.training.sparse.chain import ChainStart, with_potential
 
 # Errors of neighbouring samples are far from independent. At regularization 1, the data of a fit without one
 # fold weighs as much as this many observations of each coordinate.
@@ -170,9 +172,11 @@ class Fitter:
         frame, is_chain = self.problem.frame, choice.shape == "chain"
         # With many joints, leaving the fields out saves more time than another compilation takes.
         fields = choice.has_fields or choice.shape != "separate" or len(frame.position_names) <= 2
-        return make_layout(
+        layout = make_layout(
             frame, self._forces is not None, self._parts, is_chain, switched=True, fields=fields
         )
+        mechanism = self.problem.mechanism
+        return dataclasses.replace(layout, tree=mechanism.tree) if is_chain and mechanism else layout
 
     def _make_basis(self, layout: Layout, length_scale: float, free: tuple[str, ...]) -> Basis:
         return make_basis(
@@ -192,6 +196,8 @@ class Fitter:
             self._basis(layout, choice.length_scale, choice.free),
             self._paths(choice.dt, choice.lead),
         )
+        if isinstance(start, ChainStart) and choice.curved and self.is_start(choice):
+            start = with_potential(start, basis, layout.shapes["potential"][1])
         return make_prior(
             self.problem, paths, layout, basis, choice, self._forces, self.traits, start, without
         )

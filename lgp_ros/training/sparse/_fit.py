@@ -1,6 +1,7 @@
 """The sparse engine from end to end: what may be tried, the search or the kept settings, and the result."""
 
 import dataclasses
+import functools
 from collections.abc import Collection
 from typing import Any
 
@@ -13,14 +14,15 @@ from lgp_ros.model.parts import PARTS, Traits
 from lgp_ros.training._motion import marked_motion
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._settings import Settings
-from lgp_ros.training.sparse._candidate import Fitter, Starts
+from lgp_ros.training.sparse._candidate import Fitter
 from lgp_ros.training.sparse._choice import KEPT, Choice
 from lgp_ros.training.sparse._doubt import with_doubt
 from lgp_ros.training.sparse._samples import Samples, draw_samples, wired_samples
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse._separate import fit_separately
+from lgp_ros.training.sparse._shapes import narrowed
 from lgp_ros.training.sparse._traits import paired, separate_delays, set_points, stops
-from lgp_ros.training.sparse.chain import NoChain, find_chain
+from lgp_ros.training.sparse.chain import NoChain, find_chain, fit_described
 
 # The account of a model covers the horizon that was judged, or else as far as a planner looks ahead.
 _HALF_SECOND, _FEWEST_STEPS = 0.5, 10
@@ -32,13 +34,19 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         _force_matrix(problem.frame, settings.inputs_are_forces),
         (kept or {}).get("parts", ()),
     )
-    if kept:  # nothing else is looked for
-        settings = dataclasses.replace(settings, delay=problem.delay)
-    problem, traits = _traits(problem, settings, [*settings.memory.split(","), *kept_parts])
+    is_delay_open = settings.delay < 0 and not kept
+    problem, traits = _traits(problem, settings, [*settings.memory.split(","), *kept_parts], is_delay_open)
     possible = _possible_parts(traits, settings)
     parts = tuple(name for name in PARTS if name in (*possible, *kept_parts))
     shape = kept["shape"] if kept else settings.shape
-    starts, notes = _starts(problem, _samples(problem, traits, settings.delay < 0), forces, shape, progress)
+    starts, notes, wired = _starts(problem, traits, is_delay_open, forces, shape, progress)
+    asked, settings = settings, narrowed(settings, starts)
+    if traits.servos.any():  # only rollouts find a servo's parts
+        settings = dataclasses.replace(asked, shape=settings.shape)
+    if settings.memory != asked.memory:
+        parts = tuple(
+            name for name in parts if name in kept_parts or (name == "delays" and traits.lateness.any())
+        )
     fitter = Fitter(problem, forces, parts, starts, bool(kept), traits)
     if kept:
         progress("fitting with the settings of the present model")
@@ -47,9 +55,17 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         best = fitter.observing(best, choice.observers) if choice.observers else best
         return Fit(*with_doubt(fitter, best, []), kept, tuple(notes))
 
+    def seek_chain() -> None:
+        if shape == "auto" and "chain" not in starts and len(problem.frame.position_names) > 1:
+            progress("looking for the geometry of a chain")
+            try:
+                starts["chain"] = find_chain(problem.frame, wired, forces is not None, insist=False)
+            except NoChain as reason:
+                notes.append(f"no chain in space: {reason}")
+
     progress("compiling, and fitting a first model")
-    search = Search(settings, fitter, progress, parts)
-    best, score = search.run()
+    search = Search(settings, fitter, progress, parts, seek_chain)
+    best, score = best_scored = search.run()
     chosen = {name: getattr(best.choice, name) for name in KEPT}
     chosen["held_out_horizon"] = max(search.judge.horizon or _HALF_SECOND, _FEWEST_STEPS * problem.pace)
     if "chain" in starts and best.choice.shape != "chain":
@@ -58,11 +74,12 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
         )
     if best.choice.shape == "separate":
         notes.append("each joint is modelled on its own, with its own input, inertia, friction and load")
-        if settings.shape == "auto":
+        if settings.shape == "auto" and not search.is_enough(best_scored):
             notes[-1] += (
                 ": the data supports no more. "
                 "Longer and more varied motion may show how the joints act on each other"
             )
+    notes += [f"nothing depends on where {name} is, as with a wheel" for name in best.choice.free]
     if 0 < search.judge.horizon < problem.longest / 2:
         notes.append(
             f"open-loop rollouts mean little after {search.judge.horizon:.2g} s, as is usual under feedback, "
@@ -100,10 +117,16 @@ def _samples(problem: Problem, traits: Traits, is_delay_open: bool) -> Samples:
 
 
 def _starts(
-    problem: Problem, samples: Samples, forces: Floats | None, shape: str, progress: Progress
-) -> tuple[Starts, list[str]]:
-    """For the shapes that begin with a fit to the inputs; and a note on why there is no chain."""
+    problem: Problem,
+    traits: Traits,
+    is_delay_open: bool,
+    forces: Floats | None,
+    shape: str,
+    progress: Progress,
+) -> tuple[dict[str, Any], list[str], list[Samples]]:
+    """For the shapes that begin with a fit to the inputs, unless a chain is a mere guess. Then notes, samples."""
     frame, starts = problem.frame, dict[str, Any]()
+    samples = _samples(problem, traits, is_delay_open)
     n_q, n_u = samples.wiring.shape
     if forces is not None:
         _refuse_reversed(samples, forces)
@@ -113,17 +136,20 @@ def _starts(
         starts["separate"] = fit_separately(wired, straight, forces)
     elif shape == "separate":
         raise LgpError("The shape separate needs one input for each position. Set 'shape' to auto.")
-    if shape == "chain" or (shape == "auto" and n_q > 1):
+    if problem.mechanism and shape in ("auto", "chain") and n_u <= n_q:
+        progress("fitting the URDF's links to the inputs")
+        draw, in_joules = functools.partial(draw_samples, traits=traits), forces is not None
+        starts["chain"], notes = fit_described(
+            problem, problem.mechanism, wired, draw, in_joules, is_delay_open
+        )
+        return starts, notes, wired
+    if shape == "chain":
         progress("looking for the geometry of a chain")
         try:
-            starts["chain"] = find_chain(frame, wired, forces is not None, insist=shape == "chain")
+            starts["chain"] = find_chain(frame, wired, forces is not None, insist=True)
         except NoChain as reason:
-            if shape == "chain":
-                raise LgpError(
-                    f"The shape chain cannot be used, since {reason}. Set 'shape' to auto."
-                ) from None
-            return starts, [f"no chain in space: {reason}"]
-    return starts, []
+            raise LgpError(f"The shape chain cannot be used, since {reason}. Set 'shape' to auto.") from None
+    return starts, [], wired
 
 
 def _refuse_reversed(samples: Samples, forces: Floats) -> None:
@@ -135,14 +161,16 @@ def _refuse_reversed(samples: Samples, forces: Floats) -> None:
         )
 
 
-def _traits(problem: Problem, settings: Settings, wanted: Collection[str]) -> tuple[Problem, Traits]:
+def _traits(
+    problem: Problem, settings: Settings, wanted: Collection[str], is_delay_open: bool
+) -> tuple[Problem, Traits]:
     """`wanted` are the parts that are named or kept. The problem gets the earliest delay."""
     frame, is_open = problem.frame, settings.memory == "auto"
     traits = Traits.plain(len(frame.position_names), len(frame.input_names))
-    if len(frame.input_names) > 1 and ("delays" in wanted or (is_open and settings.delay < 0)):
+    if len(frame.input_names) > 1 and ("delays" in wanted or (is_open and is_delay_open)):
         delays = separate_delays(problem, insist="delays" in wanted)
         traits = traits._replace(lateness=delays - delays.min())
-        problem = dataclasses.replace(problem, delay=float(delays.min())) if settings.delay < 0 else problem
+        problem = dataclasses.replace(problem, delay=float(delays.min())) if is_delay_open else problem
     motion = marked_motion(problem, problem.delay + traits.lateness)
     if settings.inputs_are_forces and settings.inputs_are_positions:
         raise LgpError("Set only one of 'inputs_are_forces' and 'inputs_are_positions'.")

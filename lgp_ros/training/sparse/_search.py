@@ -34,14 +34,22 @@ def preferred(simpler: Scored, richer: Scored, price: Price = TUNING) -> Scored:
 
 
 class Search:
-    """`parts` are those that the user has named, or else all that may be tried."""
+    """`parts` are those that the user has named, or else all that may be tried.
+
+    `seek_chain` adds a chain to the fitter's starts, if it finds one. That is slow, so it waits for its turn.
+    """
 
     def __init__(
-        self, settings: Settings, fitter: Fitter, progress: Progress, parts: tuple[str, ...]
+        self,
+        settings: Settings,
+        fitter: Fitter,
+        progress: Progress,
+        parts: tuple[str, ...],
+        seek_chain: Callable[[], None],
     ) -> None:
         self._settings, self.fitter, self._progress = settings, fitter, progress
         self._named, self._open = parts * (settings.memory != "auto"), parts * (settings.memory == "auto")
-        self._step_pays = False
+        self._step_pays, self._seek_chain = False, seek_chain
         self.judge = Judge(fitter.problem)
         self.tried: list[Scored] = []
         self._known: dict[tuple[Choice, Any], Scored] = {}
@@ -73,7 +81,7 @@ class Search:
             if choice.horizons and not hinted:
                 shapes[-1] = self._with_hints(shapes[-1])
                 hinted = shapes[-1].choice
-            if self._is_enough(shapes[-1]) and choice.horizons:
+            if self.is_enough(shapes[-1]) and choice.horizons:
                 break
         scores = self.judge.settle([one.score for one in shapes])
         self.tried = [one._replace(score=score) for one, score in zip(shapes, scores, strict=True)]
@@ -84,12 +92,18 @@ class Search:
         """What the recording plainly shows is presumed. A robot with free positions is the simplest."""
         traits, free = self.fitter.traits, self.fitter.problem.free
         presumed = ["servo"] * bool(traits.servos.any()) + ["delays"] * bool(traits.lateness.any())
-        choices = list(first_choices(self.fitter, self._settings, self.judge.tick, (*self._named, *presumed)))
-        springs = [one for one in choices if one.shape == "springs" and not one.static]
-        yield from (one._replace(free=free) for one in springs if free)
+        choices = functools.partial(
+            first_choices, self.fitter, self._settings, self.judge.tick, (*self._named, *presumed)
+        )
+        yield from (
+            one._replace(free=free) for one in choices() if free and one.shape == "springs" and not one.static
+        )
+        yield from (one for one in choices() if one.shape == "separate")
+        self._seek_chain()
         # A static start is the rival for inputs that only resemble set-points.
         is_doubtful = "servo" in self._open and not self._settings.inputs_are_positions
-        yield from (one.lacking("servo") if one.static and is_doubtful else one for one in choices)
+        for one in (one for one in choices() if one.shape != "separate"):
+            yield one.lacking("servo") if one.static and is_doubtful else one
 
     def _with_hints(self, best: Scored) -> Scored:
         """What the recording hints at changes a fit so much that no shapes can be compared without it."""
@@ -120,11 +134,11 @@ class Search:
         # The body comes first, so that no part is taken to make up for a long step or a stiff shape.
         plain = self._with_body(self._with_lead(_winner([self._lengthened(one) for one in finalists])))
         best = self._with_parts(plain)
-        if not self._is_enough(best):
+        if not self.is_enough(best):
             best = best if self._settings.regularization else self._walk(best, "regularization", 3.0)
             if best.choice.has_fields and not self._settings.length_scale:
                 best = self._walk(best, "length_scale", 2.0)
-        if self._is_enough(best := self._pruned(best, plain)):
+        if self.is_enough(best := self._pruned(best, plain)):
             return best
         best = _while_better(best, self._shortened)
         while self._step_pays and (finer := self._halved(best)) is not best:
@@ -155,7 +169,7 @@ class Search:
 
     def _halved(self, best: Scored) -> Scored:
         """With half the step, if that pays."""
-        tick = self.judge.tick / (1 if self._is_enough(best) else 2)
+        tick = self.judge.tick / (1 if self.is_enough(best) else 2)
         shortest = max(sample_period(self.fitter.problem.folds.segments), tick)
         if self._settings.dt or best.choice.dt < 1.8 * shortest:
             return best
@@ -172,7 +186,7 @@ class Search:
         return min(one, Scored(other, self.judge.score(self.fitter.validated(other))), key=_value)
 
     def _with_fields(self, best: Scored) -> Scored:
-        if self._is_enough(best) or best.choice.shape == "separate":
+        if self.is_enough(best) or best.choice.shape == "separate":
             return best
         if not best.choice.curved:
             best = preferred(best, self._vary(best, curved=True))
@@ -183,13 +197,13 @@ class Search:
     def _with_parts(self, plain: Scored) -> Scored:
         """Each is tried alone, and they are added in the order of their gain."""
         names = [name for name in self._open if plain.choice.admits(name) and not PARTS[name].comes_last]
-        if self._is_enough(best := plain):
+        if self.is_enough(best := plain):
             return plain
         alone = {name: self._fit(plain.choice.having(name), plain) for name in names}
         for name in sorted(names, key=lambda name: _value(alone[name])):
             # A large gain can uncover smaller ones.
             is_changed = _value(best) < _LARGE_GAIN * _value(plain)
-            if self._is_enough(best) or not (
+            if self.is_enough(best) or not (
                 is_changed or alone[name].score.gain(plain.score)[0] > FORM.share
             ):
                 break
@@ -205,7 +219,7 @@ class Search:
 
     def _with_all(self, best: Scored, names: Sequence[str]) -> Scored:
         """Some parts pay only beside each other, and without some a robot passes for one that has no mass."""
-        for static in dict.fromkeys((False, best.choice.static)) if not self._is_enough(best) else ():
+        for static in dict.fromkeys((False, best.choice.static)) if not self.is_enough(best) else ():
             choice, (_, *others) = best.choice.having(*names)._replace(static=static), best.candidate.folds
             one_fold = Candidate(choice, [self.fitter.afresh(choice, 0), *others])
             if self.judge.score(self.fitter.validated(one_fold)).value < _CLEAR_GAIN ** (1 / 3) * _value(
@@ -245,7 +259,7 @@ class Search:
             return self._scored(self.fitter.observing(best.candidate, named))
         names = (
             best.choice.having(*self._open).observers
-            if self.judge.horizon and not self._is_enough(best)
+            if self.judge.horizon and not self.is_enough(best)
             else ()
         )
         for part in sorted((PARTS[name] for name in names), key=lambda part: not part.presumed_with):
@@ -258,7 +272,7 @@ class Search:
     def _long_run(self, one: Scored) -> float:
         return self.judge.longest(one.score)
 
-    def _is_enough(self, best: Scored) -> bool:
+    def is_enough(self, best: Scored) -> bool:
         return self._long_run(best) < _ENOUGH
 
     def _vary(self, best: Scored, **changes: Any) -> Scored:

@@ -54,10 +54,10 @@ def set_points(frame: Frame, motion: Motion, stated: Sequence[str] | bool) -> Fl
                 f"{frame.input_names[command]}. Check the inputs' order and units, or leave it unset."
             )
     else:
-        misses, servos = (
-            np.sqrt(np.mean((wanted - q) ** 2, axis=0)) / q.std(axis=0),
-            np.zeros(slopes.shape, bool),
-        )
+        # A joint may trail its set-point.
+        trailing = (np.roll(motion.q, -paces, axis=0)[::step, :, None] for paces in (0, 2, 4, 6, 9, 13))
+        misses = np.min([np.sqrt(np.mean((wanted - later) ** 2, axis=0)) for later in trailing], 0) / q.std(0)
+        servos = np.zeros(slopes.shape, bool)
         servos[linear_sum_assignment(np.minimum(misses, 1))] = True
         servos &= misses < _FOLLOWING
     return np.column_stack([servos * slopes, (servos * offsets).sum(axis=1)])

@@ -16,7 +16,7 @@ _KNOWN = np.array([5.0, 0.03])  # degrees and metres: the most doubt with which 
 def describe_chain(model: Model) -> list[str]:
     """One sentence for each joint, by the angles and distances that are the same in every pose."""
     dynamics = model.dynamics
-    if not (isinstance(dynamics, SparseDynamics) and dynamics.layout.chain):
+    if not (isinstance(dynamics, SparseDynamics) and dynamics.layout.chain) or model.urdf:
         return []
     named, names, sentences = dynamics.layout.split(dynamics.weights), model.position_names, []
     draws = posterior_draws(dynamics)
