@@ -18,7 +18,7 @@ _STEPS, _STARTS = 4, 40
 
 
 def without_shift(model: Model, period: float) -> Model:
-    """A new `model` with any whole samples of its lead set apart, and with notes. Inputs are `period` apart."""
+    """A new `model` with whole samples of its lead set apart, and with notes. Inputs are `period` apart."""
     halves = round(2 * model.lead / period) if model.lead else 0
     notes = [
         *["the inputs act as samples of a smooth signal do, so they are not held from one to the next"]

@@ -33,7 +33,7 @@ def sample_period(segments: Sequence[Segment]) -> float:
 def input_period(segments: Sequence[Segment]) -> float:
     """The usual seconds between inputs; infinite without any."""
     gaps = np.concatenate(
-        [np.diff(segment.input_time) for segment in segments if segment.inputs.size] or [[]]
+        [np.diff(segment.input_time) for segment in segments if segment.inputs.size] or [np.zeros(0)]
     )
     return float(np.median(gaps)) if gaps.size else np.inf
 

@@ -64,7 +64,7 @@ def make_basis(
     values, vectors = np.linalg.eigh(kernel[:, picked])
     mixing = (vectors / np.sqrt(np.maximum(values, 0) + 1e-8)).T
     features = mixing @ kernel
-    mixing = np.linalg.eigh(np.cov(features))[1].T[::-1] @ mixing
+    mixing = np.linalg.eigh(np.atleast_2d(np.cov(features)))[1].T[::-1] @ mixing
     whitening = np.eye(size)
     # Centred, so that a field's constant is its mean over the data.
     whitening[1:, 0], whitening[1:, 1:] = -mixing @ kernel.mean(axis=1), mixing

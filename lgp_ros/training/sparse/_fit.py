@@ -124,7 +124,7 @@ def _starts(
     shape: str,
     progress: Progress,
 ) -> tuple[dict[str, Any], list[str], list[Samples]]:
-    """For the shapes that begin with a fit to the inputs, unless a chain is a mere guess. Then notes, samples."""
+    """For the shapes that begin with a fit to the inputs, but for a guessed chain; notes; and the samples."""
     frame, starts = problem.frame, dict[str, Any]()
     samples = _samples(problem, traits, is_delay_open)
     n_q, n_u = samples.wiring.shape

@@ -54,9 +54,10 @@ def set_points(frame: Frame, motion: Motion, stated: Sequence[str] | bool) -> Fl
                 f"{frame.input_names[command]}. Check the inputs' order and units, or leave it unset."
             )
     else:
-        # A joint may trail its set-point.
+        # A joint may trail its set-point, and at times be held back.
+        spreads = np.median(np.abs(q - np.median(q, axis=0)), axis=0) + 1e-12
         trailing = (np.roll(motion.q, -paces, axis=0)[::step, :, None] for paces in (0, 2, 4, 6, 9, 13))
-        misses = np.min([np.sqrt(np.mean((wanted - later) ** 2, axis=0)) for later in trailing], 0) / q.std(0)
+        misses = np.min([np.median(np.abs(wanted - later), axis=0) for later in trailing], axis=0) / spreads
         servos = np.zeros(slopes.shape, bool)
         servos[linear_sum_assignment(np.minimum(misses, 1))] = True
         servos &= misses < _FOLLOWING
