@@ -9,6 +9,7 @@ import numpy as np
 
 from lgp_ros.model import Model
 from lgp_ros.recordings import Recording, Segment
+from lgp_ros.training._bandwidth import bandwidth
 from lgp_ros.training._held_out import HeldOut, Validated
 from lgp_ros.training._linear import fit_linear, predict_linear
 from lgp_ros.training._problem import Problem
@@ -23,6 +24,7 @@ def describe_held_out(problem: Problem, held_out: HeldOut, validated: Validated)
     for fold in np.unique(held_out.folds):
         coefficients = fit_linear(problem.folds.without(fold), frame, model.dt, model.delays - model.lead)
         linear[held_out.folds == fold] = predict_linear(coefficients, frame, trials)[held_out.folds == fold]
+    usable = ~trials.failed(predicted, scale)
     blind = held_out.blind(model.dt * np.arange(1, trials.time.shape[1] + 1), problem.pace)
     trivial = map(trials.errors, (frame.position_centre, trials.q_now[:, None], blind))
     return {
@@ -34,8 +36,9 @@ def describe_held_out(problem: Problem, held_out: HeldOut, validated: Validated)
         "split_pace": problem.pace,
         "split_horizon": held_out.horizon,
         "split_folds": list(validated),
+        "bandwidth": bandwidth(predicted[usable], trials.measured[usable], model.dt),
         "rollouts": len(predicted),
-        "failed": trials.failed(predicted, scale).sum(),
+        "failed": np.count_nonzero(~usable),
     }
 
 
