@@ -7,7 +7,7 @@ from dataclasses import replace
 from lgp_ros._errors import LgpError
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
-from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
+from lgp_ros.cli._reading import read_all, tell_what_was_read
 from lgp_ros.cli._terminal import one_line, remark, say
 from lgp_ros.model import Model, load
 from lgp_ros.model._model import trained_source
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     source = Source.pick({**trained_source(model), **given_values(arguments, Source)})
     if arguments.report:
         check_output(arguments.report, [arguments.model, *arguments.recordings, arguments.config])
-    recordings = [_with_names_of(model, read_with_progress(path, source)) for path in arguments.recordings]
+    recordings = [_with_names_of(model, one) for one in read_all(arguments.recordings, source)]
     evaluation = evaluate(model, recordings, arguments.horizon)
     tell_what_was_read(recordings)
     for warning in model.info.get("misleading", ()):

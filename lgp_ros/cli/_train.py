@@ -7,7 +7,7 @@ import time
 from lgp_ros._errors import LgpError
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
-from lgp_ros.cli._reading import read_with_progress, tell_what_was_read
+from lgp_ros.cli._reading import read_all, tell_what_was_read
 from lgp_ros.cli._terminal import remark, say
 from lgp_ros.model import load
 from lgp_ros.model._model import trained_source
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
     def progress(message: str) -> None:
         remark(f"[{time.monotonic() - began:5.1f} s] {message}")
 
-    recordings = [read_with_progress(path, source) for path in arguments.recordings]
+    recordings = read_all(arguments.recordings, source)
     tell_what_was_read(recordings)  # now, so that a wrong choice shows before the long work
     if earlier:
         model = update(earlier, recordings, progress=progress)

@@ -25,8 +25,12 @@ BLOCK = 2048  # messages
 JOINT_TYPES = ("JointState", "DynamicJointState")
 POSE_TYPES = ("PoseStamped", "TransformStamped", "PointStamped", "Odometry", "PoseWithCovarianceStamped")
 FRAME_TYPES = ("TFMessage", "NamedPoseArray", "RigidBodies")
-ARRAY_TYPES = ("Float64MultiArray", "Float32MultiArray", "Float64", "Float32")
-COMMAND_TYPES = (*ARRAY_TYPES, "JointTrajectory", "MultiDOFCommand")
+FLOAT_TYPES = ("Float64MultiArray", "Float32MultiArray", "Float64", "Float32")
+INTEGER_TYPES = tuple(
+    f"{u}Int{n}{end}" for u in ("", "U") for n in (8, 16, 32, 64) for end in ("", "MultiArray")
+)
+ARRAY_TYPES = FLOAT_TYPES + INTEGER_TYPES
+COMMAND_TYPES = (*FLOAT_TYPES, "JointTrajectory", "MultiDOFCommand")
 
 
 def topics_of_type(bag: Bag, types: tuple[str, ...]) -> list[str]:
@@ -145,6 +149,7 @@ def _resolve(bag: Bag, source: Source, warnings: list[str]) -> Source:
     ]
     if not fitting and set(source.inputs) <= set(source.positions):
         fitting = [topic for topic in joints if topic in actual.values()]
+    fitting = fitting or [t for t in topics_of_type(bag, INTEGER_TYPES) if role(t) == "command"]
     namespace = next(iter(actual.values())).rpartition("/")[0]
     inputs = [
         actual.get(name) or find(name, fitting, "input_topic", namespace) for name in input_topics(source)

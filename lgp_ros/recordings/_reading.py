@@ -12,18 +12,26 @@ from lgp_ros.recordings._table_recording import read_table
 from lgp_ros.recordings._text import readable
 from lgp_ros.recordings.bags import Bag, is_bag
 from lgp_ros.recordings.cleaning import CONFLICT, settle_turns
-from lgp_ros.recordings.tables import open_table
+from lgp_ros.recordings.tables import is_lerobot, open_table
 
 
-def read_recording(path: str | os.PathLike[str], source: Source, *, progress: Progress = silent) -> Recording:
+def read_recording(
+    path: str | os.PathLike[str],
+    source: Source,
+    *,
+    commands: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
+) -> Recording:
     """The clean segments of a bag or a table. Raises `LgpError` if it has none, and says why.
 
+    `commands` is a second table that holds the inputs, on the same clock as the table of positions.
     `progress` is called now and then with what is being done, and the share of that which is.
     """
     path = Path(path).expanduser()
     with readable(path):
-        if not is_bag(path):
-            return usable(read_table(open_table(path, progress), source, progress), ())
+        if commands or is_lerobot(path) or not is_bag(path):
+            second = open_table(Path(commands).expanduser(), progress) if commands else None
+            return usable(read_table(open_table(path, progress), source, progress, second), ())
         with Bag(path, progress) as bag:
             return usable(*read_bag(bag, source))
 

@@ -11,7 +11,7 @@ from lgp_ros.recordings._log import Log, Progress, silent
 from lgp_ros.recordings._segment import Recording, Segment
 from lgp_ros.recordings._source import Source
 from lgp_ros.recordings.cleaning import Commands, Rows, clean_rows, put_in_order, settle_turns, signed
-from lgp_ros.recordings.tables import JointRows, open_table, select
+from lgp_ros.recordings.tables import JointRows, joined_by_time, open_table, select
 
 
 @dataclass(frozen=True)
@@ -20,18 +20,24 @@ class Query:
     end: float  # the time of the last row
 
 
-def read_table(table: JointRows, source: Source, progress: Progress = silent) -> Recording:
+def read_table(
+    table: JointRows, source: Source, progress: Progress = silent, commands: JointRows | None = None
+) -> Recording:
     log = Log()
-    rows, source, origin = _rows(table, source, log)
+    rows, source, origin = _rows(table, source, log, commands)
     stream = clean_rows(rows, source, log, functools.partial(progress, "cleaning"))
     del rows  # before the segments are joined, which copies them
     stream.close()
     return replace(stream.take(str(table.path)), origin=origin)
 
 
-def _rows(table: JointRows, source: Source, log: Log) -> tuple[Rows, Source, tuple[str, ...]]:
+def _rows(
+    table: JointRows, source: Source, log: Log, commands: JointRows | None = None
+) -> tuple[Rows, Source, tuple[str, ...]]:
     """The rows in order, the source with the names that its inputs stand for, and what was read."""
-    found = select(table, source, log)
+    found = select(table, replace(source, inputs=()) if commands else source, log)
+    if commands:
+        found = joined_by_time(found, select(commands, source, log, only_inputs=True), commands.path)
     rows = Rows(
         found.position_names, found.time, found.positions, found.inputs, found.episodes, found.is_sparse
     )

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros.recordings._log import listing
 
 BLOCK = 2**18  # characters
+_BINARY = re.compile(r"[^\n]*\0|(?:[^\1-\10]*[\1-\10]){40}")  # a zero in the header, or many controls
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,10 +58,9 @@ def text_blocks(path: Path, max_bytes: int) -> Iterator[tuple[str, float]]:
         # Digits are the same in every code page; a name that comes out wrong is reported as missing.
         text, total = io.TextIOWrapper(data, _encoding(start), "replace"), 0  # type: ignore[type-var]
         while block := text.read(BLOCK):
-            if not total and "\0" in block[:4000].rstrip("\0"):
-                archive = "a spreadsheet or an archive. Save it as CSV"
+            if not total and _BINARY.match(block[:4000].rstrip("\0")):
                 raise LgpError(
-                    f"{path} is {archive if start.startswith(b'PK') else 'not text. Check the path'}."
+                    f"{path} is not text, nor in a known format. Check the path, or save it as CSV."
                 )
             block += text.readline(max_bytes)
             quotes = block.count('"')
@@ -70,7 +71,10 @@ def text_blocks(path: Path, max_bytes: int) -> Iterator[tuple[str, float]]:
             if (total := total + len(block)) > max_bytes:
                 raise too_large(path, max_bytes)
             # Zeros and 1A are what a power loss or DOS leaves at the end.
-            yield block.rstrip("\0\x1a").replace("\ufeff", ""), file.tell() / max(size, 1)
+            yield (
+                block.rstrip("\0\x1a").replace("\ufeff", "").replace("\0", "\ufffd"),
+                file.tell() / max(size, 1),
+            )
 
 
 def _encoding(start: bytes) -> str:

@@ -13,7 +13,8 @@ _FORCE = (
 _STATUS = (
     "temp|temperature|temperatures|battery|mode|status|seq|sequence|index|idx|id|frame|flag|flags|error|errors|"
     "err|success|counter|iteration|step|sample|episode|trial|unnamed|cpu|humidity|residual|quality|enabled|"
-    "valid|diagnostics|covariance|layout|header|time|timestamp|stamp|sec|secs|nanosec|nsec|nsecs|dt|reward|done"
+    "valid|diagnostics|covariance|layout|header|time|timestamp|stamp|sec|secs|nanosec|nsec|nsecs|dt|reward|done|"
+    "rewards|dones|digital|bits|deviation"
 )
 _RATE = "vel|velocity|velocities|speed|acc|accel|acceleration|dq|ddq|qd|qdd|qdot|qvel|dot|omega|twist|dtheta"
 _POSITION = "q|qpos|pos|position|positions|angle|angles|theta|phi|x|y|z|tx|ty|tz|encoder|ticks|curvature"

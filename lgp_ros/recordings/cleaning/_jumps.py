@@ -68,8 +68,11 @@ class Finding(NamedTuple):
     size: float  # in units of what is large
 
 
-def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding:
-    """Judge the step that leads to sample `index` by the motion on both of its sides."""
+def examine(time: Floats, values: Floats, index: int, habits: Habits, coming: Floats) -> Finding:
+    """Judge the step that leads to sample `index` by the motion on both of its sides.
+
+    `coming` is motion that a file shows further on. A robot that rests until then has shown no range yet.
+    """
     steps, intervals = np.diff(values, axis=0), np.diff(time)[:, None]
     step, interval = steps[index - 1], intervals[index - 1]
     sides = [side for side in (slice(max(index - 6, 0), index - 1), slice(index, None)) if len(steps[side])]
@@ -77,9 +80,11 @@ def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding
     if len(others) < 3:
         return Finding(np.zeros(len(step), dtype=bool), False, 0.0)
     resolution = np.minimum(habits.resolution, _smallest(others))
-    least = ROUGHNESSES * np.maximum(habits.roughness, resolution)
+    least = np.maximum(ROUGHNESSES * np.maximum(habits.roughness, resolution), SMALLEST * coming)
     if (spikes := _spikes(time, values, index, np.maximum(least, SMALLEST * habits.span))).any():
         return Finding(spikes, True, 0.0)
+    if index < 12:  # the first few samples may be close together by chance
+        least = np.maximum(least, 2 * ROUGHNESSES * np.median(np.abs(others - np.median(others, 0)), 0))
     sides = [side for side in sides if len(steps[side]) >= 3] or sides
     speeds = np.array([np.median(steps[side] / intervals[side], axis=0) for side in sides])
     scatter = [
@@ -89,11 +94,8 @@ def examine(time: Floats, values: Floats, index: int, habits: Habits) -> Finding
     # Any speed between that before and that after is motion, so starts and impacts are no jumps.
     excess = np.abs(step - np.clip(step, speeds.min(0) * interval, speeds.max(0) * interval))
     roughness = np.max(scatter, axis=0) * (1 if index > 8 else 3)
-    span = np.maximum(habits.span, np.ptp(values[:index], axis=0))
-    limit = np.max(
-        [least, ROUGHNESSES * roughness, SMALLEST * span, np.abs(speeds).max(0) * interval],
-        axis=0,
-    )
+    span = np.max([habits.span, np.ptp(values[:index], axis=0), coming], axis=0)
+    limit = np.max([least, ROUGHNESSES * roughness, SMALLEST * span, np.abs(speeds).max(0) * interval], 0)
     # Motion capture often jumps by a few millimetres, which is much for an axis that hardly moves.
     reach = span * (1 if habits.seconds > 2.0 else 5)  # early on, the motion has not shown its range
     large = np.minimum(LARGE * reach.max(), np.maximum(2 * reach, 0.03 * reach.max()))
@@ -121,7 +123,7 @@ def _spikes(time: Floats, values: Floats, index: int, least: Floats) -> NDArray[
     slope = np.median(np.median(slopes.reshape(len(time), len(time) - 1, -1), axis=1), axis=0)
     level = values - slope * time[:, None]
     misses = np.abs(level - np.median(level, axis=0))
-    far = misses[index] > np.maximum(least, 2 * ROUGHNESSES * np.median(misses, axis=0))
+    far = misses[index] > np.maximum(least, (2 if first else 8) * ROUGHNESSES * np.median(misses, axis=0))
     # Off the line and back on it in one step each: a curve crosses it gradually.
     around = misses[index - 1 : index + 1 + LONGEST_OUTLIER]
     on_line, off_line = around < 0.25 * misses[index], around > 0.5 * misses[index]
@@ -162,6 +164,8 @@ def likely_period(values: Floats, index: int, habits: Habits, column: int) -> fl
     at_a_seam = min(abs(ends[0]), abs(ends[0] + period / 2)) < margin < 0.3 * period
     # Values that drop to zero and stay there are a lost sensor.
     goes_on = leap * usual <= 0 and raw[index:].any() and raw[:index].any() and np.count_nonzero(raw == 0) < 3
+    # Across a sign bit the values turn round, and reach beyond what would be their period.
+    goes_on &= np.median(steps[:index]) * np.median(steps[index - 1 :]) >= 0 or raw.max() < period
     return period if at_a_seam and goes_on and find_turn(values, habits, column, [period]) else 0.0
 
 

@@ -52,6 +52,12 @@ def put_in_order(rows: Rows, source: Source, log: Log) -> Rows:
             f"Every row has the same time, {rows.time[0]:.10g} s. Save the times with more digits, choose "
             "another column with --time-column, or state the rows per second with --sample-rate."
         )
+    if _lacks_leading_zeros(rows.time):
+        raise LgpError(
+            "The times seem to be printed as seconds, a point and nanoseconds without their leading zeros, "
+            "so that 12.05 s reads 12.5. Pad the nanoseconds to nine digits, or make them a column of "
+            "their own."
+        )
     rows = _without_placeholders(rows, source, log)
     if (np.diff(rows.time) <= 0).all():
         log.count("rows put in order", int(np.count_nonzero(np.diff(rows.time))))
@@ -100,6 +106,14 @@ def clean_rows(rows: Rows, source: Source, log: Log, progress: Callable[[float],
                 stream.collect()
                 progress(first / len(rows.time))
     return stream
+
+
+def _lacks_leading_zeros(time: Floats) -> bool:
+    """Whether no time lies in the first tenth of a second, and time goes back early in most seconds."""
+    seconds, fractions = np.divmod(time, 1)
+    back = (np.diff(time) < 0) & (np.diff(seconds) == 0) & (fractions[1:] < 0.3)
+    is_often = 0.4 * np.count_nonzero(np.diff(seconds)) < back.sum() < 0.3 * len(time)
+    return bool(is_often and back.sum() > 1 and not ((fractions > 0) & (fractions < 0.099)).any())
 
 
 def _groups(filled: NDArray[np.bool_]) -> Iterator[tuple[Columns, NDArray[np.bool_]]]:

@@ -46,7 +46,7 @@ class Track:
         self._names, self._log, self._patience = names, log, patience
         self._periods, self._is_pose = periods, not periods
         self._habits = Habits.unknown(width)
-        self._tolerance = [-1.0] * width
+        self._tolerance, self._coming = [-1.0] * width, np.zeros(width)
         self.waiting: list[tuple[float, Row]] = []  # for the samples that will show what they are
         self._last: list[float] = []
         self._speed = [0.0] * width
@@ -70,6 +70,8 @@ class Track:
     def extend(self, time: Floats, values: Floats) -> None:
         """The same as pushing each sample, but with array operations for as long as they stay on course."""
         start, reach = 0, 4 * CONTEXT
+        if len(time) > reach:
+            self._coming = np.quantile(np.abs(np.diff(values[:: CONTEXT // 2], axis=0)), 0.8, axis=0)
         while start < len(time):
             taken = self._accept_many(time[start : start + reach], values[start : start + reach])
             reach = min(2 * reach, 2**13) if taken == reach else max(taken, 4 * CONTEXT)
@@ -230,7 +232,7 @@ class Track:
             if column not in turns and (turn := find_turn(values, self._habits, column, self._periods)):
                 turns[column] = turn
                 time, values, index = self._window()
-        finding = examine(time, values, index, self._habits)
+        finding = examine(time, values, index, self._habits, self._coming)
         for column in np.flatnonzero(finding.broken & (not self._is_pose)).tolist():
             if period := likely_period(values, index, self._habits, column):
                 self._log.warn(

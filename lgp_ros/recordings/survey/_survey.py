@@ -20,7 +20,7 @@ from lgp_ros.recordings.bags import Bag, is_bag
 from lgp_ros.recordings.survey._bag_guess import guess_for_bag
 from lgp_ros.recordings.survey._table_guess import guess_for_table
 from lgp_ros.recordings.survey._topics import describe_topic
-from lgp_ros.recordings.tables import data_columns, open_table
+from lgp_ros.recordings.tables import data_columns, is_lerobot, open_table
 
 Settings = dict[str, Any]
 
@@ -32,7 +32,7 @@ def survey_recording(
     path, others = Path(path).expanduser(), list[Settings]()
     about: dict[str, Any] = {"kind": "table", "path": str(path), "alternatives": others}
     with readable(path):
-        if not is_bag(path):
+        if is_lerobot(path) or not is_bag(path):
             table = open_table(path, progress)
             columns = data_columns(table, source)
             about["columns"] = list(filter(None, table.columns))

@@ -27,6 +27,9 @@ def guess_for_table(
     free = {column: name for column, name in columns.items() if name not in source.positions + source.inputs}
     has_joints = bool(joint_columns(columns, "position"))
     positions, inputs, unlikely = _by_topic(table, columns, source) if has_joints else _by_name(table, free)
+    for kind, choices in (("position", positions), ("input", inputs)):
+        if kind in table.motors:
+            choices[:1] = [[{f"{kind}s": tuple(table.motors[kind].values())}]]
     if not (source.positions or expects_poses(source)):
         likely, *rest = [kind for kind in positions if kind] or [[]]
         others += [*likely[len(likely) == 1 :], *(settings for kind in rest for settings in kind)]
@@ -132,8 +135,16 @@ def _by_name(table: JointRows, columns: dict[int, str]) -> tuple[Choices, Choice
         having("wish", "force"),
         [names for names in having("wish") if names not in having("wish", "force")],
     )
-    inputs = [together("inputs", groups) for groups in (having("command"), *wishes, having("force"))]
+    kinds = (having("command"), *wishes, having("force"))
+    inputs = [together("inputs", [own for own in groups if _vary(table, own)]) for groups in kinds]
     return positions, inputs, [{"inputs": tuple(names)} for names in having("")] * any(positions[:2])
+
+
+def _vary(table: JointRows, names: list[str]) -> bool:
+    """Whether any of these columns ever changes. The first rows mostly tell."""
+    columns = list(map(table.columns.index, names))
+    readings = (lambda: map(table.head, columns), lambda: table.numbers(columns))
+    return any(len(np.unique(own[np.isfinite(own)])) > 1 for read in readings for own in read())
 
 
 def _is_count(table: JointRows, column: int) -> bool:

@@ -17,6 +17,14 @@ _USUAL_FIELDS = {
 Path = tuple[str, ...]
 
 
+class NoColumn(LgpError):
+    """A named column is not in this table, though it may be in another."""
+
+    def __init__(self, message: str, kind: str = "position") -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
 def without_unit(name: str) -> str:
     return _UNIT.sub("", name)
 
@@ -41,6 +49,7 @@ class Choice:
         }
         self._paths = {column: path_of(name) for column, name in self._free.items()}
         self._has_topics = any(name.startswith("/") for name in self._free.values())
+        self._motors = table.motors.get(kind, {})
         self.is_literal = False  # the columns are called just what the user named
 
     def columns(self, names: Sequence[str]) -> dict[str, int]:
@@ -59,13 +68,16 @@ class Choice:
         if missing := [name for name in names if not found[name] or self._field]:
             where = f" on {listing(self._topics)}" * (self._has_topics and not self._is_default)
             where += f" in the field '{self._field}'" * bool(self._field)
-            raise LgpError(f"{self._table.path} has no column '{missing[0]}'{where}. {self._what_there_is()}")
+            raise NoColumn(
+                f"{self._table.path} has no column '{missing[0]}'{where}. {self._what_there_is()}", self._kind
+            )
         return {own: column for name in names for own, column in self._spread(name, found[name])}
 
     def _literal(self, name: str) -> list[int]:
         path = path_of(name)
         tests: tuple[Callable[[int], bool], ...] = (
             lambda column: self._free[column] == name,
+            lambda column: self._motors.get(self._free[column]) == name,
             lambda column: plain(self._free[column]) == plain(name),
             lambda column: self._paths[column] == path,
             lambda column: self._paths[column][:-1] == path and self._is_element(column),
@@ -78,7 +90,7 @@ class Choice:
     def _spread(self, name: str, columns: list[int]) -> list[tuple[str, int]]:
         table, paths = self._table, {self._paths[column] for column in columns}
         if len(paths) == len(columns) and all(self._paths[c][:-1] == path_of(name) for c in columns):
-            named = [(self._free[column], column) for column in columns]
+            named = [(self._motors.get(self._free[c], self._free[c]), c) for c in columns]
             if not any(len(table.joints.get(column, ())) > 1 for column in columns):
                 return named
             joints = {

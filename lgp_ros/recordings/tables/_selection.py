@@ -1,6 +1,7 @@
 """The positions, inputs and times that the settings choose from a table, and an account of them."""
 
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from lgp_ros._types import Floats
 from lgp_ros.recordings._log import Log, listing
 from lgp_ros.recordings._source import Source, coordinate_names, expects_poses
 from lgp_ros.recordings._vocabulary import role
-from lgp_ros.recordings.tables._columns import ARRAY, Choice, without_unit
+from lgp_ros.recordings.tables._columns import ARRAY, Choice, NoColumn, without_unit
 from lgp_ros.recordings.tables._joint_rows import JointRows
 from lgp_ros.recordings.tables._stamps import restamp
 from lgp_ros.recordings.tables._time import (
@@ -56,9 +57,11 @@ def joint_columns(columns: dict[int, str], field: str) -> dict[str, dict[str, in
     return topics
 
 
-def select(table: JointRows, source: Source, log: Log) -> Selection:
+def select(table: JointRows, source: Source, log: Log, only_inputs: bool = False) -> Selection:
     clocks = choose_time(table, source, log)
-    positions, inputs = _choose(table, source, {column for time in clocks for column in time.columns}, log)
+    taken = {column for time in clocks for column in time.columns}
+    inputs = Choice(table, "input", source, taken, log).columns(source.inputs) if source.inputs else {}
+    positions = {} if only_inputs else _positions(table, source, taken, inputs, log)
     chosen = [*positions.values(), *inputs.values()]
     stamps = [] if source.time_column or not clocks else _topic_stamps(table, chosen)
     # Rows without the first of the times are none, so that is the receipt, which every row has.
@@ -73,7 +76,7 @@ def select(table: JointRows, source: Source, log: Log) -> Selection:
     values = np.empty((len(read[0]), len(read)), order="F")
     for column in values.T:
         column[:] = read.pop(0)
-    time, clock = _time(table, source, times, counts, values[:, : len(positions)], log)
+    time, clock = _time(table, source, times, counts, values[:, : len(positions) or None], log)
     episodes: Floats | None = None
     for labels in table.labels(columns) if (columns := episode_columns(table)) else ():
         episodes = labels.codes.astype(float) + (0.0 if episodes is None else episodes * len(labels.names))
@@ -94,10 +97,29 @@ def select(table: JointRows, source: Source, log: Log) -> Selection:
     return Selection(tuple(positions), tuple(inputs), time, *halves, episodes, is_sparse, origin)
 
 
-def _choose(
-    table: JointRows, source: Source, taken: set[int], log: Log
-) -> tuple[dict[str, int], dict[str, int]]:
-    inputs = Choice(table, "input", source, taken, log).columns(source.inputs) if source.inputs else {}
+def joined_by_time(measured: Selection, sent: Selection, path: Path) -> Selection:
+    """One sparse table from that of the positions and that of the inputs, which must share their clock."""
+    spans = np.array([(np.nanmin(one.time), np.nanmax(one.time)) for one in (measured, sent)])
+    if spans[:, 1].min() - spans[:, 0].max() < 0.5 * np.diff(spans).min() or measured.episodes is not None:
+        raise LgpError(
+            f"The inputs in {path} go from {spans[1, 0]:.12g} to {spans[1, 1]:.12g} s, and the positions "
+            f"from {spans[0, 0]:.12g} to {spans[0, 1]:.12g} s. To be joined, the tables must hold one run "
+            "on one clock."
+        )
+    before, after = len(measured.time), len(sent.time)
+    return measured._replace(
+        input_names=sent.input_names,
+        time=np.concatenate([measured.time, sent.time]),
+        positions=np.pad(measured.positions, ((0, after), (0, 0)), constant_values=np.nan),
+        inputs=np.pad(sent.inputs, ((before, 0), (0, 0)), constant_values=np.nan),
+        is_sparse=True,
+        origin=(measured.origin[0], f"{sent.origin[1]} of {path.name}", *measured.origin[2:]),
+    )
+
+
+def _positions(
+    table: JointRows, source: Source, taken: set[int], inputs: dict[str, int], log: Log
+) -> dict[str, int]:
     names = coordinate_names(source) if expects_poses(source) else source.positions
     choice = Choice(table, "position", source, taken, log)
     positions = choice.columns(names or _all_positions(table, source, set(inputs.values())))
@@ -131,11 +153,13 @@ def _choose(
             f"The table has {listing(commands, 8)}, but the system is taken as unforced. If they drive it, "
             "set 'inputs'."
         )
-    return positions, inputs
+    return positions
 
 
 def _all_positions(table: JointRows, source: Source, inputs: set[int]) -> list[str]:
     """Every joint, or else every other column, unless a name puts that in doubt."""
+    if motors := table.motors.get("position"):
+        return list(motors.values())
     free = {column: name for column, name in data_columns(table, source).items() if column not in inputs}
     if topics := joint_columns(free, "position"):
         named = [
@@ -147,7 +171,7 @@ def _all_positions(table: JointRows, source: Source, inputs: set[int]) -> list[s
         names = list(free.values())
         is_in_doubt = any(role(without_unit(name)) not in ("", "position") for name in names)
     if is_in_doubt or not 0 < len(names) <= MAX_POSITIONS:
-        raise LgpError(
+        raise NoColumn(
             f"It is unclear which columns of {table.path} are positions. Name them with --positions (at most "
             f"{MAX_POSITIONS}), and any inputs with --inputs. The columns are: "
             f"{listing(filter(None, table.columns), 40)}."
@@ -177,7 +201,8 @@ def _time(
         rows = np.arange(len(positions), dtype=float)
         for column in positions.T if table.joints else ():  # each joint's rows count for themselves
             rows[~np.isnan(column)] = np.arange(np.count_nonzero(~np.isnan(column)))
-        return rows / source.sample_rate, f"the order of the rows, at the stated {source.sample_rate:g} Hz"
+        rate, whose = (source.sample_rate, "stated") if source.sample_rate else (table.rate, "file's")
+        return rows / rate, f"the order of the rows, at the {whose} {rate:g} Hz"
     measured = np.isfinite(positions[:, 0])
     if (
         len(times) > 1

@@ -25,6 +25,8 @@ class Table:
         self.columns: list[str] = []
         self.units: dict[int, str] = {}  # by column, where the file gives them apart from the names
         self.frame_rate = 0.0  # of a file that counts frames in its first two columns, as Vicon's do
+        self.rate = 0.0  # the rows per second that the file states, for want of a time column
+        self.motors: dict[str, dict[str, str]] = {}  # for 'position' and 'input': the file's name of a column
         self.warnings: list[str] = []
         self.remark = ""  # what may explain that a column is not found
 

@@ -79,6 +79,8 @@ def choose_time(table: Table, source: Source, log: Log) -> list[TimeColumn]:
     ]
     plain_ones = [time for time in named if time.kind in (Kind.PLAIN, Kind.RECEIVED) or len(named) == 1]
     if not (usable := running or plain_ones[:1]):
+        if table.rate:
+            return []
         raise LgpError(
             f"{table.path} has no 'time' column. Name it with --time-column, or state the rows per second "
             f"with --sample-rate. The columns are: {listing(filter(None, table.columns), 40)}. "

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from bag_writing import EPOCH, pose_stamped, write_bag
 from quick_model import quick_model
+from rosbags.typesys import Stores, get_typestore
 from stream_cases import TIMES, commands, motion, states
 
 from lgp_ros.cli import _train, main
@@ -80,3 +81,22 @@ def test_a_model(tmp_path, capsys):
     (tmp_path / "robot").write_bytes(pendulum_model.to_bytes()[:999])
     assert main(["inspect", str(tmp_path / "robot")]) == 2
     assert "damaged" in capsys.readouterr().err
+
+
+def test_a_ur_log_suggests_its_set_points_and_nothing_that_stands_still(tmp_path, capsys):
+    names = "timestamp actual_q_0 actual_q_1 target_q_0 target_q_1 actual_digital_input_bits analog_input0"
+    rows = [TIMES, motion(TIMES), motion(TIMES + 0.05), TIMES > 3, 0 * TIMES, np.abs(motion(TIMES)[:, 0])]
+    header = names + " joint_position_deviation_ratio"
+    np.savetxt(tmp_path / "robot_data.csv", np.column_stack(rows), header=header, comments="")
+    about = json.loads(inspect(capsys, tmp_path / "robot_data.csv", "--json"))
+    assert about["positions"] + about["inputs"] == names.split()[1:5]
+
+
+def test_integer_commands_are_suggested_or_at_least_listed(tmp_path, capsys):
+    types = get_typestore(Stores.ROS2_JAZZY).types
+    layout, pwm = types["std_msgs/msg/MultiArrayLayout"]([], 0), types["std_msgs/msg/Int16MultiArray"]
+    for topic in ("/pwm", "/motors"):
+        sent = [(topic, pwm(layout, (200 * motion(t)).astype("i2")), EPOCH + t) for t in TIMES[:300:2]]
+        bag = write_bag(tmp_path / topic[1:], sorted(states(TIMES[:300]) + sent, key=lambda item: item[2]))
+        text = inspect(capsys, bag)
+        assert f"--input-topic {topic}" in text and ("inputs: u1, u2" in text) == (topic == "/pwm")

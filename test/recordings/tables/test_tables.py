@@ -181,3 +181,31 @@ def test_a_query_starts_after_its_last_gap(tmp_path):
 def test_queries_that_cannot_be_answered(tmp_path, lines, message):
     with pytest.raises(LgpError, match=message):
         query(tmp_path, lines)
+
+
+@pytest.mark.parametrize("rate", [20, 500])
+def test_nanoseconds_without_their_leading_zeros_are_named(tmp_path, rate):
+    stamps = [
+        divmod(1_700_000_000 * 10**9 + 123_456 + k * 10**9 // rate + 10**7, 10**9) for k in range(6 * rate)
+    ]
+    for form in ("{}.{}", "{}.{:09}"):
+        rows = [f"{form.format(*stamp)},{np.sin(k / rate)}\n" for k, stamp in enumerate(stamps)]
+        (tmp_path / form).write_text("time,a\n" + "".join(rows))
+    assert len(read_recording(tmp_path / "{}.{:09}", Source()).segments[0].time) == 6 * rate
+    with pytest.raises(LgpError, match="nanoseconds without their leading zeros"):
+        read_recording(tmp_path / "{}.{}", Source())
+
+
+def test_noise_in_the_first_samples_is_no_jump(tmp_path):
+    for seed in range(60):
+        noise = np.random.default_rng(seed).normal(0, 3e-4, (40, 6))
+        np.savez(tmp_path / "rest.npz", time=np.arange(40) / 100, q=noise)
+        assert not read_recording(tmp_path / "rest.npz", Source(["q"])).faults
+
+
+def test_a_sign_bit_is_not_taken_for_an_encoder_that_wraps(tmp_path):
+    time = np.arange(500) / 50
+    ticks = np.round(200 + 400 * np.sin(3 * time))
+    np.savez(tmp_path / "run.npz", time=time, sign=np.abs(ticks) + 32768 * (ticks < 0), wrap=ticks % 32768)
+    assert not read_recording(tmp_path / "run.npz", Source(["sign"])).warnings
+    assert "wraps at 32768" in read_recording(tmp_path / "run.npz", Source(["wrap"])).warnings[0]
