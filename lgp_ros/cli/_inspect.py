@@ -10,6 +10,7 @@ from typing import Any
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._terminal import one_line, progress_line, say
 from lgp_ros.recordings import Source, survey_recording
+from lgp_ros.training.checks import check_recordings, warnings_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         source = Source.pick(given_values(arguments, Source))
         with progress_line(arguments.path) as progress:
-            about = survey_recording(arguments.path, source, progress=progress)
+            about = survey_recording(arguments.path, source, progress=progress, check=check_recordings)
         about["command"] = _train_command(about) if "settings" in about else None
         text = "\n".join(map(one_line, _recording_lines(about)))
     say(json.dumps(about, indent=2) if arguments.json else text)
@@ -45,7 +46,6 @@ def _describe_model(path: str) -> tuple[dict[str, Any], str]:
     # Imported here, so that inspecting a recording does not wait for SciPy.
     from lgp_ros.model import load
     from lgp_ros.training import summary
-    from lgp_ros.training.checks import warnings_of
     from lgp_ros.training.sparse import chosen_settings
 
     model = load(path)
@@ -56,6 +56,7 @@ def _describe_model(path: str) -> tuple[dict[str, Any], str]:
         "positions": model.position_names,
         "inputs": model.input_names,
         **{key: getattr(model, key) for key in ("method", "dt", "delay", "periodic", "energy_unit")},
+        "delays": model.delays.tolist(),
         "data": data,
         "warnings": warnings_of(model),
         **{key: model.info.get(key) for key in ("held_out", "settings", "chosen", "source")},

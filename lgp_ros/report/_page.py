@@ -175,8 +175,12 @@ def _data_section(model: Model, recordings: Sequence[Recording]) -> Markup:
         )
         for use, names, seconds, faults, warnings in accounts
     ]
+    delays = [
+        f"{seconds:.3g} s for {name}" for name, seconds in zip(model.input_names, model.delays, strict=True)
+    ]
+    delay = ", ".join(delays) if len(set(model.delays)) > 1 else f"{model.delay:g} s"
     text = (
-        f"The model has a step of {model.dt:g} s and a command delay of {model.delay:g} s. On data held "
+        f"The model has a step of {model.dt:g} s and a command delay of {delay}. On data held "
         f"out from training, its error over {held_out['horizon']:.2g} s was {held_out['error']:.3g}, against "
         f"{held_out['baseline_error']:.3g} for a trivial predictor"
         + (

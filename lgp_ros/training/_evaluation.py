@@ -11,6 +11,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Model, Timing
 from lgp_ros.recordings import Recording
+from lgp_ros.training._alignment import realigned
 from lgp_ros.training._filters import Filter, Starts
 from lgp_ros.training._linear import predict_linear
 from lgp_ros.training._motion import filtered_motion
@@ -87,8 +88,6 @@ def scheduled_trials(
 
 
 def _schedule(timing: Timing, recordings: Sequence[Recording], horizon: float) -> tuple[list[str], Starts]:
-    if not isinstance(recordings, Sequence) or not recordings:
-        raise LgpError("There is no recording to evaluate on. Pass a list of at least one.")
     if not (math.isfinite(horizon) and horizon >= timing.dt):
         raise LgpError(f"The horizon must be at least the model's step of {timing.dt:g} s, not {horizon:g}.")
     frame, lead = timing.frame, max(_FIRST_START, 2 * timing.dt)
@@ -111,6 +110,9 @@ def evaluate(model: Model, recordings: Sequence[Recording], horizon: float = 5.0
     """Rollouts of `horizon` seconds, from 0.5 s into each unbroken stretch and then every 2 s."""
     if "linear" not in model.info:
         raise LgpError("This model has no account of its training data. Evaluate one made by `train`.")
+    if not isinstance(recordings, Sequence) or not recordings:
+        raise LgpError("There is no recording to evaluate on. Pass a list of at least one.")
+    recordings = realigned(model, recordings)
     names, starts = _schedule(model.timing(), recordings, horizon)
     trials, scale = make_trials(model.timing(), starts, horizon), model.frame.position_scale
     out, filtered = trials.rollout(model), None
@@ -155,7 +157,7 @@ def input_errors(model: Model, recordings: Sequence[Recording]) -> dict[str, flo
         return {}
     segments = all_segments(recordings, frame.position_names, frame.input_names)
     *motion, inputs = filtered_motion(
-        segments, max(model.dt, model.info["held_out"]["split_step"]), model.delay
+        segments, max(model.dt, model.info["held_out"]["split_step"]), model.delays - model.lead
     )
     rows = slice(None, None, len(inputs) // _MOST_INPUT_ROWS + 1)
     if len(inputs) < 2:

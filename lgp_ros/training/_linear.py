@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame, Timing
@@ -14,7 +15,7 @@ from lgp_ros.training._trials import Trials
 _DELAYS = (0.0, 0.01, 0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5)
 
 
-def fit_linear(segments: Sequence[Segment], frame: Frame, dt: float, delay: float) -> Floats:
+def fit_linear(segments: Sequence[Segment], frame: Frame, dt: float, delay: ArrayLike) -> Floats:
     """Coefficients of the next position on standardised `[q_previous, q_now, mean of both inputs, 1]`."""
     positions, inputs = cut_triplets(segments, dt, delay)
     q, u = frame.standard_positions(positions), frame.standard_inputs(inputs)

@@ -18,6 +18,7 @@ FORMAT, VERSION = "lgp_ros buffer", 1
 PIECE = 10.0  # seconds that are kept or given up together, so that long rollouts stay possible
 MAX_BYTES = 2**31
 _ARRAYS = ("time", "positions", "input_time", "inputs")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
 
 class Buffer:
@@ -86,16 +87,7 @@ class Buffer:
             recording = _parse(data)
         except LgpError:
             raise
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            OSError,
-            EOFError,
-            KeyError,
-            TypeError,
-            ValueError,
-            RuntimeError,
-        ) as error:
+        except _DAMAGE as error:
             raise LgpError(
                 "The saved buffer is damaged, or is no buffer. Delete it to start afresh."
             ) from error

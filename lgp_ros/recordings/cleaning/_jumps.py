@@ -84,7 +84,9 @@ def examine(time: Floats, values: Floats, index: int, habits: Habits, coming: Fl
     if (spikes := _spikes(time, values, index, np.maximum(least, SMALLEST * habits.span))).any():
         return Finding(spikes, True, 0.0)
     if index < 12:  # the first few samples may be close together by chance
-        least = np.maximum(least, 2 * ROUGHNESSES * np.median(np.abs(others - np.median(others, 0)), 0))
+        least = np.maximum(
+            least, 2 * ROUGHNESSES * np.quantile(np.abs(others - np.median(others, 0)), 0.7, 0)
+        )
     sides = [side for side in sides if len(steps[side]) >= 3] or sides
     speeds = np.array([np.median(steps[side] / intervals[side], axis=0) for side in sides])
     scatter = [

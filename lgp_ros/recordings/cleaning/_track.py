@@ -70,6 +70,8 @@ class Track:
     def extend(self, time: Floats, values: Floats) -> None:
         """The same as pushing each sample, but with array operations for as long as they stay on course."""
         start, reach = 0, 4 * CONTEXT
+        if len(time) > CONTEXT and not self._habits.seconds:
+            self._habits.roughness = np.quantile(np.abs(np.diff(values[:reach], 2, axis=0)), 0.3, axis=0)
         if len(time) > reach:
             self._coming = np.quantile(np.abs(np.diff(values[:: CONTEXT // 2], axis=0)), 0.8, axis=0)
         while start < len(time):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from lgp_ros.recordings._bag_recording import read_bag
 from lgp_ros.recordings._log import Progress, silent
 from lgp_ros.recordings._reading import usable
 from lgp_ros.recordings._segment import Recording
-from lgp_ros.recordings._source import Source, bodies
+from lgp_ros.recordings._source import Source
 from lgp_ros.recordings._table_recording import read_table
 from lgp_ros.recordings._text import readable
 from lgp_ros.recordings.bags import Bag, is_bag
@@ -23,10 +24,11 @@ from lgp_ros.recordings.survey._topics import describe_topic
 from lgp_ros.recordings.tables import data_columns, is_lerobot, open_table
 
 Settings = dict[str, Any]
+Check = Callable[[list[Recording]], list[str]]  # further warnings about what was read
 
 
 def survey_recording(
-    path: str | os.PathLike[str], source: Source, *, progress: Progress = silent
+    path: str | os.PathLike[str], source: Source, *, progress: Progress = silent, check: Check = lambda _: []
 ) -> dict[str, Any]:
     """A description for JSON. Its `settings` complete those of `source`, and `alternatives` could too."""
     path, others = Path(path).expanduser(), list[Settings]()
@@ -36,20 +38,16 @@ def survey_recording(
             table = open_table(path, progress)
             columns = data_columns(table, source)
             about["columns"] = list(filter(None, table.columns))
-            return about | _try(
-                lambda: guess_for_table(table, columns, source, others),
-                lambda guess: usable(read_table(table, guess, progress), ()),
-            )
+            guess = partial(guess_for_table, table, columns, source, others)
+            return about | _try(guess, lambda own: usable(read_table(table, own, progress), ()), check)
         with Bag(path, progress) as bag:
             topics = {topic: describe_topic(bag, topic) for topic in sorted(bag.channels)}
             about |= {"kind": "bag", "topics": list(topics.values()), "warnings": bag.warnings}
-            return about | _try(
-                lambda: guess_for_bag(bag, topics, source, others),
-                lambda guess: usable(*read_bag(bag, guess)),
-            )
+            guess = partial(guess_for_bag, bag, topics, source, others)
+            return about | _try(guess, lambda own: usable(*read_bag(bag, own)), check)
 
 
-def _try(guess: Callable[[], Source], read: Callable[[Source], Recording]) -> dict[str, Any]:
+def _try(guess: Callable[[], Source], read: Callable[[Source], Recording], check: Check) -> dict[str, Any]:
     try:
         source = guess()
         recording = read(source)
@@ -57,23 +55,13 @@ def _try(guess: Callable[[], Source], read: Callable[[Source], Recording]) -> di
         return {"problem": str(error)}
     settings = asdict(replace(source, positions=recording.position_names, inputs=recording.input_names))
     intervals = np.concatenate([np.diff(segment.time) for segment in recording.segments])
-    warnings = list(recording.warnings)
+    warnings = [*recording.warnings, *check([recording])]
     for names, part, text in (
         (recording.position_names, "positions", "'{}' never moves."),
         (recording.input_names, "inputs", "The input '{}' never changes."),
     ):
         spans = np.ptp(np.concatenate([getattr(segment, part) for segment in recording.segments]), axis=0)
         warnings += [text.format(name) for name, span in zip(names, spans, strict=True) if not span]
-    if (
-        source.coordinates == "position"
-        and not source.axes
-        and (source.frames or source.pose_topics)
-        and (count := len(bodies(source))) > 1
-    ):
-        warnings.append(
-            f"These are the positions of {count} bodies. A model learns far quicker from one "
-            "coordinate for each way that the robot can move: keep those, with --axes and fewer bodies."
-        )
     return {
         "positions": recording.position_names,
         "inputs": recording.input_names,

@@ -43,7 +43,7 @@ def single_frequencies(evidence: Evidence) -> Iterator[str]:
         is_sine = abs(weight) < 1.5 and np.quantile(np.abs(misses), 0.8) < _ALIKE * u[rows].std()
         # Transients and harmonics in the motion would tell what the input does not.
         others = (grid.q[rows - quarter] + grid.q[rows + quarter] - weight * grid.q[rows]).std(axis=0)
-        if is_sine and np.any(others < 4 * _ALIKE * grid.q[rows].std(axis=0)):
+        if is_sine and np.all(others < 2 * _ALIKE * grid.q[rows].std(axis=0)):
             found[name] = np.arccos(weight / 2) / (2 * np.pi * quarter * evidence.step)
     if found:
         sines = listed([f"{name} ({hertz:.2g} Hz)" for name, hertz in found.items()])

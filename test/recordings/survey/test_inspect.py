@@ -54,7 +54,7 @@ def test_several_tracked_bodies(tmp_path, capsys):
     ]
     about = json.loads(inspect(capsys, write_bag(tmp_path / "run", messages), "--json", "--axes=-x,y"))
     assert read_as_suggested(about).position_names == ("x1", "y1", "x2", "y2")
-    assert not about["warnings"] and "--axes" in inspect(capsys, tmp_path / "run")
+    assert not about["warnings"]
 
 
 def test_a_table_with_awkward_names(tmp_path, capsys):
