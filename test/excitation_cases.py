@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lgp_ros import Segment
+from lgp_ros._options import option
 from lgp_ros.planning.excitation import Exciter, ExciteSettings
 from lgp_ros.simulation import Pendulum, SoftFinger, SoftSegment
 
@@ -14,10 +15,13 @@ PERIOD = 0.02
 
 @dataclass(frozen=True)
 class Servo(Pendulum):
-    """The input is the set-point of a stiff position controller."""
+    """The input is the set-point of a position controller."""
+
+    stiffness: float = option(300.0, "Its proportional gain.")
+    brake: float = option(15.0, "Its derivative gain.")
 
     def rate(self, state, u):
-        return super().rate(state, 300 * (u - state[:1]) - 15 * state[1:])
+        return super().rate(state, self.stiffness * (u - state[:1]) - self.brake * state[1:])
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ def excite(case, seed, sensor=lambda positions: positions, **settings):
         seen = Segment(
             times[past], sensor(plant.positions(states[past])) + errors[past], times[past], commands[past]
         )
-        exciter = exciter or Exciter(options, names, seen, commands[0], seed)
+        exciter = exciter or Exciter(options, names, seen, commands[0], seed, isinstance(plant, Servo))
         commands[now] = exciter.command(times[now], seen)
         state = plant.step(state, commands[now - case.delay], PERIOD)
         if exciter.progress == 1:

@@ -7,9 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+import psutil
+
 from lgp_ros._errors import LgpError
 
 ROOT = Path(__file__).resolve().parents[1]
+# What a node says when a busy machine has starved it or its driver.
+STALL = "stale|No usable|many gaps|No plan rests"
 # Leaves training nothing to search for.
 QUICK = {
     "dt": 0.05,
@@ -31,33 +35,36 @@ class Launched(NamedTuple):
 
 def read_launch(file, **arguments):
     """Each node that a launch file starts, by its executable. ROS wheels come without `ros2 launch`."""
+    return dict(_visit(ElementTree.parse(ROOT / "launch" / file).getroot(), arguments))
+
+
+def _visit(parent, variables):
+    """As in launch's source: only a group has a scope, and a default leaves a value that is already set."""
 
     def expand(text):
         text = text.replace("$(find-pkg-share lgp_ros)", str(ROOT))
-        return re.sub(r"\$\(var (\w+)\)", lambda match: str(arguments[match[1]]), text)
+        return re.sub(r"\$\(var (\w+)\)", lambda match: str(variables[match[1]]), text)
 
     def values(elements):
         return {element.get("name"): expand(element.get("value")) for element in elements}
 
-    nodes, environment = {}, {}
-    for element in ElementTree.parse(ROOT / "launch" / file).getroot():
+    for element in parent:
         if element.tag == "arg":
-            if element.get("name") not in arguments:
-                arguments[element.get("name")] = expand(element.attrib["default"])
+            if element.get("name") not in variables:
+                variables[element.get("name")] = expand(element.attrib["default"])
+        elif element.tag == "group":
+            yield from _visit(element, dict(variables))
         elif element.tag == "include":
-            nodes |= read_launch(expand(element.get("file")), **values(element))
-        elif element.tag == "node":
-            assert element.get("pkg") == "lgp_ros"
+            variables |= values(element)
+            yield from _visit(ElementTree.parse(expand(element.get("file"))).getroot(), variables)
+        else:
+            assert (element.tag, element.get("pkg")) == ("node", "lgp_ros"), f"unknown <{element.tag}>"
             (parameter,) = element.iter("param")
             path = expand(parameter.attrib["from"])
             # Launch leaves a missing file out, with a warning.
             files = ["--params-file", path] if Path(path).is_file() else []
-            own = environment | values(element.iter("env"))
-            nodes[element.get("exec")] = Launched(files, own, expand(element.get("namespace")))
-        else:
-            assert element.tag == "set_env", f"read_launch does not know <{element.tag}>"
-            environment |= values([element])
-    return nodes
+            own = values(element.iter("env"))
+            yield element.get("exec"), Launched(files, own, expand(element.get("namespace")))
 
 
 def launch(probe, file, parameters=None, only=None, **arguments):
@@ -74,6 +81,13 @@ def figure(probe, node, key):
     return float(probe.status(node).get(key, 0))
 
 
+def has_ended(process):
+    """Of a `psutil.Process` that is not our child, so that nobody may collect its status."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == "zombie"
+    return True
+
+
 def says(probe, node, text):
     """Wait until the node's diagnostic message holds `text`, and return the message."""
     probe.wait(lambda: text in probe.status(node)["message"], f"{node} to say {text!r}")
@@ -84,7 +98,7 @@ def resume_after_a_stall(probe, node, service):
     """A machine that starves the driver rightly stops the commands. Any other stop stays."""
     from std_srvs.srv import SetBool
 
-    if re.search("^Disabled.*(stale|No usable|many gaps|No plan rests)", probe.status(node)["message"]):
+    if re.search(f"^Disabled.*({STALL})", probe.status(node)["message"]):
         probe.call(service, SetBool, data=True)
 
 

@@ -18,6 +18,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros.harness._processes import NodeProcess, isolate
 
 T = TypeVar("T")
+_ASK_AGAIN = 5.0  # seconds
 
 
 class Probe(Node):
@@ -57,7 +58,7 @@ class Probe(Node):
         self.processes.append(
             NodeProcess(executable, parameters, log, self.get_namespace(), arguments, environment)
         )
-        if earlier:
+        if self._full_name(executable) in self._statuses:
             self.pause(0.2)  # for the last reports of the one before
             self._statuses.pop(self._full_name(executable), None)
         return self.processes[-1]
@@ -102,9 +103,21 @@ class Probe(Node):
         return client.call_async(kind.Request(**fields))
 
     def call(self, service: str, kind: Any = Trigger, **fields: object) -> Any:
-        future = self.request(service, kind, **fields)
-        self.wait(future.done, f"the answer of {service}", timeout=900)
-        return future.result()
+        """The answer to a call. Fast DDS can lose one just after discovery, so the call is then repeated."""
+        futures = [self.request(service, kind, **fields)]
+        asked = time.monotonic()
+
+        def answered() -> Any:
+            nonlocal asked
+            # Of the services that are called here, only a training does more when it is asked for twice.
+            if service.endswith("retrain") and self.status("lgp_learner").get("training") != "idle":
+                asked = time.monotonic()
+            if time.monotonic() - asked > _ASK_AGAIN * len(futures):
+                futures.append(self.request(service, kind, **fields))
+                asked = time.monotonic()
+            return next((future for future in futures if future.done()), None)
+
+        return self.wait(answered, f"the answer of {service}", timeout=900).result()
 
     def set_on(self, node: str, name: str, value: Any) -> Any:
         """Set another node's parameter, and return the `SetParametersResult`."""

@@ -9,7 +9,11 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-_ROOMS = {"lgp_excite": "exciter", "lgp_mppi": "planner"}
+_MODULES = {
+    "lgp_excite": "exciter._node",
+    "lgp_mppi": "planner._node",
+    "lgp_controller": "planner._controller_node",
+}
 _reservations: list[socket.socket] = []
 
 
@@ -50,8 +54,8 @@ def node_command(
 
     In place of an executable, a module with a `main` can be named.
     """
-    room = _ROOMS.get(executable, executable.removeprefix("lgp_"))
-    module = executable if "." in executable else f"lgp_ros.nodes.{room}._node"
+    own = _MODULES.get(executable, f"{executable.removeprefix('lgp_')}._node")
+    module = executable if "." in executable else f"lgp_ros.nodes.{own}"
     start = f"import sys; sys.argv[0] = {executable!r}; from {module} import main; main()"
     command = [sys.executable, "-c", start, "--ros-args", "-r", f"__ns:={namespace}", *arguments]
     for name, value in parameters.items():

@@ -1,8 +1,10 @@
 """The simulated finger, which has lag, play and creep, under the learner, the predictor and the planner."""
 
+import re
+
 import numpy as np
 from quick_model import FINGER_SETTINGS, finger_model
-from ros_harness import Planner, figure
+from ros_harness import STALL, Planner, figure, resume_after_a_stall
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
@@ -33,14 +35,16 @@ def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     probe.start("lgp_simulator", plant="soft_finger", rate=50)
     limits = {"input_min": [0.0], "input_max": [100.0], "max_state_age": 1.0, "samples": 128}
     limits |= {"positions": ["bend"], "inputs": ["p1"], "safe_command": 0.0}
-    probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
+    node = probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
     states = probe.listen(JointState, "joint_states")
 
+    probe.wait(lambda: probe.call("lgp/enable", SetBool, data=True).success, "the planner to be enabled")
+
     def holds():
-        # Again and again, since a machine that stalls the simulator rightly stops the planner.
-        probe.call("lgp/enable", SetBool, data=True)
+        resume_after_a_stall(probe, "lgp_mppi", "lgp/enable")
         probe.pause(0.5)
         errors = np.array([state.position[0] for state in states[-100::2]]) - 0.7
         return len(states) > 100 and abs(errors.mean()) < 0.002 and np.abs(errors).max() < 0.02
 
     probe.wait(holds, "the set-point to be held", 120)
+    assert all(re.search(STALL, line) for line in node.output().splitlines() if "Call lgp/enable" in line)

@@ -20,23 +20,24 @@ GROUPS = (Source, Settings, ModelFile, Learning, Predicting, Simulating, *PLANTS
 ROS_OWN = {"use_sim_time", "start_type_description_service"}
 
 
-@pytest.mark.parametrize(
-    ("executable", "arguments", "message"),
-    [
+def test_a_bad_parameter_gives_status_2_and_its_name(probe):
+    trajectory = "input_type:=trajectory_msgs/JointTrajectory"
+    limits = ["--params-file", str(ROOT / "config/excite.yaml"), "-p", "command_type:=std_msgs/msg/Float64"]
+    cases = [
         ("lgp_learner", ["-p", "method:=quick"], "'method' must be one of sparse"),
         ("lgp_learner", ["-p", "model_path:=/"], "'model_path' is the folder"),
+        ("lgp_learner", ["-p", f"model_path:={'m' * 300}"], "'model_path' is too long"),
         ("lgp_predictor", ["-p", "rollout_rate:=fast"], "'rollout_rate' must be a finite number"),
         ("lgp_predictor", ["-p", "position_type:=my/msg/State"], "'my/msg/State' is not installed"),
+        ("lgp_excite", [*limits, "-p", trajectory], "'input_type' is trajectory_msgs/JointTrajectory, but"),
         ("lgp_simulator", ["-p", "links:=4"], "'links' must be at most 3"),
         ("lgp_simulator", ["-p", "position_topic:=joint states"], "in position_topic cannot be a topic"),
         ("lgp_simulator", ["--params-file", "missing.yaml"], "missing.yaml"),
         ("lgp_simulator", ["-p", "positions:=[x, y]"], "a bare y or n is a boolean"),
-    ],
-)
-def test_a_bad_parameter_gives_status_2_and_its_name(probe, executable, arguments, message):
-    node = probe.start(executable, arguments)
-    assert node.process.wait(120) == 2
-    assert message in node.output()
+    ]
+    nodes = [probe.start(executable, arguments) for executable, arguments, _ in cases]
+    for node, (*_, message) in zip(nodes, cases, strict=True):
+        assert node.process.wait(120) == 2 and message in node.output(), node.output()
 
 
 def test_without_ros_an_executable_says_what_to_install():

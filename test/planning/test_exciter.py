@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from excitation_cases import CASES, PERIOD, Case, excite
+from excitation_cases import CASES, PERIOD, Case, Servo, excite
 
 from lgp_ros import LgpError
 from lgp_ros.planning.excitation import ExciteSettings
 from lgp_ros.simulation import Pendulum
+from testbed.exciting import excite_servo_arm
+from testbed.servo_arm import ServoArm
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -42,3 +44,16 @@ def test_what_it_cannot_work_with_is_named():
         ExciteSettings(-1, 1).check(["q"], 50)
     with pytest.raises(LgpError, match="'control_rate' must be at least 25"):
         ExciteSettings(-1, 1, position_min=-1, position_max=1).check(["q"], 20)
+
+
+def test_a_stiff_servo_is_moved_widely_and_not_saturated():
+    run = excite_servo_arm(ServoArm(), excite_seconds=5)
+    (segment,) = run.recording.segments
+    assert not run.stop and run.saturated.max() < 0.005
+    assert np.ptp(segment.positions, axis=0).min() > 0.6
+    assert np.abs(segment.inputs[-1] - ServoArm.rest).max() < 0.02
+
+
+def test_a_soft_servo_that_swings_keeps_within_the_limits():
+    run = excite(Case.of(Servo(stiffness=40, brake=0.5), -0.5, 1.0, (-0.5, 1.0)), 3, excite_seconds=20)
+    assert run.exciter.progress == 1 and 0.4 < run.reach < 1

@@ -40,7 +40,7 @@ def read_plan(plan: JointTrajectory, input_names: Sequence[str], max_horizon: fl
 
 def write_plan(name: str, input_names: Sequence[str], times: ArrayLike, inputs: ArrayLike) -> JointTrajectory:
     points = [
-        JointTrajectoryPoint(time_from_start=_duration(time), effort=effort)
+        JointTrajectoryPoint(time_from_start=duration(time), effort=effort)
         for time, effort in zip(np.asarray(times).tolist(), np.asarray(inputs, float).tolist(), strict=True)
     ]
     return JointTrajectory(header=Header(frame_id=name), joint_names=list(input_names), points=points)
@@ -56,7 +56,7 @@ def stamp(time: float) -> Time:
     return Time(**_parts(time))
 
 
-def _duration(time: float) -> Duration:
+def duration(time: float) -> Duration:
     return Duration(**_parts(time))
 
 

@@ -19,12 +19,15 @@ _ROBOT_DEFAULTS = ("~/.ros/lgp/robot.lgp", "~/.ros/lgp/soft_robot.lgp")
 _SIMULATION = "a simulation in"
 
 
-def declare_model_path(node: Node) -> str:
+def declare_model_path(node: Node, *, writes: bool = False) -> str:
     """Declare `model_path`, with the file that is this node's own as its value."""
     given = node._parameter_overrides  # rclpy has no public way to change a read-only parameter
     asked = given["model_path"].value if "model_path" in given else ""
-    if isinstance(asked, str) and not argument("model_path"):
-        path = own_path(asked, node.get_namespace(), argument("simulation_model"))
+    simulation_model = argument("simulation_model")
+    # The launch argument is meant as it is, unless it may have leaked into a simulation from another include.
+    is_exempt = argument("model_path") and not (writes and simulation_model is not None)
+    if isinstance(asked, str) and not is_exempt:
+        path = own_path(asked, node.get_namespace(), simulation_model)
         given["model_path"] = Parameter("model_path", value=path)
         if asked and path != asked:
             node.get_logger().warning(f"{asked} is another robot's, so model_path is '{path}'.")

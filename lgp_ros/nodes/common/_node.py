@@ -12,13 +12,15 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from lgp_ros._errors import LgpError
-from lgp_ros.nodes.common._launch_arguments import check_parameter_file, overrides
+from lgp_ros.nodes.common._launch_arguments import check_parameter_file, overrides, remappings
 from lgp_ros.nodes.common._lifetime import Lifetime
 
 DIAGNOSTICS_PERIOD = 1.0
+SERVICE_QOS = QoSProfile(depth=1000)  # with the usual 10, the eleventh of simultaneous calls is dropped
 
 
 def every(node: Node, seconds: float, callback: Callable[[], None]) -> Any:
@@ -34,7 +36,7 @@ class LgpNode(Node):
     """A node that publishes its `status` on /diagnostics and logs each problem when it first appears."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, parameter_overrides=overrides())
+        super().__init__(name, cli_args=remappings(), parameter_overrides=overrides())
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: set[str] = set()
         every(self, DIAGNOSTICS_PERIOD, self.publish_status)
@@ -95,13 +97,14 @@ def run(make_node: Callable[[], LgpNode], *, commands: bool = False) -> None:
     try:
         while not lifetime.is_over:
             executor.spin_once()
-        if lifetime.is_orphaned:
-            node.get_logger().warning("Ending, because the process that started this node has ended.")
+        if reason := lifetime.reason():
+            node.get_logger().warning(f"Ending, because {reason}.")
     finally:
         node.close()
         executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()
+    lifetime.end_in_order()
     if node.is_compiling():
         os._exit(0)  # Python would wait for it, and launch would lose patience and kill us
 

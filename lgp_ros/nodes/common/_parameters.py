@@ -23,7 +23,7 @@ def declare(node: Node, group: type[T], changeable: Collection[str] = ()) -> T:
         choices = field.metadata["choices"]
         descriptor = ParameterDescriptor(
             description=field.metadata["description"],
-            additional_constraints="One of " + ", ".join(choices) if choices else "",
+            additional_constraints="One of " + ", ".join(filter(None, choices)) if choices else "",
             read_only=field.name not in changeable,
             # The group checks the type. rclpy would refuse 1 where 1.0 is meant, with a traceback.
             dynamic_typing=True,
@@ -39,17 +39,17 @@ def declare(node: Node, group: type[T], changeable: Collection[str] = ()) -> T:
 
 
 def on_change(node: Node, options: T, changed: Callable[[T], None]) -> None:
-    """Call `changed` with the new options whenever one of them is set to a valid value."""
+    """Call `changed` with the new options when one is set to a valid value. It may refuse."""
     names = {field.name for field in dataclasses.fields(options)}
 
     def check(parameters: Sequence[Parameter]) -> SetParametersResult:
         nonlocal options
         if values := {parameter.name: parameter.value for parameter in parameters if parameter.name in names}:
             try:
-                options = dataclasses.replace(options, **values)
+                changed(wanted := dataclasses.replace(options, **values))
             except LgpError as error:
                 return SetParametersResult(successful=False, reason=str(error))
-            changed(options)
+            options = wanted
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(check)

@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 from rclpy.node import Node
+from sensor_msgs.msg import JointState
 
 from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, SILENCE, Inbox, message_class
 from lgp_ros.nodes.common._node import Failure, every
@@ -37,6 +38,7 @@ class Streams:
         self.source = source
         self.collector = Collector(source, keep=keep)
         self.last_position = -math.inf  # when a usable one last came, on the monotonic clock
+        self.joints: dict[str, float] = {}  # the newest position of every joint, wanted or not
         self._node, self._static = node, static_topics(source)
         self._inboxes = {topic: self._open(topic) for topic in source.topics}
         self._clock = SimulatedClock(node) if node.get_parameter("use_sim_time").value else None
@@ -124,6 +126,8 @@ class Streams:
             inbox.connect()
 
     def _add(self, topic: Any, message: Any, arrival: float | None) -> None:
+        if isinstance(message, JointState) and not self._is_input(topic):
+            self.joints.update(zip(message.name, message.position, strict=False))
         if topic in self._static:  # it comes once, and may well come before the clock
             self.collector.add(topic, message, arrival or 0.0)
         elif arrival is None:

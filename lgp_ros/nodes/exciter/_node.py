@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from lgp_ros._errors import LgpError
 from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.nodes.common._guarded_node import GuardedNode, Stop
-from lgp_ros.nodes.common._node import every, run
+from lgp_ros.nodes.common._node import every
 from lgp_ros.nodes.common._parameters import warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED
 from lgp_ros.planning.excitation import Exciter, ExciteSettings
@@ -28,12 +28,13 @@ class ExciterNode(GuardedNode):
 
     def begin(self, measured: Segment) -> None:
         names = self.source.positions, self.source.inputs
-        self._exciter = Exciter(self.settings, names, measured, self.resting_command(measured))
+        first, are_positions = self.resting_command(measured), self.options.inputs_are_positions
+        self._exciter = Exciter(self.settings, names, measured, first, inputs_are_positions=are_positions)
 
     def drive(self, now: float, measured: Segment | None) -> None:
         assert self._exciter is not None
         try:
-            self.send(self._exciter.command(self.stream_time(now), measured))
+            self._exciter.note_sent(self.send(self._exciter.command(self.stream_time(now), measured)))
         except LgpError as error:
             raise Stop(str(error)) from error
         if self._exciter.progress == 1:
@@ -61,4 +62,4 @@ class ExciterNode(GuardedNode):
 
 
 def main() -> None:
-    run(ExciterNode, commands=True)
+    ExciterNode.main()

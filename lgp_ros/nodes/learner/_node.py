@@ -2,7 +2,7 @@
 
 import time
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from concurrent import futures
 from typing import Any
@@ -18,7 +18,7 @@ from lgp_ros.model._past import PAST
 from lgp_ros.nodes.common._heap import keep_large_blocks_off_the_heap
 from lgp_ros.nodes.common._model_feed import MODEL_QOS, MODEL_TOPIC
 from lgp_ros.nodes.common._model_path import declare_model_path
-from lgp_ros.nodes.common._node import Failure, LgpNode, every, run
+from lgp_ros.nodes.common._node import SERVICE_QOS, Failure, LgpNode, every, run
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED, Learning
 from lgp_ros.nodes.common._streams import Streams
@@ -28,6 +28,9 @@ from lgp_ros.nodes.learner._training_job import Job, Outcome, Update
 from lgp_ros.nodes.learner._training_process import TrainingProcess
 from lgp_ros.recordings import Source
 from lgp_ros.training import Settings
+from lgp_ros.training.checks import warnings_of
+
+_ANSWERS = 5  # in each turn; a client keeps only ten replies that it has not yet read
 
 
 class Learner(LgpNode):
@@ -35,7 +38,7 @@ class Learner(LgpNode):
         super().__init__("lgp_learner")
         self._source, self._settings = declare(self, Source), declare(self, Settings)
         self._options = options = declare(self, Learning)
-        model_path = declare_model_path(self)
+        model_path = declare_model_path(self, writes=True)
         warn_of_misspelt(self, *SHARED, Settings)
         self._streams = Streams(self, self._source, keep=True)
         self._saved = SavedState(self._source, model_path, options)
@@ -46,19 +49,24 @@ class Learner(LgpNode):
         self._training: futures.Future[Outcome] | None = None
         self._served: list[Future] = []  # the calls that this training answers
         self._queued: list[Future] = []  # those that came later, and are owed the data up to their time
+        self._owed: deque[tuple[Future, tuple[bool, str]]] = deque()  # calls with their answers
         self._started = self._finished = time.monotonic()
         self._samples_since_training = 0
         self._counts: Counter[str] = Counter(dict.fromkeys(("accepted", "rejected", "failed"), 0))
         self._failure = ""
-        self._adaptation, self._is_updating = Adaptation(options.buffer_size), False
+        self._adaptation = Adaptation(options.buffer_size)
+        self._updating: Adaptation | None = None  # whose update is being trained; lgp/clear may replace it
         self._check: futures.Future[Check | None] | None = None
 
         self._models = self.create_publisher(UInt8MultiArray, MODEL_TOPIC, MODEL_QOS)
         if self._saved.model is not None:
             self._publish(self._saved.model)
         # Reentrant, so that a second call is taken while the first awaits its answer.
-        self.create_service(Trigger, "lgp/retrain", self._retrain, callback_group=ReentrantCallbackGroup())
-        self.create_service(Trigger, "lgp/clear", self._clear)
+        group = ReentrantCallbackGroup()
+        self.create_service(
+            Trigger, "lgp/retrain", self._retrain, qos_profile=SERVICE_QOS, callback_group=group
+        )
+        self.create_service(Trigger, "lgp/clear", self._clear, qos_profile=SERVICE_QOS)
         every(self, 1.0, self._collect)
         if options.adapt:
             every(self, HORIZON, self._check_model)
@@ -68,6 +76,7 @@ class Learner(LgpNode):
     def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
         problems = [*self._streams.problems(), *self._saved.problems()]
         problems += filter(None, [Failure(self._failure)])
+        problems += warnings_of(self._saved.model) if self._saved.model else []
         if self._adaptation.is_following:
             problems.append("The prediction error has stayed high, so the model is being updated.")
         return problems, {
@@ -83,8 +92,9 @@ class Learner(LgpNode):
         self._collect(flush=True)
         self._saved.close()
         executor: Any = self.executor
-        for call in (*self._served, *self._queued):
-            call.set_result((False, "The learner was shut down. Any saved model and buffer are kept."))
+        refusal = False, "The learner was shut down. Any saved model and buffer are kept."
+        for call, answer in (*self._owed, *((call, refusal) for call in (*self._served, *self._queued))):
+            call.set_result(answer)
             for _ in range(20):  # enough turns for every ready callback, this call's among them
                 executor.spin_once(timeout_sec=0)
 
@@ -125,6 +135,9 @@ class Learner(LgpNode):
     def _supervise(self) -> None:
         if self._saved.closed:
             return
+        for _ in range(min(_ANSWERS, len(self._owed))):
+            call, answer = self._owed.popleft()
+            call.set_result(answer)
         if self._training is not None and self._training.done():
             self._conclude(self._training)
         period = self._options.retrain_period
@@ -150,7 +163,8 @@ class Learner(LgpNode):
         self._submit(Job(recording, self._settings, self._source, content, keep, changed))
 
     def _submit(self, job: Job | Update) -> None:
-        self._started, self._is_updating = time.monotonic(), isinstance(job, Update)
+        self._started = time.monotonic()
+        self._updating = self._adaptation if isinstance(job, Update) else None
         self._training = self._thread.submit(self._trainer.train, job, self._options.training_timeout)
 
     def _conclude(self, training: futures.Future[Outcome]) -> None:
@@ -167,7 +181,7 @@ class Learner(LgpNode):
         if model is None:
             self._answer("rejected", False, message)
             return
-        self._adaptation.has_updated |= self._is_updating
+        self._adaptation.has_updated |= self._updating is self._adaptation
         unsaved = self._saved.replace_model(model)
         self._publish(model)
         if unsaved:
@@ -179,8 +193,7 @@ class Learner(LgpNode):
         self._counts[result] += 1
         self._failure = message if result == "failed" else ""
         self.get_logger().info(f"After {self._finished - self._started:.1f} s: {message}")
-        for call in self._served:
-            call.set_result((success, message))
+        self._owed += [(call, (success, message)) for call in self._served]
         self._served = []
 
     def _publish(self, model: Model) -> None:

@@ -14,6 +14,7 @@ from lgp_ros._files import write_atomically
 from lgp_ros.nodes.common._node import Failure
 
 T = TypeVar("T")
+_SUFFIXES = 15  # bytes that a draft adds to the name of its file
 
 
 class SavedFile:
@@ -30,6 +31,11 @@ class SavedFile:
         folder = next(parent for parent in self.path.parents if os.path.exists(parent))
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise LgpError(f"'{parameter}' is {path}, but {folder} is not a folder that can be written to.")
+        longest, own = os.pathconf(folder, "PC_NAME_MAX") - _SUFFIXES, self.path.relative_to(folder).parts
+        if max(len(os.fsencode(name)) for name in own) > longest or len(os.fsencode(self.path)) > 4000:
+            raise LgpError(
+                f"'{parameter}' is too long. Keep the names in it to {longest - len('.buffer')} bytes."
+            )
         self._lock(self.path, parameter)
         # A learner that was killed while saving has left its draft.
         for draft in self.path.parent.glob(f".{glob.escape(self.path.name)}.*.part"):

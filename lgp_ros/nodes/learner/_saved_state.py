@@ -1,5 +1,6 @@
 """What the learner carries over a restart: its buffer and its model."""
 
+import os
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,7 +20,7 @@ class SavedState:
         self._source, self._capacity = source, options.buffer_size
         self._model_file = SavedFile(model_path, "model_path")
         buffer_path = options.buffer_path or (model_path and f"{model_path}.buffer")
-        if model_path and Path(buffer_path).expanduser().resolve() == self._model_file.path:
+        if model_path and Path(os.path.realpath(os.path.expanduser(buffer_path))) == self._model_file.path:
             raise LgpError("'buffer_path' and 'model_path' name the same file. Leave buffer_path empty.")
         self._buffer_file = SavedFile(buffer_path, "buffer_path")
         self.model = self._model_file.read(self._read_model)

@@ -10,14 +10,17 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from lgp_ros._errors import LgpError
 from lgp_ros._options import Options, option
 from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes.common._messages import stamp
-from lgp_ros.nodes.common._node import LgpNode, every, run
+from lgp_ros.nodes.common._node import Failure, LgpNode, every, run
 from lgp_ros.nodes.common._parameters import check_topic, declare, on_change
 from lgp_ros.simulation import PLANTS, SoftSegment, excitation
 
 LONGEST_STALL = 2.0  # seconds that are caught up on; more would only make the next tick late too
+DISCOVERY = 3.5  # seconds after the start in which another driver may be unknown; DDS calls the roll every 3
+INTRODUCTION = 0.5  # seconds by which a new driver's subscription may show before its publisher
 LONGEST_TICK = 0.2  # seconds spent on that; a machine too slow for the rate leaves a gap
 
 
@@ -51,6 +54,8 @@ class Simulator(LgpNode):
         self._started = self._time = time.time()
         self._pending: deque[tuple[Float64MultiArray, float]] = deque()
         self._refused = 0
+        self._is_exciting, self._rival = False, ""
+        self._subscribers, self._quiet_until = 0, time.monotonic() + DISCOVERY
 
         kind = PoseStamped if isinstance(self._plant, SoftSegment) else JointState
         self._positions = self.create_publisher(kind, options.position_topic, 1000)
@@ -65,17 +70,47 @@ class Simulator(LgpNode):
         wanted = ", ".join(self._plant.input_names)
         problems = [f"Ignored {refused} commands: each needs one finite value for each of {wanted}."]
         energy = float(self._plant.energy(self._state))
-        return problems if refused else [], {"exciting": self._options.excite, "energy (J)": energy}
+        problems = [*filter(None, [Failure(self._rival)]), *(problems if refused else [])]
+        return problems, {"exciting": self._options.excite and not self._rival, "energy (J)": energy}
 
     def close(self) -> None:
-        if self._options.excite:
-            self._command(np.zeros_like(self._input))
+        self._let_go()
 
     def _switch(self, options: Simulating) -> None:
+        if options.excite and (rival := self._other_driver()):
+            raise LgpError(rival)
         self._tick()
-        was_exciting, self._options = self._options.excite, options
+        self._options, self._rival = options, ""
         self._signal = excitation(self._plant, options.amplitude, options.seed)
-        if was_exciting and not options.excite:
+        if not options.excite:
+            self._let_go()
+
+    def _other_driver(self) -> str:
+        """Why the excitation may reach a real robot, if it may."""
+        if self.count_publishers(topic := self._positions.topic_name) <= 1:
+            return ""
+        return (
+            f"Not exciting: another driver publishes {topic}, and may be a real robot's. "
+            "Give the simulation a namespace of its own."
+        )
+
+    def _excite(self) -> None:
+        """A refusal lasts, or a real driver that restarts would find commands waiting."""
+        before, self._subscribers = self._subscribers, self._commands.get_subscription_count()
+        if self._subscribers > before:
+            self._quiet_until = max(self._quiet_until, time.monotonic() + INTRODUCTION)
+        self._rival, is_quiet = self._rival or self._other_driver(), time.monotonic() < self._quiet_until
+        if self._rival and is_quiet:
+            self._is_exciting = False  # the newcomer has heard nothing, so there is nothing to take back
+        elif self._rival:
+            self._let_go()
+        elif not is_quiet:
+            self._is_exciting = True
+            self._command(self._signal(self._time - self._started))
+
+    def _let_go(self) -> None:
+        if self._is_exciting:
+            self._is_exciting = False
             self._command(np.zeros_like(self._input))
 
     def _tick(self) -> None:
@@ -88,7 +123,7 @@ class Simulator(LgpNode):
             self._sample(self._time + period)
         self._sample(now)
         if self._options.excite:
-            self._command(self._signal(self._time - self._started))
+            self._excite()
 
     def _sample(self, moment: float) -> None:
         heard = list(self._inbox.take())
@@ -97,7 +132,8 @@ class Simulator(LgpNode):
         while self._pending and self._pending[0][1] <= moment:
             self._obey(*self._pending.popleft())
         self._advance(moment)
-        self._positions.publish(self._measurement())
+        if self._is_exciting or not self._options.excite:  # or they might mix with a real robot's
+            self._positions.publish(self._measurement())
 
     def _command(self, command: np.ndarray) -> None:
         message = Float64MultiArray(data=command.tolist())

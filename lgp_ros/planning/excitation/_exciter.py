@@ -12,18 +12,23 @@ from lgp_ros.planning.excitation._amplitude import Amplitude
 from lgp_ros.planning.excitation._arx import HORIZON, ORDER, Arx
 from lgp_ros.planning.excitation._safety_filter import correction
 from lgp_ros.planning.excitation._signal import ROUND, STEPS_PER_PERIOD, Signal
+from lgp_ros.planning.excitation._smoothing import Smoothing
 from lgp_ros.planning.guards._limits import Limits, LimitSettings, velocity_at_end
 from lgp_ros.recordings import Segment, held_mean
 
 _WALL = 0.65  # share of the way to a limit within which the prediction is kept
+_SET_POINT_WALL = 0.72  # the same for set-points, which a robot does not overshoot by as much
 _AUTHORITY = 2.0  # amplitudes by which a correction may leave the signal
 _FADE = 50  # steps over which the signal dies away at the end
+_SETTLE = 30  # further steps in which smoothed set-points get back to the start
 _LEAST_ROOM = 0.02  # share of a position's range between the start and each limit
 _MUST_MOVE = 0.5  # amplitude at which every position should have moved
 
 
 @dataclass(frozen=True)
 class ExciteSettings(LimitSettings):
+    """The robot's limits, and how fast and for how long to move it."""
+
     excite_frequency: float = option(
         2.5, "The highest frequency in Hz. All other times scale with it.", minimum=0.05, maximum=100
     )
@@ -32,6 +37,7 @@ class ExciteSettings(LimitSettings):
     )
 
     def check(self, positions: Sequence[str], control_rate: float) -> None:
+        """Raise if these settings cannot excite a robot with these positions."""
         if not self.position_min or not self.position_max:
             raise LgpError("Set 'position_min' and 'position_max'. A joint that may turn freely has .inf.")
         Limits.of(self, positions)
@@ -40,7 +46,11 @@ class ExciteSettings(LimitSettings):
 
 
 class Exciter:
-    """One run, from a robot that rests at the end of `measured` under the command `first`."""
+    """One run, from a robot that rests at the end of `measured` under the command `first`.
+
+    Call `command` each cycle until `progress` is 1. Torques and pressures are kept from the limits by a
+    linear model of the motion so far. Set-points need none: they stay within the limits, and are smoothed.
+    """
 
     def __init__(
         self,
@@ -49,6 +59,7 @@ class Exciter:
         measured: Segment,
         first: Floats,
         seed: int | None = None,
+        inputs_are_positions: bool = False,
     ) -> None:
         """`names` are those of the positions and of the inputs."""
         positions, inputs = names
@@ -66,6 +77,15 @@ class Exciter:
         self._enough = settings.excite_seconds / self._dt or ROUND * (1 + len(positions))
         self._signal, self._amplitude = Signal(len(inputs), seed), Amplitude(len(inputs))
         self._arx = Arx(len(positions), len(inputs))
+        self._widest = np.array([self._low, self._high]) - self._first
+        self._smoothing: Smoothing | None = None
+        self._end, self._held_back = self._enough + _FADE, np.zeros(len(inputs))
+        if inputs_are_positions:
+            self._widest = np.clip(self._widest, *(_SET_POINT_WALL * self._room * [[-1], [1]]))
+            speed = np.minimum(limits.speed, settings.input_rates(inputs, inputs_are_positions))
+            span = np.ptp(self._widest, axis=0) / _SET_POINT_WALL
+            self._smoothing = Smoothing(span, speed, settings.excite_frequency)
+            self._end += _SETTLE
         # An own account of the past, which bridges the gaps that end a segment.
         self._past = Segment(measured.time, measured.positions, measured.time[:1], self._first[None])
         self._step = self._collected = 0.0
@@ -76,10 +96,11 @@ class Exciter:
     @property
     def progress(self) -> float:
         """From 0 to 1, at which there is enough data and the command is the first again."""
-        return min(self._collected / (self._enough + _FADE), 1.0)
+        return min(self._collected / self._end, 1.0)
 
     @property
     def activity(self) -> str:
+        """The kind of signal that is being sent."""
         return f"{self._signal.kind(self._step)}{'' if self._collected else ', growing'}"
 
     @property
@@ -101,30 +122,43 @@ class Exciter:
         steps = float(np.clip((now - self._past.input_time[-1]) / self._dt, 0, 5)) if self._step else 1e-9
         self._step += steps
         self._take_in(measured)
-        past, (low, high) = self._past, self._range()
+        low, high = self._range()
+        fade = np.clip((self._enough + _FADE - self._collected) / _FADE, 0, 1) * min(self._step / 10, 1)
+        size = (high - low) / 2
+        wanted = fade * (low + size * (1 + self._signal.at(self._step + np.arange(HORIZON, dtype=float))))
+        if self._smoothing:
+            change, offset = self._held_back, self._smoothing.follow(wanted[0], steps * self._dt)
+        else:
+            change = self._predicted_correction(wanted, size)
+            offset = wanted[0] + size * np.clip(change, -_AUTHORITY, _AUTHORITY)
+        self._amplitude.update(steps, self._reach(), change)
+        if self._collected or self._amplitude.is_grown:
+            self._collected += steps
+        self._check_response()
+        self._note(now, command := np.clip(self._first + offset, self._low, self._high))
+        return command
+
+    def note_sent(self, sent: Floats) -> None:
+        """Say what went out in place of the last command, if something after the exciter may limit it."""
+        self._held_back = np.sign(sent - self._past.inputs[-1])
+        self._note(self._past.input_time[-1], sent)
+        if self._smoothing:
+            self._smoothing.hold_back(sent - self._first)
+
+    def _range(self) -> Floats:
+        """The signal's lowest and highest values, counted from the first command."""
+        return self._amplitude.shares * self._widest
+
+    def _predicted_correction(self, wanted: Floats, size: Floats) -> Floats:
+        """Add the last steps to the linear model, and ask it what `wanted` needs to keep off the limits."""
+        past = self._past
         edges = past.time[-1] + self._dt * np.arange(-ORDER, 1)
         positions = past.positions_at(edges) - self._home
         inputs = held_mean(past.input_time, past.inputs, edges) - self._first
         if past.time[-1] - self._learned >= 0.75 * self._dt:
             self._learned = past.time[-1]
             self._arx.add(positions, inputs)
-
-        fade = np.clip((self._enough + _FADE - self._collected) / _FADE, 0, 1) * min(self._step / 10, 1)
-        size = (high - low) / 2
-        wanted = fade * (low + size * (1 + self._signal.at(self._step + np.arange(HORIZON, dtype=float))))
-        change = self._correction(positions, inputs, wanted, size) if self._arx.is_fitted else 0 * size
-        self._amplitude.update(steps, self._reach(), change)
-        if self._collected or self._amplitude.is_grown:
-            self._collected += steps
-        self._check_response()
-
-        command = self._first + wanted[0] + size * np.clip(change, -_AUTHORITY, _AUTHORITY)
-        self._note(now, command := np.clip(command, self._low, self._high))
-        return command
-
-    def _range(self) -> Floats:
-        """The signal's lowest and highest values, counted from the first command."""
-        return self._amplitude.shares * (np.array([self._low, self._high]) - self._first)
+        return self._correction(positions, inputs, wanted, size) if self._arx.is_fitted else 0 * size
 
     def _take_in(self, measured: Segment | None) -> None:
         past = self._past

@@ -1,9 +1,17 @@
 """What the launch files tell their nodes, and whose model file is whose."""
 
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
 import pytest
 from rcl_interfaces.srv import GetParameters
-from ros_harness import ROOT, launch, read_launch, says
+from ros_harness import ROOT, has_ended, launch, read_launch, says
 
+from lgp_ros.harness._processes import NodeProcess, node_command
+from lgp_ros.nodes.common._launch_arguments import corrected_namespace
 from lgp_ros.nodes.common._model_path import own_path
 
 FILES = sorted(path.name for path in (ROOT / "launch").iterdir())
@@ -26,6 +34,83 @@ def test_every_node_checks_its_file_and_only_simulations_are_confined(file):
             node.environment.get(key) for key in ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY")
         ]
         assert confinement == (["LOCALHOST", "1"] if file in SIMULATIONS else [None, None])
+
+
+def parent_including(path, *files, **arguments):
+    """A launch file that includes these without a group, and gives the first its `arguments`."""
+    given = ["".join(f'<arg name="{name}" value="{value}"/>' for name, value in arguments.items())]
+    includes = map(
+        '<include file="{}">{}</include>'.format, (ROOT / "launch" / f for f in files), [*given, ""]
+    )
+    path.write_text(f"<launch>{''.join(includes)}</launch>")
+    return path
+
+
+@pytest.mark.parametrize("file", [file for file in FILES if file not in SIMULATIONS])
+def test_no_default_leaks_from_one_include_to_the_next(file, tmp_path):
+    parent = parent_including(tmp_path / "parent.xml", file, SIMULATIONS[0], params="a.yaml", model_path="")
+    assert read_launch(parent)["lgp_simulator"].namespace == "sim"
+    parent = parent_including(tmp_path / "parent.xml", SIMULATIONS[1], file, params="a.yaml", model_path="")
+    own = read_launch(file, params="a.yaml", model_path="")
+    assert {name: read_launch(parent)[name] for name in own} == own
+
+
+def test_a_simulation_does_not_write_a_model_path_that_has_leaked_into_it(probe, tmp_path):
+    (real := tmp_path / "real.lgp").write_text("the real robot's model")
+    parent = parent_including(tmp_path / "parent.xml", "predict.launch.xml", SIMULATIONS[0], model_path=real)
+    launch(probe, parent, only="lgp_learner")
+    (path,) = probe.call("lgp_learner/get_parameters", GetParameters, names=["model_path"]).values
+    assert path.string_value == SIMULATION and not list(tmp_path.glob("*real.lgp.*"))
+
+
+@pytest.mark.parametrize(
+    ("launched", "asked", "robot", "simulation"),
+    [
+        ("/arm/arm", "arm", "/arm", "/arm/sim"),
+        ("/cell/left/cell/left", "cell/left", "/cell/left", "/cell/left/sim"),
+        ("/cell/arm", "arm", "/cell/arm", "/cell/arm"),
+        ("/firearm/arm", "arm", "/firearm/arm", "/firearm/arm"),
+        ("/arm/arm", "/arm/arm", "/arm/arm", "/arm/arm"),
+        ("/arm/arm", None, "/arm/arm", "/arm/arm"),
+        ("/", "", "/", "/sim"),
+    ],
+)
+def test_a_parents_namespace_counts_once_and_never_holds_a_simulation(launched, asked, robot, simulation):
+    assert [corrected_namespace(launched, asked, flag) for flag in (False, True)] == [robot, simulation]
+
+
+def test_a_node_that_fails_ends_the_others_of_its_file(probe, tmp_path):
+    own = probe.get_namespace()
+    parameters = {"model_path": tmp_path / "model.lgp"}
+    nodes = {}
+    for name, node in read_launch("robot.launch.xml", namespace=own[1:]).items():
+        nodes[name] = NodeProcess(
+            name, parameters, tmp_path / name, own * 2, node.arguments, node.environment
+        )
+        probe.processes.append(nodes[name])
+    probe.wait(
+        lambda: all(probe.status(name)["message"] for name in nodes), "both, in the parent's namespace"
+    )
+    nodes["lgp_learner"].stop(signal.SIGKILL)
+    assert nodes["lgp_predictor"].process.wait(60) == 0
+    assert "lgp_learner of the same launch file has failed" in nodes["lgp_predictor"].output()
+
+
+def test_a_node_ends_if_its_launch_did_before_python_had_started(probe, tmp_path):
+    command = node_command("lgp_simulator", {"excite": True}, probe.get_namespace())
+    late = ["sh", "-c", 'sleep 0.5; exec "$@" > "$0" 2>&1', str(tmp_path / "log"), *command]
+    launcher = f"import subprocess; print(subprocess.Popen({late!r}, stdout=subprocess.DEVNULL).pid)"
+    environment = os.environ | read_launch(SIMULATIONS[0])["lgp_simulator"].environment
+    started = subprocess.check_output(
+        [sys.executable, "-c", launcher], env=environment, start_new_session=True
+    )
+    orphan = psutil.Process(int(started))
+    try:
+        probe.wait(lambda: has_ended(orphan), "its end", 60)
+    finally:
+        if not has_ended(orphan):
+            orphan.kill()
+    assert "the process that started this node has ended" in (tmp_path / "log").read_text()
 
 
 def test_a_mistyped_parameter_file_ends_the_node(probe):

@@ -10,8 +10,7 @@ import numpy as np
 import psutil
 import pytest
 import yaml
-from ros_harness import ROOT, figure, launch, resume_after_a_stall, says
-from sensor_msgs.msg import JointState
+from ros_harness import ROOT, figure, has_ended, launch, resume_after_a_stall, says
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import SetBool
 
@@ -89,72 +88,73 @@ def test_bad_positions_stop_it_and_keep_it_off(rig, fault, cause):
     assert rig.switch(False).message == "Already disabled."
 
 
+def test_a_frozen_node_leaves_the_safe_command_and_stays_off_when_it_thaws(rig):
+    rig.drive()
+    rig.node.process.send_signal(signal.SIGSTOP)
+    try:
+        rig.falls_silent_on_the_safe_command()
+        rig.probe.pause(0.5)
+    finally:
+        rig.node.process.send_signal(signal.SIGCONT)
+    assert "stood still" in says(rig.probe, "lgp_excite", "Call lgp/excite")
+    rig.falls_silent_on_the_safe_command()
+
+
 def test_sigquit_leaves_the_safe_command_in_force(rig):
     rig.drive()
     assert rig.node.stop(signal.SIGQUIT) == 0
     rig.falls_silent_on_the_safe_command()
 
 
-def test_it_stops_and_ends_when_what_launched_it_dies(rig):
+def test_sigkill_leaves_the_safe_command_in_force_and_no_process(rig):
     rig.node.stop()
-    command = node_command("lgp_excite", PARAMETERS, rig.probe.get_namespace(), ["--params-file", str(FILE)])
-    launcher = subprocess.Popen([sys.executable, "-c", f"import subprocess; subprocess.run({command!r})"])
-    (orphan,) = rig.probe.wait(psutil.Process(launcher.pid).children, "the node")
+    (rig.node,) = launch(rig.probe, "excite.launch.xml", PARAMETERS, params=FILE).values()
+    rig.drive()
+    (keeper,) = psutil.Process(rig.node.process.pid).children()
+    rig.node.stop(signal.SIGKILL)
+    rig.falls_silent_on_the_safe_command()
+    rig.probe.wait(lambda: has_ended(keeper), "the keeper's end", 30)
+
+
+def test_it_stops_and_ends_when_the_shell_that_started_it_dies(probe):
+    probe.start("lgp_simulator", rate=50, links=2)
+    commands = probe.listen(Float64MultiArray, "commands")
+    parameters = PARAMETERS | {"input_topic": "commands"}
+    command = node_command("lgp_excite", parameters, probe.get_namespace(), ["--params-file", str(FILE)])
+    # Under nohup the node would inherit the ignoring of SIGHUP, which asks it to outlive its shell.
+    start = f"import signal as s, subprocess; s.signal(s.SIGHUP, s.SIG_DFL); subprocess.run({command!r})"
+    shell = subprocess.Popen([sys.executable, "-c", start])
+    (orphan,) = probe.wait(psutil.Process(shell.pid).children, "the node")
     try:
-        rig.probe.wait(lambda: "lgp_excite" in rig.probe.get_node_names(), "the node")
-        rig.drive()
-        launcher.kill()
-        rig.falls_silent_on_the_safe_command()
-        rig.probe.wait(lambda: not orphan.is_running() or orphan.status() == "zombie", "its end", 30)
+        probe.wait(lambda: probe.call("lgp/excite", SetBool, data=True).success, "the exciter to be enabled")
+        probe.wait(lambda: any(list(command.data) != [SAFE, SAFE] for command in commands), "a command")
+        shell.kill()
+        probe.wait(lambda: has_ended(orphan), "its end", 30)
+        probe.wait(lambda: list(commands[-1].data) == [SAFE, SAFE], "the safe command", 30)
     finally:
-        launcher.kill()
-        launcher.wait()
+        shell.kill()
+        shell.wait()
         if orphan.is_running():
             orphan.kill()
 
 
-def test_a_position_commanded_robot_starts_and_stops_where_it_is(probe):
-    faulty_robot.start(probe, rate=100, servo=300.0)
-
-    setter = probe.create_publisher(Float64MultiArray, "commands", 1)
-    states = probe.listen(JointState, "joint_states")
-    limits = {"input_min": -1, "input_max": 1, "position_min": -1, "position_max": 1, "max_state_age": 5.0}
-    pace = {"excite_frequency": 5.0, "excite_seconds": 0.5}
-    probe.start("lgp_excite", positions=["q1"], inputs=["u1"], inputs_are_positions=True, **limits, **pace)
-
-    def is_placed():
-        setter.publish(Float64MultiArray(data=[0.4]))
-        return len(states) > 100 and all(abs(state.position[0] - 0.376) < 0.005 for state in states[-50:])
-
-    probe.wait(is_placed, "the robot to get to its place")
-    probe.pause(0.2)
-    commands, placed = probe.listen(Float64MultiArray, "commands"), len(states)
-    probe.wait(lambda: probe.call("lgp/excite", SetBool, data=True).success, "the exciter to be enabled")
-    probe.wait(lambda: probe.status("lgp_excite").get("enough data") == "True", "enough data", 120)
-    probe.pause(0.5)
-    assert probe.status("lgp_excite")["enabled"] == "False" and probe.status("lgp_excite")["level"] != "ERROR"
-    probe.wait(lambda: abs(commands[-1].data[0] - states[-1].position[0]) < 0.06, "it to stay in place", 30)
-    positions = np.array([state.position[0] for state in states[placed:]])
-    assert commands[0].data[0] == pytest.approx(0.376, abs=0.03)
-    assert np.ptp(positions) > 0.5 and np.abs(positions).max() < 1
-
-
-def test_a_breach_of_a_limit_stops_it(probe):
-
+def test_it_needs_a_receiver_and_stops_at_a_breach_of_a_limit(probe):
     probe.start("lgp_simulator", rate=50)
     limits = {"input_min": -1, "input_max": 1, "position_min": -0.3, "position_max": 0.3, "safe_command": 0}
     probe.start(
-        "lgp_excite", positions=["q1"], inputs=["u1"], command_topic="unheard", max_state_age=5, **limits
+        "lgp_excite", positions=["q1"], inputs=["u1"], command_topic="aside", max_state_age=5, **limits
     )
     hand = probe.create_publisher(Float64MultiArray, "commands", 1)
+    probe.wait(lambda: figure(probe, "lgp_excite", "joint_states messages"), "positions")
+    answer = probe.call("lgp/excite", SetBool, data=True)
+    assert not answer.success and re.search("Nobody subscribes to .*/aside", answer.message)
+    says(probe, "lgp_excite", "Nobody subscribes")
+
+    probe.listen(Float64MultiArray, "aside")
     probe.wait(lambda: probe.call("lgp/excite", SetBool, data=True).success, "the exciter to be enabled")
-    probe.wait(
-        lambda: (
-            hand.publish(Float64MultiArray(data=[9.0])) or probe.status("lgp_excite").get("level") == "ERROR"
-        ),
-        "the stop",
-    )
-    assert "position_max is 0.3" in says(probe, "lgp_excite", "Disabled")
+    push = Float64MultiArray(data=[9.0])
+    probe.wait(lambda: hand.publish(push) or "Disabled" in probe.status("lgp_excite")["message"], "the stop")
+    assert "position_max is 0.3" in probe.status("lgp_excite")["message"]
 
 
 def test_the_reference_lists_its_own_parameters():

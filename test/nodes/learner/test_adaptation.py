@@ -1,6 +1,7 @@
 """The learner notices a changed robot, and follows it."""
 
 import numpy as np
+import psutil
 from ros_harness import QUICK, figure
 
 from lgp_ros import Settings, load, train
@@ -35,10 +36,22 @@ def test_a_doubled_mass_is_learned_without_being_asked(probe, tmp_path):
     model = train([record(Pendulum(), 30, amplitude=0.7, noise=1e-4)], Settings(**QUICK))
     model.save(path := tmp_path / "pendulum.lgp")
     faulty_robot.start(probe, excite=True, amplitude=0.7, noise=1e-4, rate=50, fault="heavy")
-    probe.start("lgp_learner", model_path=path, adapt=True, inputs=["u1"], **QUICK)
+    node = probe.start("lgp_learner", model_path=path, adapt=True, inputs=["u1"], **QUICK)
     probe.wait(lambda: figure(probe, "lgp_learner", "trainings accepted"), "an update", 120)
 
     def push(model):
         return model.rollout([0], [0], np.full((6, 1), 4.0)).positions[-1, 0]
 
     assert 0.4 < push(load(path)) / push(model) < 0.6
+
+    # The next update is held up until the buffer has been cleared, and must not count as one on its data.
+    (trainer,) = psutil.Process(node.process.pid).children()
+    trainer.suspend()
+    try:
+        probe.wait(lambda: probe.status("lgp_learner")["training"] != "idle", "the next update", 60)
+        assert probe.call("lgp/clear").success
+    finally:
+        trainer.resume()
+    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") < 200, "the cleared buffer")
+    probe.wait(lambda: figure(probe, "lgp_learner", "buffer samples") > 300, "new motion")
+    assert "Training failed" not in probe.call("lgp/retrain").message

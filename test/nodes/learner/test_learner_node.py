@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-from ros_harness import QUICK, Planner, figure, says
+from ros_harness import QUICK, Planner, figure, has_ended, says
 from std_msgs.msg import UInt8MultiArray
 
 import lgp_ros
@@ -25,10 +25,6 @@ def save_buffer(path, recording):
     buffer = Buffer(10**6)
     buffer.add(recording)
     path.with_suffix(".lgp.buffer").write_bytes(buffer.to_bytes())
-
-
-def has_ended(process):
-    return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
 
 
 @pytest.fixture(scope="module")
@@ -66,9 +62,11 @@ def test_a_full_disk_spoils_neither_file(shared_probe, learner):
     assert lgp_ros.load(learner.path).energy_unit == "J" and saved_samples(learner.path) > samples
 
 
-def test_two_calls_at_once_are_both_answered(shared_probe, learner):
-    calls = [shared_probe.request("lgp/retrain") for _ in range(2)]
-    shared_probe.wait(lambda: all(call.done() for call in calls), "both answers", 600)
+def test_many_calls_at_once_are_all_answered(shared_probe, learner):
+    learner.node.process.send_signal(signal.SIGSTOP)  # so that they all wait in its queue
+    calls = [shared_probe.request("lgp/retrain") for _ in range(20)]
+    learner.node.process.send_signal(signal.SIGCONT)
+    shared_probe.wait(lambda: all(call.done() for call in calls), "all answers", 600)
     for reply in (call.result() for call in calls):
         assert "held-out error" in reply.message
         assert ("replaces the previous" if reply.success else "Kept the previous") in reply.message

@@ -58,3 +58,20 @@ def test_excitation_is_published_and_can_be_switched_off(probe):
     count = len(commands)
     probe.wait(lambda: probe.status("lgp_simulator").get("exciting") == "False", "the next report")
     assert len(commands) == count
+
+
+def test_it_keeps_silent_rather_than_excite_beside_another_driver(probe):
+    driver = probe.create_publisher(JointState, "joint_states", 1)
+    heard = probe.listen(Float64MultiArray, "commands"), probe.listen(JointState, "joint_states")
+    probe.start("lgp_simulator", excite=True, rate=50)
+    says(probe, "lgp_simulator", "another driver publishes")
+    assert probe.status("lgp_simulator")["level"] == "ERROR"
+    assert "another driver" in probe.set_on("lgp_simulator", "excite", True).reason
+    probe.destroy_publisher(driver)  # as when it restarts
+    for messages in heard:  # on a busy machine, DDS can take longer to find the driver than is waited for
+        messages.clear()
+    probe.wait(
+        lambda: probe.count_publishers(f"{probe.get_namespace()}/joint_states") == 1, "the driver to be gone"
+    )
+    probe.pause(4)
+    assert heard == ([], [])
