@@ -59,6 +59,7 @@ class Commander:
         self.outlet = Outlet(node, source, options)
         self.topics = self.outlet.topics
         self._steadier = Steadier(self.low, self.high, self._rates, self.safe, None)
+        self._ramps = Ramps(self.safe, self._period, self._rates)
         self._writer: Writer | None = None
         self._keeper: Keeper | None = None
         self._sent_at, self._respawn_at, self._is_commanding = -math.inf, 0.0, False
@@ -110,8 +111,8 @@ class Commander:
                     "'input_max', so the first set-point would be a jump."
                 )
         self._steadier = Steadier(self.low, self.high, self._rates, first, leash)
-        ramps = Ramps(self.last, self._period, self._rates)
-        self._writer = Writer(route, self._source.inputs, self.outlet.field, joints, ramps)
+        self._ramps = Ramps(self.last, self._period, self._rates)
+        self._writer = Writer(route, self._source.inputs, self.outlet.field, joints, self._ramps)
         self._sent_at = -math.inf
         self._braking.clear()
         if self._keeper:
@@ -149,6 +150,8 @@ class Commander:
         leash = self._steadier.leash
         if leash and (cause := leash.check(np.clip(command, self.low, self.high), seconds)):
             raise Stop(cause)
+        if (overrun := self._ramps.overrun(now)) is not None:  # go on from there, rather than turn back
+            self._steadier.last = overrun
         self._steadier.step(command, seconds)
         return self._publish(now, self._steadier.window)
 

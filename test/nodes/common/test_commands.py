@@ -161,16 +161,13 @@ def test_a_start_outside_the_input_limits_is_refused(monkeypatch):
 
 
 def test_trajectories_join_without_a_step_and_the_last_one_brakes_within_the_limits(monkeypatch):
-    loop, controller, random = (
-        Loop(monkeypatch, TRAJECTORY),
-        Trajectory(JOINTS, np.zeros(2)),
-        np.random.default_rng(0),
-    )
-    for _ in range(20):
-        loop.cycle([1.0, -0.1], follows=0.3, late=random.choice([0, 0, 0.01, 0.1]))
+    loop, controller = Loop(monkeypatch, TRAJECTORY), Trajectory(JOINTS, np.zeros(2))
+    for late in (0, 0, 0.01, 0, 0, 0.1, 0, -0.01, 0.002, 0, 0):
+        loop.cycle([1.0, -0.1], follows=0.5, late=late)
         before = controller.at(loop.now)
         assert not controller.take(loop.messages[-1], loop.now, loop.positions, loop.velocity)
         assert controller.at(loop.now) == pytest.approx(before)
+        assert loop.messages[-1].points[0].velocities[0] > 0
     path = np.array([controller.at(loop.now + time) for time in np.arange(0, 0.3, 0.001)])
     speeds = np.diff(path[:, 0]) / 0.001
     assert RATE / 2 < speeds.max() < 1.01 * RATE and np.abs(np.diff(speeds)).max() / 0.001 < 20

@@ -27,6 +27,15 @@ class Ramps:
         self._period, self._rates = period, rates
         self._sent, self._points = 0.0, [Point(0.0, first, 0 * first)]
 
+    def overrun(self, now: float) -> Floats | None:
+        """Where the controller is if the next message is late, so that it has gone on past the set-point."""
+        elapsed = now - self._sent
+        return (
+            sample(self._points, elapsed)
+            if len(self._points) > 1 and elapsed > self._points[1].time
+            else None
+        )
+
     def to(self, set_point: Floats, now: float, window: tuple[Floats, Floats]) -> list[Point]:
         """Three points: where the last trajectory is `now`, the set-point, and a stop within `window`."""
         start = sample(self._points, now - self._sent)
