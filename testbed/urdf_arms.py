@@ -4,6 +4,7 @@ import mujoco
 import numpy as np
 
 from lgp_ros import Recording, Segment
+from testbed import servo_arm
 
 RATE, _SUBSTEPS = 250, 4
 QUARTER = np.pi / 2
@@ -83,3 +84,22 @@ def record(robot, seconds, seed, gains=1.0, spring=lambda q: 0.0):
 
 def _text(values):
     return " ".join(map(str, values))
+
+
+def of_servo_arm():
+    """The URDF of `ServoArm`, whose last link is `tool`."""
+    parts, limit = ['<link name="link0"/>'], '<limit lower="-6" upper="6" effort="150" velocity="3"/>'
+    for index, (origin, turn, axis, mass, centre, moments) in enumerate(servo_arm.LINKS):
+        (xx, yy, zz), pitch = moments.split(), QUARTER * (turn != "1 0 0 0")
+        parts += [
+            f'<link name="link{index + 1}"><inertial><origin xyz="{centre}"/><mass value="{mass}"/>'
+            f'<inertia ixx="{xx}" iyy="{yy}" izz="{zz}" ixy="0" ixz="0" iyz="0"/></inertial></link>',
+            f'<joint name="{servo_arm.POSITION_NAMES[index]}" type="revolute"><parent link="link{index}"/>'
+            f'<child link="link{index + 1}"/><origin xyz="{origin}" rpy="0 {pitch} 0"/><axis xyz="{axis}"/>'
+            f"{limit}</joint>",
+        ]
+    parts += [
+        '<link name="tool"/>',
+        '<joint name="flange" type="fixed"><parent link="link6"/><child link="tool"/><origin xyz="0 .2 0"/></joint>',
+    ]
+    return "\n  ".join(['<robot name="servo_arm">', *parts]) + "\n</robot>"

@@ -1,4 +1,4 @@
-"""Writing a sparse model's step for other programs. CasADi is loaded only when one of these is called."""
+"""Writing a sparse model for other programs. CasADi is loaded only when one of these is called."""
 
 import os
 import tempfile
@@ -18,9 +18,21 @@ def export_casadi(model: Model, path: str | os.PathLike[str]) -> None:
         write_atomically(path, draft.read_bytes())
 
 
-def export_c(model: Model, folder: str | os.PathLike[str]) -> None:
-    """Write `lgp_model.h` and `lgp_model.c`: `model.step` and `model.linearize` in C99."""
+def export_c(model: Model, folder: str | os.PathLike[str], name: str = "lgp") -> None:
+    """Write `lgp_model.h` and `lgp_model.c`: `model.step`, `linearize` and `inputs_for` in C99.
+
+    `name` takes the place of `lgp` in files, symbols and macros, so that two models link into one program.
+    """
     from lgp_ros.model.export import c_files
 
-    for name, text in c_files(model).items():
-        write_atomically(Path(folder, name), text.encode("ascii"))
+    for file, text in c_files(model, name).items():
+        write_atomically(Path(folder, file), text.encode("ascii"))
+
+
+def export_urdf(model: Model, path: str | os.PathLike[str]) -> str:
+    """Write the identified robot as a URDF, and return a few lines on what that format cannot hold."""
+    from lgp_ros.model.export import urdf_text
+
+    text, report = urdf_text(model)
+    write_atomically(path, text.encode())
+    return report

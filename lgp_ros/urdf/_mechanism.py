@@ -71,6 +71,11 @@ class Mechanism:
         pairs = tuple((body.parent, body.coordinate) for body in self.bodies)
         return () if all(pair == (index - 1, index) for index, pair in enumerate(pairs)) else pairs
 
+    @property
+    def limits(self) -> Floats:
+        """`(2, n_q)`: the lower and the upper limit of each position."""
+        return np.transpose([self.robot.joints[name].limits for name in self.joint_names])
+
     @cached_property
     def inertias(self) -> Floats:
         """`(bodies, 4, 4)`: the sum of each one's links, in its own frame."""

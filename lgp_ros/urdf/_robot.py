@@ -25,9 +25,8 @@ class Joint(NamedTuple):
     child: str
     origin: Floats  # (4, 4), in the parent's frame
     axis: Floats
-    travel: float  # from its lower limit to its upper one; zero if it has none
+    limits: tuple[float, float]  # infinite where it has none
     mimic: tuple[str, float, float] | None  # the joint that it follows, the multiplier and the offset
-    friction: Floats  # viscous and dry; zero where the file gives none
 
     def transform(self, position: Floats) -> Floats:
         """The child's frame in the parent's, `(..., 4, 4)` for positions `(...)`."""
@@ -89,7 +88,7 @@ def _joint(element: Element) -> Joint:
     if kind not in _KINDS:
         raise LgpError(f"The URDF's joint {name!r} has the type {kind!r}. Use one of {', '.join(_KINDS)}.")
     parent, own = (_text(child(element, tag), "link") for tag in ("parent", "child"))
-    mimic, limit, dynamics = (child(element, tag) for tag in ("mimic", "limit", "dynamics"))
+    mimic, limit = child(element, "mimic"), child(element, "limit")
     try:
         origin, axis = _origin(child(element, "origin")), _numbers(child(element, "axis"), "xyz", 1, 0, 0)
         factors = _numbers(mimic, "multiplier", 1)[0], _numbers(mimic, "offset", 0)[0]
@@ -97,11 +96,11 @@ def _joint(element: Element) -> Joint:
             raise ValueError("its axis is zero")
     except ValueError as error:
         raise LgpError(f"The URDF's joint {name!r} cannot be read: {error}.") from error
+    lower, upper = _hint(limit, "lower"), _hint(limit, "upper")
     return Joint(
         *(name, kind, parent, own, origin, axis / (np.linalg.norm(axis) or 1)),
-        max(_hint(limit, "upper") - _hint(limit, "lower"), 0) * (kind != "continuous"),
+        (lower, upper) if lower < upper and kind != "continuous" else (-np.inf, np.inf),
         (_text(mimic, "joint"), *factors) if mimic and kind in MOVING else None,
-        np.maximum([_hint(dynamics, "damping"), _hint(dynamics, "friction")], 0),
     )
 
 
@@ -150,7 +149,7 @@ def _numbers(element: Element | None, name: str, *default: float) -> Floats:
 
 
 def _hint(element: Element | None, name: str) -> float:
-    """A number that nothing depends on, so that a bad one counts as none."""
+    """A number that the dynamics do not depend on, so that a bad one counts as none."""
     try:
         return float(_numbers(element, name, 0)[0])
     except ValueError:

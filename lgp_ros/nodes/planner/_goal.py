@@ -1,20 +1,25 @@
-"""A planner's reference: the parameter `goal` or a trajectory on `lgp/goal`, whichever came last."""
+"""A planner's reference: the parameter `goal`, `lgp/goal` or `lgp/goal_pose`, whichever came last."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.node import Node
 from rclpy.parameter import Parameter
 from trajectory_msgs.msg import JointTrajectory
 
 from lgp_ros._errors import LgpError
+from lgp_ros._options import option
 from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes.common._node import every
+from lgp_ros.nodes.common._observer import places
 from lgp_ros.nodes.common._parameters import declare
+from lgp_ros.nodes.planner._pose_goal import positions_for
 from lgp_ros.planning import Reference
 from lgp_ros.planning._number_options import NumberOptions, numbers_option
+from lgp_ros.planning.guards._limits import Limits
 from lgp_ros.recordings.messages import seconds
 
 
@@ -23,21 +28,32 @@ class Aiming(NumberOptions):
     goal: float | Sequence[float] = numbers_option(
         (), "The positions to reach and hold. It can be set while the node runs."
     )
+    goal_link: str = option(
+        "", "The link of the URDF that goals on lgp/goal_pose are for; empty takes the arm's last link."
+    )
 
 
 class Goal:
-    def __init__(self, node: Node, names: Sequence[str]) -> None:
+    """`node` is a `PlannerNode`. A pose waits until that has a model and the robot's positions."""
+
+    def __init__(self, node: Any, names: Sequence[str]) -> None:
         self.reference: Reference | None = None
         self.refusal = ""
         self._node, self._names = node, list(names)
+        self._pose: PoseStamped | None = None
         if (options := declare(node, Aiming, changeable=("goal",))).goal:
             self._aim(options)
         node.add_on_set_parameters_callback(self._set)
         inbox = Inbox(node, "lgp/goal", JointTrajectory, depth=1, callback=self._follow)
         every(node, CONNECT_PERIOD, inbox.connect)
+        self._link = options.goal_link
+        poses = Inbox(node, "lgp/goal_pose", PoseStamped, depth=1, callback=self._reach)
+        every(node, CONNECT_PERIOD, poses.connect)
+        every(node, CONNECT_PERIOD, lambda: self._reach(self._pose))
 
     def _aim(self, options: Aiming) -> None:
         self.reference, self.refusal = Reference.fixed(options.each("goal", self._names)), ""
+        self._pose = None
 
     def _set(self, parameters: Sequence[Parameter]) -> SetParametersResult:
         try:
@@ -50,9 +66,22 @@ class Goal:
 
     def _follow(self, message: JointTrajectory) -> None:
         try:
-            self.reference, self.refusal = self._read(message), ""
+            self.reference, self.refusal, self._pose = self._read(message), "", None
         except LgpError as error:
             self.refusal = f"Ignored the last message on lgp/goal. {error}"
+
+    def _reach(self, message: PoseStamped | None) -> None:
+        node, self._pose = self._node, message
+        if message is None or node.model is None or (measured := node.observer.measured(0.2)) is None:
+            return
+        self._pose, order = None, places(self._names, node.model.position_names)
+        limits = Limits.of(node.settings, self._names).narrowed(0.0)
+        try:
+            known = (part[order] for part in (measured.positions[-1], limits.low, limits.high))
+            found = positions_for(message, node.model, self._link, *known)
+            self.reference, self.refusal = Reference.fixed(found[np.argsort(order)]), ""
+        except LgpError as error:
+            self.refusal = f"Ignored the last message on lgp/goal_pose. {error}"
 
     def _read(self, message: JointTrajectory) -> Reference:
         names = list(message.joint_names)

@@ -23,6 +23,7 @@ from lgp_ros.nodes.common._observer import Observer, judge_novelty
 from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED, Predicting
 from lgp_ros.nodes.predictor._markers import check_marker_points, path_markers
+from lgp_ros.nodes.predictor._needed import PERIOD, NeededInputs
 from lgp_ros.nodes.predictor._trajectory_bytes import trajectory_bytes
 from lgp_ros.planning import Forecast, Start, forecast, start_from
 from lgp_ros.recordings import Segment
@@ -51,6 +52,8 @@ class Predictor(LgpNode):
         self._feed = ModelFeed(self, declare_model_path(self), self._prepare, self._observer.follow)
         plans = Inbox(self, "lgp/plan", JointTrajectory, depth=QUEUE, callback=self._answer)
         every(self, CONNECT_PERIOD, plans.connect)
+        needed = NeededInputs(self, self._observer)
+        every(self, PERIOD, lambda: needed.publish(self._feed.model))
         if options.rollout_rate:
             every(self, 1 / options.rollout_rate, self._hold_last_command)
 
@@ -89,6 +92,8 @@ class Predictor(LgpNode):
         check_marker_points(self._options.marker_points, model.position_names)
         model.compile()
         q, u = model.frame.position_centre, model.frame.input_centre
+        if NeededInputs.serves(model):
+            model.inputs_for(q, 0 * q, 0 * q)
         rest = Segment(np.array([-(self._dt or model.dt), 0.0]), np.array([q, q]), np.zeros(1), u[None])
         start = start_from(model, rest, self._dt)
         for horizon in (model.dt, self._options.rollout_horizon):

@@ -11,6 +11,7 @@ import lgp_ros
 from lgp_ros import LgpError, Model
 from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse import SparseDynamics
+from lgp_ros.planning import export_urdf
 from testbed import mechanisms
 
 CASES = [(3, 0), (3, 1), (6, 2), (7, 3)]
@@ -112,3 +113,29 @@ def test_inverse_dynamics_refuses_what_it_cannot_do():
         lgp_ros.load(ROOT / "test" / "samples" / "model_v1_discrete.lgp").inputs_for([0], [0], [0])
     with pytest.raises(LgpError, match="a has shape"):
         random_model(2, 2).inputs_for([0, 0], [0, 0], [0])
+
+
+def test_without_a_urdf_an_equivalent_chain_is_exported(tmp_path):
+    robot = mechanisms.mechanism(3, 1, sliding=0.3)
+    robot.jnt_stiffness, robot.dof_armature[1:] = 0, 1e-12
+    model, motion = true_model(robot), np.random.default_rng(0).normal(size=(5, 3, 3))
+    model.frame.position_centre[:] = 0.2, -0.4, 0.1
+    assert "equivalent" in export_urdf(model, tmp_path / "chain.urdf")
+    loaded = mujoco.MjModel.from_xml_path(str(tmp_path / "chain.urdf"))
+    loaded.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONSTRAINT
+    for q, v, a in motion:
+        expected = inverse(robot, q - model.frame.position_centre, v, a)
+        np.testing.assert_allclose(inverse(loaded, q, v, a), expected, atol=1e-4)
+    with pytest.raises(LgpError, match="not known in SI units"):
+        export_urdf(random_model(3, 3, chain=True), tmp_path / "other.urdf")
+
+
+@pytest.mark.parametrize("backend", ["native", "jax"])
+def test_a_force_beyond_the_drive_asks_for_an_input_of_the_usual_size(backend, monkeypatch):
+    monkeypatch.setenv("LGP_BACKEND", backend)
+    model = random_model(1, 1, parts=("drive",), spread=0)
+    named = model.dynamics.layout.split(model.dynamics.weights)
+    named["input"][:, 0], named["log_inverse_limit"][:], named["log_stiffness"][:] = 1, 0, -60
+    forces = np.array([[0.3], [1.0], [2.0], [-3.0]])  # the limit is 1, and so are the mass and the gain
+    found = model.inputs_for(model.frame.position_centre, [0], forces * model.frame.position_scale)
+    np.testing.assert_allclose(model.frame.standard_inputs(found), [[0.3], [1.5], [2.5], [-3.5]], atol=0.02)

@@ -118,7 +118,8 @@ def _follow_slopes(shared: tuple[TracedEquations, Array], hidden: Array, signals
     constants = [traced.folded[name] for name in layout.constants]
     by_hidden, by_signals, by_constants = jax.jacfwd(following, (0, 1, 2))(hidden, signals, constants)
     by_constants = [part.reshape(len(hidden), -1) for part in by_constants]
-    return jnp.hstack([by_hidden, by_signals[:, : layout.n_q + layout.n_u], *by_constants])
+    by_known, by_forces = jnp.split(by_signals[:, :-1], [layout.n_q + layout.n_u], axis=1)
+    return jnp.hstack([by_hidden, by_known, *by_constants, by_forces])
 
 
 class _NudgedTable(NamedTuple):

@@ -37,7 +37,8 @@ def memory_jacobian(equations: Equations) -> tuple[dict[str, Function], list[lis
     """The entries that are not always zero, and their rows and columns. See `Tangent.of`."""
     memory, (hidden, signals, h) = equations.memory, _remembered(equations)
     weights = (equations.folded[name] for name in equations.layout.constants)
-    arguments = column(hidden, signals[: memory.n_q + memory.n_u], *weights)
+    known, forces = np.split(signals[:-1], [memory.n_q + memory.n_u])
+    arguments = column(hidden, known, *weights, forces)
     jacobian = casadi.jacobian(column(memory.follow(SYMBOLIC, hidden, signals, h)), arguments)
     entries = {"entries": column(np.fromiter(jacobian.nonzeros(), object))}
     function = Function(_columns(hidden=hidden, signals=signals, h=h), entries)

@@ -2,8 +2,16 @@
 
 from lgp_ros.training.sparse.chain._bodies import with_potential
 from lgp_ros.training.sparse.chain._described import fit_described
-from lgp_ros.training.sparse.chain._description import describe_chain
+from lgp_ros.training.sparse.chain._description import describe_chain, geometry_doubts
 from lgp_ros.training.sparse.chain._geometry import NoChain, find_chain
 from lgp_ros.training.sparse.chain._start import ChainStart
 
-__all__ = ["ChainStart", "NoChain", "describe_chain", "find_chain", "fit_described", "with_potential"]
+__all__ = [
+    "ChainStart",
+    "NoChain",
+    "describe_chain",
+    "find_chain",
+    "fit_described",
+    "geometry_doubts",
+    "with_potential",
+]

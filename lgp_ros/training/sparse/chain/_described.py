@@ -77,14 +77,13 @@ def fit_described(
 
 
 def _check_units(mechanism: Mechanism, frame: Frame) -> None:
-    for body in mechanism.bodies:
-        joint, spread = body.joint, frame.position_scale[body.coordinate]
-        # A spread of half the travel is the most that motion within the limits can have.
-        widest = max(joint.travel, 1.0 if joint.kind == "prismatic" else np.pi) if joint.travel else np.inf
-        if joint.name in mechanism.joint_names and spread > widest:
+    """Motion within a joint's limits has a standard deviation of at most half the way between them."""
+    for index, travel in enumerate(np.diff(mechanism.limits, axis=0)[0]):
+        slides = mechanism.robot.joints[mechanism.joint_names[index]].kind == "prismatic"
+        if (spread := frame.position_scale[index]) > max(travel, 1.0 if slides else np.pi):
             raise LgpError(
-                f"{frame.position_names[body.coordinate]} has a standard deviation of {spread:.3g}, but the "
-                f"URDF lets it travel {joint.travel:.3g}. Convert the positions to radians and metres."
+                f"{frame.position_names[index]} has a standard deviation of {spread:.3g}, but the URDF lets "
+                f"it travel {travel:.3g}. Convert the positions to radians and metres."
             )
 
 

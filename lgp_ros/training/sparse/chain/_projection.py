@@ -27,10 +27,12 @@ from lgp_ros.model.equations._screws import (
 )
 from lgp_ros.training.sparse._samples import FRICTION, OWN, Samples
 
-# For x + i e, the equations' imaginary part is e times their derivative, exactly: nothing is subtracted.
-IMAGINARY = 1e-30j
+# For x + i e, the equations' imaginary part is e times their derivative. Nothing is subtracted, so it
+# is exact to rounding, and even single precision serves a search.
+IMAGINARY = 1e-8j
 _RIDGE = 1e-7
 _STAY = 1e-3
+_DRAWS, _SYSTEMATIC = 40, 0.2
 _PAIRS = np.triu_indices(3)
 
 
@@ -127,7 +129,6 @@ def refine(geometry: Geometry, samples: Samples, iterations: int, planar: bool =
     for _ in range(iterations):
         moves = _moves(best.geometry, samples.sized, planar)
         slopes = _slopes(best, moves, samples)
-        slopes -= best.design @ cho_solve(best.factor, best.design.T @ slopes)
         gram, pull = slopes.T @ slopes, slopes.T @ (best.target - best.design @ best.weights)
         before = best.error
         for _ in range(6):
@@ -141,6 +142,18 @@ def refine(geometry: Geometry, samples: Samples, iterations: int, planar: bool =
         if slow == 3:
             break
     return best
+
+
+def alternatives(at: Projection, samples: Samples) -> list[Geometry]:
+    """Random geometries, as far off as a share of the misses could have pushed this one.
+
+    What a chain misses is mostly systematic, such as friction, so more samples do not average it out.
+    """
+    moves = _moves(at.geometry, samples.sized, False)
+    slopes = _slopes(at, moves, samples) / (_SYSTEMATIC * at.error * len(at.target) ** 0.5)
+    values, vectors = np.linalg.eigh(slopes.T @ slopes + np.eye(len(moves)))
+    steps = np.random.default_rng(0).standard_normal((_DRAWS, len(moves))) / np.sqrt(values) @ vectors.T
+    return [_moved(at.geometry, move) for move in steps @ moves]
 
 
 def compact(geometry: Geometry) -> Geometry:
@@ -180,37 +193,49 @@ def _moved(geometry: Geometry, move: Floats) -> Geometry:
 
 
 def _slopes(at: Projection, moves: Floats, samples: Samples) -> Floats:
-    """The Jacobian of `design @ weights` by each move, at fixed weights. Kaufman's shortcut projects it."""
-    (n_q, count), tree = samples.q.shape, at.geometry.tree
+    """The Jacobian of the misses by each move, less what the weights can make up for: Kaufman's shortcut."""
+    n_q, count = samples.q.shape
     fitted = (at.design @ at.weights).reshape(n_q, 1, count + 1)
     by_size = moves.reshape(-1, n_q, 7)[:, :, 6].T
     slopes, shaping = -fitted * by_size[:, :, None], np.flatnonzero(~by_size.any(axis=0))
-    poses, twists, changes = _motion(
-        [_moved(at.geometry, IMAGINARY * move) for move in moves[shaping]], samples
-    )
-    links = moments(at.weights[: 10 * n_q].reshape(n_q, 10, 1)).placed(poses)
+    links = moments(at.weights[: 10 * n_q].reshape(n_q, 10, 1))
+    scales = np.exp(-at.geometry.log_sizes)[:, None, None] / IMAGINARY.imag
+    copies = [_moved(at.geometry, IMAGINARY * move) for move in moves[shaping]]
+    slopes[:, shaping] = scales * _forces(copies, links, samples).imag
+    slopes = slopes.swapaxes(1, 2).reshape(-1, len(moves))
+    return slopes - at.design @ cho_solve(at.factor, at.design.T @ slopes)
+
+
+def _forces(copies: list[Geometry], own: Inertia, samples: Samples) -> Floats:
+    """`(n_q, copies, N + 1)`: the links' share of the rows of `regression`, for each copy."""
+    (n_q, count), tree = samples.q.shape, copies[0].tree
+    at, twists, changes = _motion(copies, samples, np.complex64)
+    links = Inertia(*(part.astype(np.complex64) for part in own)).placed(at)
+    forces = np.zeros((n_q, len(copies), count + 1), at.origins.dtype)
     direct, turning = links.times(np, changes), wrench_rate(np, twists, links.times(np, twists))
-    along = power(poses.screws, tree.inwards(np, (direct[0] + turning[0], direct[1] + turning[1])))
-    forces = np.pad(along.imag.reshape(n_q, -1, count), ((0, 0), (0, 0), (0, 1)))
+    along = power(at.screws, tree.inwards(np, (direct[0] + turning[0], direct[1] + turning[1])))
+    forces[..., :-1] = along.reshape(n_q, -1, count)
     if (idle := ~samples.driven).any():
-        inertia = power(poses.screws, Inertia(*tree.inwards(np, links)).times(np, poses.screws)).imag
+        inertia = power(at.screws, Inertia(*tree.inwards(np, links)).times(np, at.screws))
         forces[idle] /= samples.a.std(axis=1)[idle, None, None]
         forces[idle, :, -1] = 3 * count**0.5 * inertia.reshape(n_q, -1, count).mean(axis=-1)[idle]
-    slopes[:, shaping] = forces * np.exp(-at.geometry.log_sizes)[:, None, None] / IMAGINARY.imag
-    return slopes.swapaxes(1, 2).reshape(-1, len(moves))
+    return forces
 
 
-def _motion(copies: list[Geometry], samples: Samples) -> tuple[Pose, Screw, Screw]:
+def _motion(copies: list[Geometry], samples: Samples, kind: type = float) -> tuple[Pose, Screw, Screw]:
     """The links' pose, twists and their rates against gravity, at every sample for one copy after another."""
     count, first, tree = samples.q.shape[1], copies[0], copies[0].tree
     q, v, a = (np.tile(part, len(copies)) for part in samples[:3])
     axes, offsets = (np.repeat(np.stack([one[k] for one in copies], -1), count, -1) for k in (0, 1))
     at = pose(np, tree, axes, offsets, first.sliding[:, None], first.travel(samples)[:, None], q)
-    v, a = tree.spread(v)[:, None], tree.spread(a)[:, None]
+    at = Pose(
+        at.turns.astype(kind), at.origins.astype(kind), (at.screws[0].astype(kind), at.screws[1].astype(kind))
+    )
+    v, a = (tree.spread(part)[:, None].astype(kind) for part in (v, a))
     twists = tree.outwards(np, [part * v for part in at.screws])
     pairs = zip(at.screws, twist_rate(np, twists, at.screws), strict=True)
     angular, linear = tree.outwards(np, [screw * a + rate * v for screw, rate in pairs])
-    return at, twists, (angular, linear + UP)
+    return at, twists, (angular, linear + UP.astype(kind))
 
 
 def _seen(at: Pose, links: Any, twist: Screw) -> Screw:

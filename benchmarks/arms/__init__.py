@@ -1,0 +1,1 @@
+"""Arms that start from a URDF: see docs/arms.md."""
