@@ -100,6 +100,7 @@ def of_servo_arm():
         ]
     parts += [
         '<link name="tool"/>',
-        '<joint name="flange" type="fixed"><parent link="link6"/><child link="tool"/><origin xyz="0 .2 0"/></joint>',
+        '<joint name="flange" type="fixed"><parent link="link6"/><child link="tool"/>'
+        '<origin xyz="0 .2 0"/></joint>',
     ]
     return "\n  ".join(['<robot name="servo_arm">', *parts]) + "\n</robot>"

@@ -12,9 +12,8 @@ from testbed import real_data, under_feedback, urdf_arms
 def compare(name, urdf, training, test, for_peer=None):
     began = time.monotonic(), time.process_time()
     model = train(training, Settings(urdf=urdf))
-    print(
-        f"{name}: trained in {time.monotonic() - began[0]:.0f} s ({time.process_time() - began[1]:.0f} s of CPU)"
-    )
+    cpu = time.process_time() - began[1]
+    print(f"{name}: trained in {time.monotonic() - began[0]:.0f} s ({cpu:.0f} s of CPU)")
     peer = under_feedback.with_the_urdf(for_peer or training, urdf)
     for label, inputs_for in (("ours", model.inputs_for), ("least squares", peer)):
         errors = under_feedback.input_errors(inputs_for, test)

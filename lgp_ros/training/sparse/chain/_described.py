@@ -21,7 +21,7 @@ from lgp_ros.urdf import Mechanism, joints_named
 
 _FEW, _BRIEFLY = 400, 30  # samples and iterations, while alternatives are compared
 _PRICE = 0.1  # of a reversed input, a coupling or a delay, in `ChainStart.cost`
-_CLEAR = 0.8  # share of the error of each joint alone
+_CLEAR, _EXPLAINED = 0.9, 0.5  # shares of the error of each joint alone, and of an input
 _DELAYS = (0.004, 0.008, 0.012, 0.016, 0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2)
 _LISTED = 8
 _LONGEST_STEP = 0.04  # seconds: a wider filter blurs where friction reverses, however slow the motion
@@ -70,9 +70,7 @@ def fit_described(
     # A fold's fit begins at the prior, or it would keep what only its own fold has shown.
     folds = {fold: fitted(samples, samples.folds != fold, None) for fold in range(samples.folds.max() + 1)}
     whole = min((fitted(samples, everything, near) for near in (start, folds[0])), key=lambda one: one.cost)
-    whole = whole._replace(
-        is_ahead=not placing.servos.any() and _over_alone(folds, samples, of_links) < _CLEAR
-    )
+    whole = whole._replace(is_ahead=not placing.servos.any() and _is_ahead(folds, samples, of_links))
     return {None: whole, **folds}, [*_remarks(mechanism), *warnings]
 
 
@@ -136,8 +134,8 @@ def _best_delayed(delayed: Callable[[float], ChainStart]) -> ChainStart:
     return best if best.cost < prompt.cost - _PRICE else prompt
 
 
-def _over_alone(folds: dict[int, ChainStart], samples: Samples, of_links: Floats) -> float:
-    """The held-out error of the inputs over that of each joint alone, as a geometric mean."""
+def _is_ahead(folds: dict[int, ChainStart], samples: Samples, of_links: Floats) -> bool:
+    """Whether it explains most of the held-out inputs, and clearly more than each joint alone does."""
     squares, joints = np.zeros((2, len(samples.q))), np.flatnonzero(samples.driven)
     for fold, start in folds.items():
         rows = samples.folds == fold
@@ -145,7 +143,10 @@ def _over_alone(folds: dict[int, ChainStart], samples: Samples, of_links: Floats
         for joint in joints.tolist():
             weights = start.samples.alone(joint, start.samples.u[joint])[0]
             squares[1, joint] += np.square(weights @ samples.own_terms[joint] - samples.u[joint])[rows].sum()
-    return float(np.exp(np.log(squares[0, joints] / squares[1, joints]).mean() / 2)) if joints.size else 1.0
+    if not joints.size:
+        return False
+    ours, alone = np.sqrt(squares[:, joints] / len(samples.folds))
+    return bool(np.log(ours / alone).mean() < np.log(_CLEAR) and np.median(ours) < _EXPLAINED)
 
 
 def _remarks(mechanism: Mechanism) -> Iterator[str]:

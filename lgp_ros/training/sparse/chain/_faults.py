@@ -13,20 +13,22 @@ _MOST_FAULTS, _FINALISTS = 3, 5
 _GLANCE, _BRIEFLY = 6, 40  # iterations
 # The share of the product of the joints' errors that must be left: by a step, and by a fault that is named.
 _LEAD, _CLEAR = 0.85, 0.6
+# On little motion, a false zero can imitate cables or ripple and take a third off some errors.
+_STARK = 2.0
 
 
 def find_faults(placing: Placing, start: ChainStart) -> tuple[Placing, ChainStart, list[str]]:
     """The placing that the data supports, its fit to the same samples, and a warning for each change."""
-    best = written = placing, start
+    best = written = _fitted(placing, start, 4 * _BRIEFLY)  # or any change would gain by iterating on
     for _ in range(_MOST_FAULTS):
         glances = sorted((_fitted(one, best[1], _GLANCE) for one in _changed(best[0])), key=_cost)
         found = min((_fitted(*one, _BRIEFLY) for one in glances[:_FINALISTS]), key=_cost)
         if _cost(found) > _cost(best) + np.log(_LEAD):
             break
         best = _polished(found, np.flatnonzero(found[0].zeros))
-    if _cost(best) > _cost(written) + np.log(_CLEAR):
+    ratio = (written[1].errors / best[1].errors).max()
+    if _cost(best) > _cost(written) + np.log(_CLEAR) or ratio < _STARK:
         return *written, []
-    ratio = (start.errors / best[1].errors).max()
     consequence = (
         f"As written, an input's error is {ratio:.2g} times as large. The dynamics follow the data, but "
         "poses follow the URDF: correct the recording or the URDF, and train again"
