@@ -133,7 +133,7 @@ class Commander:
         if self._keeper and not self._keeper.is_alive:
             raise Stop("The process that sends the safe command if this node dies has ended.")
         for joint, held in self._writer.held.items():
-            if abs(joints[joint] - held) > self._lead.min():
+            if abs(joints.get(joint, held) - held) > self._lead.min():
                 self._writer.held[joint] = joints[joint]
                 raise Stop(f"'{joint}' should be held at {held:.4g}, but has moved to {joints[joint]:.4g}.")
 
