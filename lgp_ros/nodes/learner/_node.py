@@ -23,6 +23,7 @@ from lgp_ros.nodes.common._parameters import declare, warn_of_misspelt
 from lgp_ros.nodes.common._settings import SHARED, Learning
 from lgp_ros.nodes.common._streams import Streams
 from lgp_ros.nodes.learner._adaptation import HORIZON, Adaptation, Check
+from lgp_ros.nodes.learner._description import Description
 from lgp_ros.nodes.learner._saved_state import SavedState
 from lgp_ros.nodes.learner._training_job import Job, Outcome, Update
 from lgp_ros.nodes.learner._training_process import TrainingProcess
@@ -36,7 +37,7 @@ _ANSWERS = 5  # in each turn; a client keeps only ten replies that it has not ye
 class Learner(LgpNode):
     def __init__(self) -> None:
         super().__init__("lgp_learner")
-        self._source, self._settings = declare(self, Source), declare(self, Settings)
+        self._source, self._description = declare(self, Source), Description(self, declare(self, Settings))
         self._options = options = declare(self, Learning)
         model_path = declare_model_path(self, writes=True)
         warn_of_misspelt(self, *SHARED, Settings)
@@ -75,7 +76,7 @@ class Learner(LgpNode):
 
     def status(self) -> tuple[Sequence[str], Mapping[str, object]]:
         problems = [*self._streams.problems(), *self._saved.problems()]
-        problems += filter(None, [Failure(self._failure)])
+        problems += filter(None, [self._description.problem(), Failure(self._failure)])
         problems += warnings_of(self._saved.model) if self._saved.model else []
         if self._adaptation.is_following:
             problems.append("The prediction error has stayed high, so the model is being updated.")
@@ -155,12 +156,15 @@ class Learner(LgpNode):
             hints = " ".join(self._streams.problems()) or "Wait for positions and commands to arrive."
             self._answer("failed", False, f"Training failed. The buffer is empty. {hints}")
             return
+        if problem := self._description.problem():
+            self._answer("failed", False, f"Training failed. {problem}")
+            return
         self._saved.save()
         recording, current = self._saved.buffer.recording(), self._saved.model
         keep = self._options.keep_settings and self._saved.settings_still_fit(recording)
         changed = self._adaptation.since() if self._adaptation.has_updated else None
         content = current.to_bytes() if current else None
-        self._submit(Job(recording, self._settings, self._source, content, keep, changed))
+        self._submit(Job(recording, self._description.settings, self._source, content, keep, changed))
 
     def _submit(self, job: Job | Update) -> None:
         self._started = time.monotonic()
