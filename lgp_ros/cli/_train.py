@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise LgpError(
                 f"With --from, the model keeps its settings. Leave out --{field.name.replace('_', '-')}."
             )
-    check_output(arguments.output, [*arguments.recordings, arguments.config])
+    check_output(arguments.output, [*arguments.recordings, arguments.config, arguments.urdf])
     began = time.monotonic()
 
     def progress(message: str) -> None:

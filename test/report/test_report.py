@@ -76,6 +76,28 @@ def test_the_advice_names_the_range_that_training_lacks(pendulum_model, recordin
     assert f"input u2 from {inputs[..., 1].min():.3g} to {inputs[..., 1].max():.3g}" in advice
 
 
+def test_a_model_is_not_good_where_a_filter_beats_it_or_its_band_holds_far_too_little(
+    pendulum_model, recording, evaluation
+):
+    for words, changes in {
+        "baseline beats it": {"filter_errors": evaluation.errors / 2},
+        "baseline": {"linear_errors": evaluation.errors / 2},
+        "too sure": {"std": evaluation.std / 20},
+    }.items():
+        verdict = judge(pendulum_model, [recording], replace(evaluation, **changes))
+        assert verdict.grade == "limited" and words in verdict.headline and "Good" not in verdict.headline
+
+
+def test_a_test_that_repeats_the_training_proves_nothing_under_any_name(pendulum_model, evaluation):
+    (trained_on,) = (again := record(Pendulum(links=2), 40, noise=1e-4, seed=5)).segments
+    part = trained_on.between(13.37, 25)
+    part = replace(
+        part, time=part.time + 1000, input_time=part.input_time + 1000, positions=part.positions + 1e-3
+    )
+    verdict = judge(pendulum_model, [replace(again, name="other", segments=(part,))], evaluation)
+    assert verdict.grade == "limited" and "only repeats the training" in verdict.headline
+
+
 class Page(HTMLParser):
     def __init__(self, text):
         super().__init__()

@@ -7,20 +7,22 @@ to record or set. To add a check, write such a function and list it in `CHECKS`.
 from collections.abc import Sequence
 
 from lgp_ros.recordings import Recording
-from lgp_ros.training.checks._disagreement import ineffective_inputs, moved_zeros
+from lgp_ros.training.checks._disagreement import ineffective_inputs, standstills
 from lgp_ros.training.checks._evidence import Evidence
 from lgp_ros.training.checks._excitation import inputs_that_move_together, single_frequencies
 from lgp_ros.training.checks._feedback import inputs_that_follow_positions
 from lgp_ros.training.checks._standing import WINS, is_poor, warnings_of, winning_baseline
 from lgp_ros.training.checks._units import false_periods, sign_bits
+from lgp_ros.training.checks._zeros import moved_zeros
 
 __all__ = ["WINS", "check_recordings", "is_poor", "warnings_of", "winning_baseline"]
 
-# A fault of one tier would set off the checks of the later ones, with the wrong cause.
+# A fault of one tier would set off the checks of the later ones, with a wrong or a vaguer cause.
 CHECKS = (
     (sign_bits,),
     (inputs_that_follow_positions, false_periods),
     (inputs_that_move_together, single_frequencies, ineffective_inputs, moved_zeros),
+    (standstills,),
 )
 
 

@@ -12,6 +12,8 @@ from lgp_ros.recordings import Recording, Segment
 from lgp_ros.training._pooling import ordered_segments
 from lgp_ros.training._step import guess_step
 
+WINDOW = 32  # steps, or about one period of the motion
+ROWS_PER_WEIGHT = 5  # the fewest with which a fit says anything
 _FEWEST_SAMPLES = 30  # of a run that says anything
 _MOST_ROWS = 50_000
 _MOST_SHAPES = 8
@@ -99,6 +101,24 @@ def regress(design: Floats, target: Floats, rows: np.ndarray | slice = slice(Non
     gram += np.diag(1e-12 * gram.diagonal() + 1e-30)
     weights = np.linalg.solve(gram, design[rows].T @ target[rows])
     return weights, target - design @ weights
+
+
+def bends(q: Floats, rows: np.ndarray) -> Floats:
+    """Terms with which a linear fit can follow gravity and dry friction."""
+    speeds = q[rows + 1] - q[rows - 1]
+    return (
+        np.hstack([q[rows] ** 2, q[rows] ** 3, np.tanh(10 * speeds / (rms(speeds) + 1e-300))])
+        if len(rows)
+        else q[:0]
+    )
+
+
+def around(values: Floats, run: np.ndarray) -> Floats:
+    """The mean over the window around each row, within its run."""
+    rows, sums = np.arange(len(run)), np.concatenate([0 * values[:1], np.cumsum(values, axis=0)])
+    first = np.maximum(rows - WINDOW // 2, np.searchsorted(run, run))
+    last = np.minimum(rows + WINDOW // 2 + 1, np.searchsorted(run, run, "right"))
+    return ((sums[last] - sums[first]).T / (last - first)).T
 
 
 def rms(values: Floats) -> float:

@@ -6,13 +6,12 @@ import numpy as np
 
 from lgp_ros._limits import MAX_DELAY
 from lgp_ros._types import Floats
-from lgp_ros.training.checks._evidence import Evidence, regress, rms
+from lgp_ros.training.checks._evidence import ROWS_PER_WEIGHT, Evidence, regress, rms
 
 _LAGS = 8  # samples that a controller is taken to look back
 _MOST_ROWS = 10_000
 _EXACT = 5e-4  # a share of a signal that rounding explains, and no sensor or servo reaches
 _LITTLE = 0.1  # a share of an input that is too small to learn its effect from
-_ROWS_PER_WEIGHT = 5
 
 
 def inputs_that_follow_positions(evidence: Evidence) -> Iterator[str]:
@@ -72,10 +71,10 @@ def _carries_sensor_noise(evidence: Evidence, column: int) -> bool:
         path, ages = segment.positions / evidence.scale @ evidence.shapes, np.arange(1, _LAGS + 1)
         parts.append((u[rows], u[rows[:, None] - ages], path[newest[rows, None] - ages]))
     u, own_past, seen = map(np.concatenate, zip(*parts, strict=True))
-    if len(u) < _ROWS_PER_WEIGHT * _LAGS * seen.shape[2]:
+    if len(u) < ROWS_PER_WEIGHT * _LAGS * seen.shape[2]:
         return False
     free = (u > u.min()) & (u < u.max())  # a saturated command follows no linear law
-    if free.sum() < _ROWS_PER_WEIGHT * _LAGS * seen.shape[2]:
+    if free.sum() < ROWS_PER_WEIGHT * _LAGS * seen.shape[2]:
         return False
     u, own_past, seen = u[free], own_past[free], seen[free]
     # With the last command, an integrator is a linear law too. It takes the change of the command.

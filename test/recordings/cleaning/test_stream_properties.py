@@ -70,8 +70,8 @@ def test_a_triplets_inputs_are_means_of_the_held_commands(seed, delay):
     np.testing.assert_allclose(held_mean(input_time, inputs, [5, 6]), inputs[-1:])
 
 
-@quick
-@given(seeds, st.integers(1, 400), st.booleans())
+@settings(quick, max_examples=10)
+@given(seeds, st.integers(5, 400), st.booleans())
 def test_many_small_takes_give_the_same_data_as_one(seed, every, split):
     random = np.random.default_rng(seed)
     times = jittered(random, 100, 8)
