@@ -59,6 +59,9 @@ class Robot:
             )
         )
 
+        #: From which frequency on the model is wrong. Without a measurement, the error grows with its square.
+        known = np.array(held_out.get("bandwidth") or self.pace / np.sqrt(max(self.error, 0.01)))
+        self.bandwidth = float(np.mean(known**-2.0) ** -0.5)
         self.top_speed = np.maximum(np.abs(seen["low"]), np.abs(seen["high"]))
 
         self.outer = Limits.of(settings, names)

@@ -21,17 +21,21 @@ from lgp_ros.planning.control._ilqr import NO_CONVERGENCE, riccati
 from lgp_ros.planning.control._robot import Robot
 from lgp_ros.planning.costs import Effort, Smoothness
 
-_SMOOTHNESS = np.geomspace(1e-4, 1e2, 13)  # cost of an input's change in a step, over that of its effect
+_SMOOTHNESS = np.geomspace(
+    3e-4, 3, 9
+)  # cost of an input's change over that of its effect, at the data's pace
 _DRIFTS = np.geomspace(
-    3e-5, 3, 16
+    3e-5, 3, 29
 )  # how far an unknown force moves the robot in a step, in measurement errors
 _JOLTS = (1.0, 8.0)  # forces that last for one step, in those drifts
 _EFFORT = 1e-4  # of an input, over that of its effect: enough to settle inputs that are redundant
 _GAIN_ERROR = 0.3  # beyond the measured one, for a load or wear that the data did not show
+_EARLY = 1.2  # the model is distrusted from this much below its measured bandwidth
 _CHANGE = 0.1  # the typical share of the inputs that feedback has to supply
 _CHATTER = 0.02  # share of half an input's range that noise may reach
 _HORIZONS = (15, 20, 30, 45, 70, 100)  # steps
 _SAMPLES = 32
+_TIE = 1.05  # of the regulators whose errors are this close, the smoothest wins
 _LEARNING = 1.0
 
 
@@ -72,13 +76,19 @@ class Tuning:
         # Errors count most at the pace of the training data, and faster motion is smaller.
         ratio = self._frequencies / robot.pace
         self._spectrum = ratio / (1 + (ratio / 2) ** 2) ** 4
-        self._reach = self._spectrum @ np.einsum("wii->wi", self._effect).real / self._spectrum.sum()
-        if not self._reach.max() > 0:
+        self._reach = np.exp(
+            self._spectrum
+            @ np.log(np.abs(np.einsum("wii->wi", self._effect)) + 1e-300)
+            / self._spectrum.sum()
+        )
+        if not self._reach.max() > 1e-200:
             raise LgpError("No input has any effect on the costs. Check the weights, and the model's inputs.")
         self._reach = np.maximum(
             self._reach, 1e-4 * (self._reach * robot.input_scale**2).max() / robot.input_scale**2
         )
-        self._regulators = [one for value in _SMOOTHNESS if (one := self._regulator(value))]
+        self._regulators = [
+            one for value in _SMOOTHNESS if (one := self._regulator(value / (robot.pace * dt) ** 2))
+        ]
         self._filters = [one for drift in _DRIFTS for jolt in _JOLTS if (one := self._filter(drift, jolt))]
         if not (self._regulators and self._filters):
             raise LgpError(f"By the model, no feedback can hold the robot at {positions.round(4).tolist()}.")
@@ -88,7 +98,8 @@ class Tuning:
         # An unstable robot needs some gain, however wrong its model may be.
         most = max(1 / gentleness, (1 + 0.2 / gentleness) * self._risk.min())
         errors = np.where(self._risk <= most, self._error, np.inf)
-        row, column = np.unravel_index(errors.argmin(), errors.shape)
+        row = np.flatnonzero(errors.min(axis=1) <= _TIE * errors.min())[-1]
+        column = errors[row].argmin()
         robot, regulator, chosen = self._robot, self._regulators[row], self._filters[column]
         self.chosen = (
             regulator.smoothness,
@@ -174,9 +185,8 @@ class Tuning:
         gains, by_input, by_noise = (np.array([one[index] for one in self._filters]) for index in (2, 3, 4))
         commands = regulator.response @ gains[:, None]
         loop = commands @ by_input
-        # The measured error is put down to timing, where it does most harm.
-        timing = (robot.dt + robot.period) / 2 + robot.error / robot.pace
-        doubt = _GAIN_ERROR + robot.error + timing * self._frequencies
+        timing, beyond = (robot.dt + robot.period) / 2, (_EARLY * self._frequencies / robot.bandwidth) ** 2
+        doubt = np.sqrt((_GAIN_ERROR + robot.error) ** 2 + (timing * self._frequencies) ** 2 + beyond**2)
         risk = (np.abs(np.linalg.eigvals(loop)).max(axis=-1) * doubt).max(axis=-1)
         power = np.square(np.abs(commands @ by_noise)).sum(axis=-1) / robot.input_scale**2
         chatter = np.sqrt((np.gradient(self._frequencies) * robot.dt / np.pi) @ power).max(axis=-1)
