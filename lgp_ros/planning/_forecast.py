@@ -42,8 +42,8 @@ def start_from(model: Model, segment: Segment, dt: float | None = None) -> Start
     """The state at the segment's last sample, with the hidden state that up to 10 s of it have left."""
     timing = model.timing(dt)
     if not model.dynamics.memory.size:
-        return Start.after(segment, timing)
-    segment = usable_past(segment, timing)
+        return Start.after(timing.aligned(segment), timing)
+    segment = timing.aligned(usable_past(segment, timing))
     return Start.after(segment, timing).remembering(recall(model.dynamics, timing, [segment])[0])
 
 

@@ -20,5 +20,7 @@ class Reference(NamedTuple):
 
     def at(self, times: Floats, periodic: ArrayLike = False) -> Floats:
         """Positions `(len(times), n_q)`. Those marked `periodic` go the short way round between points."""
-        path = np.where(periodic, np.unwrap(self.positions, axis=0), self.positions)
+        path = np.asarray(self.positions)
+        if np.any(periodic):
+            path = np.where(periodic, np.unwrap(path, axis=0), path)
         return np.column_stack([np.interp(times, self.time, column) for column in path.T])

@@ -29,11 +29,12 @@ class Tracker:
         if not memory.size or segment.duration < 3 * h:
             self._time = -math.inf
             return start_from(self.model, segment, h)
+        segment = self.timing.aligned(segment)
         self._take_in(segment)
         # The newest positions cannot be smoothed yet, so the state is brought up to date on a copy.
         edges, frame, hidden = np.linspace(self._time, end, 3), self.timing.frame, self._hidden
         positions = frame.standard_positions(segment.positions_at(edges[:-1]))
-        inputs = frame.standard_inputs(segment.mean_inputs(edges - self.timing.delay))
+        inputs = frame.standard_inputs(segment.mean_inputs(edges, self.timing.delay))
         known = hidden[memory.observed].reshape(-1, positions.shape[1]).sum(axis=0)
         for q, u in zip(positions, inputs, strict=True):
             hidden = memory.advance(np, hidden, q, u, edges[1] - edges[0], known, measuring=1.0)

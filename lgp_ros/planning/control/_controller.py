@@ -331,4 +331,6 @@ def _checked(reference: Reference, robot: Robot) -> Reference:
         positions[:, tracked] = given
     if not np.isfinite(positions).all():
         raise LgpError("A reference's positions must be finite.")
-    return Reference(time, positions)
+    return Reference(
+        time, np.asfortranarray(np.where(robot.periodic, np.unwrap(positions, axis=0), positions))
+    )

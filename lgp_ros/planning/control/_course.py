@@ -85,7 +85,7 @@ class Course:
         if self.motion:
             positions, inputs = self.motion.at(times - self.began)
             return Wanted(times, positions + self.turns, inputs)
-        positions = self.reference.at(times, robot.periodic) + self.turns
+        positions = self.reference.at(times) + self.turns
         if limited and robot.outer.are_set:
             positions = robot.inner.nearest(positions, robot.periodic)
         if self.approach:
@@ -151,5 +151,5 @@ class Navigator:
         known = self._balancing.get(is_whole)
         if known is None or self.robot.distance(goal, known.positions) > 4 * NEAR:
             costs = self.robot.tracking if is_whole else self._costs
-            known = self._balancing[is_whole] = Tuning(self.robot, costs, goal, holding)
+            known = self._balancing[is_whole] = Tuning(self.robot, costs, goal, holding, balances=True)
         return known

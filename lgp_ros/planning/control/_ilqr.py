@@ -16,7 +16,7 @@ from lgp_ros.planning.control._problem import Problem
 
 NO_CONVERGENCE = "The model's step does not converge: the robot is far from the training data."
 _SHARES = np.array([1, 0.5, 0.25, 0.1, 0.03, 0.0])  # of the Newton step, tried in one batch
-_TOUCHING = 1e-6  # share of an input's range within which it is at its bound
+_TOUCHING = 1e-6  # share of half an input's range within which it is at its bound
 
 
 class Solver(Protocol):
@@ -41,52 +41,59 @@ class Ilqr:
 
 
 class Expansion(NamedTuple):
-    """The problem around a guess, solved for deviations from that guess."""
+    """The problem around a guess, solved for deviations of the inputs and of the `planned` states."""
 
     affine: Floats  # as `Plan.steps`
-    steps: Floats  # (N, size + 1, size + n_u + 1): from [state, input, 1] to [next state, 1]
-    laws: Floats  # (N, n_u, size + 1): from [state, 1] to the input
-    values: Floats  # (N, size + 1, size + 1): the cost that is left after each step
+    steps: Floats  # from [1, state, input] to [1, next state]
+    laws: Floats  # from [1, state] to the input
+    values: Floats  # the cost that is left after each step, as a matrix over [1, state]
 
 
 def expand(problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0) -> Expansion:
     """The backward pass. `damping` is a cost on changing the inputs, relative to their own curvature."""
-    dynamics, size = problem.dynamics, problem.dynamics.size
+    dynamics, size = problem.dynamics, problem.dynamics.planned
     following, jacobians = dynamics.linearize(states[:-1], inputs)
     if not np.isfinite(jacobians.sum() + following.sum()):
         raise LgpError(NO_CONVERGENCE)
-    steps = np.zeros((len(inputs), size + 1, size + dynamics.n_u + 1))
-    steps[:, :-1, :-1], steps[:, :-1, -1], steps[:, -1, -1] = jacobians, following - states[1:], 1
-    costs = problem.quadratic(states, inputs, steps[:, :-1])
-    own = np.arange(size, size + dynamics.n_u)
+    steps = deviation_steps(jacobians, (following - states[1:])[:, :size])
+    costs, own = problem.quadratic(states, inputs, steps), np.arange(-dynamics.n_u, 0)
     costs[:, own, own] *= 1 + damping
     laws, values = riccati(steps, costs, _Walls(problem, states, inputs))
     return Expansion(affine_steps(states[:-1], inputs, following, jacobians), steps, laws, values)
 
 
+def deviation_steps(jacobians: Floats, gaps: Floats) -> Floats:
+    """`Expansion.steps`, for as many states as `gaps` has."""
+    (count, size), inputs = gaps.shape, jacobians[..., jacobians.shape[1] :]
+    steps = np.zeros((count, 1 + size, 1 + size + inputs.shape[2]))
+    steps[:, 0, 0], steps[:, 1:, 0] = 1, gaps
+    steps[:, 1:, 1 : 1 + size], steps[:, 1:, 1 + size :] = jacobians[:, :size, :size], inputs[:, :size]
+    return steps
+
+
 def iterate(problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0) -> Iteration:
     """A backward pass, a forward pass, and a line search on the cost and the gaps."""
-    expansion, dynamics = expand(problem, states, inputs, damping), problem.dynamics
+    expansion, dynamics, size = expand(problem, states, inputs, damping), problem.dynamics, problem.dynamics.planned
     moves, changes = _forward(problem, expansion, states, inputs)
-    new_states, new_inputs = states + moves, inputs + changes
-    if not np.isfinite(new_states.sum()):
+    if not np.isfinite(moves.sum()):
         raise LgpError(NO_CONVERGENCE)
+    new_states, new_inputs = np.tile(states, (len(_SHARES), 1, 1)), inputs + changes
+    new_states[..., :size] += moves
     # Closing a gap costs about what the value function says. That makes the penalty exact, in any units.
-    curvature = expansion.values[:, :-1, :-1]
-    slopes = (curvature @ moves[0, 1:, :, None])[..., 0] + expansion.values[:, :-1, -1]
-
-    def merits(gaps: Floats) -> Floats:
-        bent = (gaps[..., None, :] @ curvature)[..., 0, :]
-        return (2 * np.abs((slopes * gaps).sum(axis=-1)) + (bent * gaps).sum(axis=-1)).sum(axis=-1)
-
-    costs, gaps = problem.cost(new_states, new_inputs), np.full_like(moves[:, 1:], np.nan)
-    gaps[-1] = expansion.steps[:, :-1, -1]
-    for tried in (slice(1), slice(1, -1)):  # mostly the whole step is good, and the others are spared
-        gaps[tried] = dynamics.step(new_states[tried, :-1], new_inputs[tried]) - new_states[tried, 1:]
-        if (best := int(np.argmin(np.nan_to_num(costs + merits(gaps), nan=np.inf)))) == 0:
+    curvature = expansion.values[:, 1:, 1:]
+    slopes = (curvature @ moves[0, 1:, :, None])[..., 0] + expansion.values[:, 1:, 0]
+    costs, merits = problem.cost(new_states, new_inputs), np.full(len(_SHARES), np.inf)
+    gaps = np.tile(expansion.steps[:, 1:, 0], (len(_SHARES), 1, 1))
+    for tried, judged in ((slice(1), [0, -1]), (slice(1, -1), slice(1, -1))):  # mostly the whole step is good
+        following = dynamics.step(new_states[tried, :-1], new_inputs[tried])
+        gaps[tried] = (following - new_states[tried, 1:])[..., :size]
+        bent = (gaps[judged].swapaxes(0, 1) @ curvature).swapaxes(0, 1)
+        penalties = 2 * np.abs((slopes * gaps[judged]).sum(axis=-1)) + (bent * gaps[judged]).sum(axis=-1)
+        merits[judged] = np.fmin(costs[judged] + penalties.sum(axis=-1), np.inf)
+        if (best := int(merits.argmin())) == 0:
             break
-    gains, gap = expansion.laws[..., :-1], np.abs(gaps[best, :, dynamics.positions] / problem.position_scale)
-    plan = Plan.of(problem.first, new_states[best], new_inputs[best], gains, expansion.affine)
+    gains, gap = expansion.laws[..., 1:], np.abs(gaps[best, :, dynamics.positions] / problem.position_scale)
+    plan = Plan.of(dynamics, problem.first, new_states[best], new_inputs[best], gains, expansion.affine)
     return Iteration(plan, float(costs[best]), float(gap.max()), float(_SHARES[best]))
 
 
@@ -94,18 +101,15 @@ class _Walls:
     """Which inputs of a guess are at a bound of their range or of their rate."""
 
     def __init__(self, problem: Problem, states: Floats, inputs: Floats) -> None:
-        bounds, self._last = problem.bounds, problem.dynamics.last_input.start
-        (low, high), near = (
-            bounds.after(states[:-1, problem.dynamics.last_input]),
-            _TOUCHING * problem.input_scale,
-        )
+        bounds, last, near = problem.bounds, problem.dynamics.last_input, _TOUCHING * problem.input_scale
+        (low, high), self._last = bounds.after(states[:-1, last]), 1 + last.start
         self._sides = (inputs >= high - near) * 1.0 - (inputs <= low + near)
         self._of_rate = (inputs < bounds.high - near) & (inputs > bounds.low + near)
         self.touched: list[bool] = self._sides.any(axis=1).tolist()
 
     def law(self, step: int, curvature: Floats, coupling: Floats) -> Floats:
         """The feedback law in which the inputs that press against a wall stay there."""
-        held = self._sides[step] * coupling[:, -1] < 0
+        held = self._sides[step] * coupling[:, 0] < 0
         law, free = np.zeros_like(coupling), ~held
         dragged = np.flatnonzero(held & self._of_rate[step])
         law[dragged, self._last + dragged] = 1
@@ -116,24 +120,20 @@ class _Walls:
 
 def riccati(steps: Floats, costs: Floats, walls: _Walls | None = None) -> tuple[Floats, Floats]:
     """The laws and values of an `Expansion`, from its steps and the quadratic cost of each."""
-    count, size = len(steps), steps.shape[1] - 1
-    laws, values = (
-        np.empty((count, steps.shape[2] - size - 1, size + 1)),
-        np.empty((count, size + 1, size + 1)),
-    )
-    closing = np.delete(
-        np.eye(steps.shape[2]), np.s_[size:-1], axis=1
-    )  # from [state, 1] to [state, input, 1]
-    opening, value = closing.copy(), np.zeros((size + 1, size + 1))
+    count, size, width = steps.shape
+    laws, values = np.empty((count, width - size, size)), np.zeros((count, size, size))
     for step in reversed(range(count)):
-        values[step] = value
-        whole = costs[step] + steps[step].T @ (value @ steps[step])
-        curvature, coupling = whole[size:-1, size:-1], whole[size:-1] @ opening
-        is_walled = walls is not None and walls.touched[step]
-        law = walls.law(step, curvature, coupling) if walls and is_walled else -_solved(curvature, coupling)
-        laws[step] = closing[size:-1] = law
-        value = closing.T @ (whole @ closing)
-        value = (value + value.T) * 0.5  # or rounding errors would grow with an unstable robot
+        whole = steps[step].T.dot(values[step].dot(steps[step]))
+        whole += costs[step]
+        curvature, coupling = whole[size:, size:], whole[size:, :size]
+        if walls and walls.touched[step]:
+            laws[step] = law = walls.law(step, curvature, coupling)
+            value = whole[:size, :size] + law.T.dot(2 * coupling + curvature.dot(law))
+        else:
+            laws[step] = law = -_solved(curvature, coupling)
+            value = whole[:size, :size] + law.T.dot(coupling)
+        if step:  # without this symmetry, rounding errors would grow with an unstable robot
+            np.multiply(value + value.T, 0.5, out=values[step - 1])
     return laws, values
 
 
@@ -146,17 +146,16 @@ def _solved(matrix: Floats, right: Floats) -> Floats:
 
 def _forward(problem: Problem, expansion: Expansion, states: Floats, inputs: Floats) -> tuple[Floats, Floats]:
     """The deviations of states and inputs for each of `_SHARES`, under the linearised steps."""
-    size, last, bounds = problem.dynamics.size, problem.dynamics.last_input, problem.bounds
-    points = np.zeros((len(states), len(_SHARES), expansion.steps.shape[2]))
-    points[..., -1] = _SHARES
-    laws = np.insert(expansion.laws, [size] * inputs.shape[1], 0, axis=2).swapaxes(1, 2)
-    steps, has_rates = expansion.steps[:, :-1].swapaxes(1, 2), np.isfinite(bounds.change).any()
-    lows, highs = bounds.low - inputs, bounds.high - inputs
-    for step, point in enumerate(points[:-1]):
+    size, last, bounds = expansion.steps.shape[1], problem.dynamics.last_input, problem.bounds
+    points = np.zeros((len(states), expansion.steps.shape[2], len(_SHARES)))
+    points[0, 0] = _SHARES
+    lows, highs = (bounds.low - inputs)[..., None], (bounds.high - inputs)[..., None]
+    has_rates = np.isfinite(bounds.change).any()
+    for step, (point, law, linear) in enumerate(zip(points, expansion.laws, expansion.steps, strict=False)):
         low, high = lows[step], highs[step]
         if has_rates:
-            low, high = bounds.after(states[step, last] + point[:, last]) - inputs[step]
-        point[:, size:-1] = np.minimum(np.maximum(point @ laws[step], low), high)
-        points[step + 1, :, :size] = point @ steps[step]
-    points[:, -1] = 0
-    return points[..., :size].swapaxes(0, 1), points[:-1, :, size:-1].swapaxes(0, 1)
+            low, high = ((side - inputs[step]).T for side in bounds.after(states[step, last] + point[1:][last].T))
+        np.minimum(np.maximum(law.dot(point[:size]), low), high, out=point[size:])
+        linear.dot(point, out=points[step + 1, :size])
+    points[..., -1] = 0
+    return points[:, 1:size].transpose(2, 0, 1), points[:-1, size:].transpose(2, 0, 1)

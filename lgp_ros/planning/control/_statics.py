@@ -3,8 +3,8 @@
 import numpy as np
 
 from lgp_ros._types import Floats
+from lgp_ros.planning.control._linear_loop import growth, typical_step
 from lgp_ros.planning.control._robot import Robot
-from lgp_ros.planning.control._tuning import growth, typical_step
 
 _STILL = 0.05  # share of the training data's typical acceleration that counts as none
 _UNSTABLE = 0.2  # rate of growth, over the pace of the training data

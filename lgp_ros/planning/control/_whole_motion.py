@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,12 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.planning._reference import Reference
+from lgp_ros.planning.control._arrival import Arrival
 from lgp_ros.planning.control._dynamics import Disturbed
 from lgp_ros.planning.control._ilqr import Iteration, iterate
 from lgp_ros.planning.control._problem import Bounds, Problem
 from lgp_ros.planning.control._robot import Robot
-from lgp_ros.planning.costs import Cost, Effort, Motion, Smoothness, Speed
+from lgp_ros.planning.costs import Effort, Smoothness, Speed
 
 _DURATIONS = ((1.25, 1.75), (2.5, 3.5), (5.0, 7.0))  # in periods of the training data's pace, round by round
 _STARTS = 4  # for each duration
@@ -63,32 +63,6 @@ def find_motion(robot: Robot, state: Floats, goal: Floats, holding: Floats) -> W
         f"Found no motion from {start[0].round(3).tolist()} that comes to rest at {goal.round(3).tolist()} "
         "within the limits. Check that the robot can stand there, widen the limits, or record data on the way."
     )
-
-
-@dataclass(frozen=True)
-class _Arrival(Cost):
-    """Resting at the goal in the last steps."""
-
-    pace: float
-
-    def residual(self, motion: Motion) -> Floats:
-        errors = (
-            motion.positions - motion.wanted_positions,
-            motion.velocities,
-            motion.inputs - motion.wanted_inputs[-1],
-        )
-        return np.concatenate(errors, axis=-1) * self._factors(motion)
-
-    def jacobian(self, motion: Motion) -> dict[str, Floats]:
-        factors, n_q = self._factors(motion), len(motion.position_scale)
-        blocks = np.split(factors[..., None] * np.eye(factors.shape[1]), [n_q, 2 * n_q], axis=-1)
-        return dict(zip(("positions", "velocities", "inputs"), blocks, strict=True))
-
-    def _factors(self, motion: Motion) -> Floats:
-        scales = np.concatenate(
-            [motion.position_scale, self.pace * motion.position_scale, motion.input_scale]
-        )
-        return (motion.time == motion.time[-1])[:, None] / scales
 
 
 def _state(dynamics: Disturbed, positions: Floats, velocities: Floats, inputs: Floats) -> Floats:
@@ -140,10 +114,10 @@ def _optimized(
     ] + [(each * factor, cost) for factor, cost in (*robot.own_costs, *robot.limits())]
     wanted = robot.staying(goal, holding, len(inputs))._replace(time=times)
     running = Problem(dynamics, bounds, costs, wanted, 0, robot.scale, robot.input_scale)
-    damping, last = 0.0, None
+    arrival, damping, last = Arrival(pace, np.ones(dynamics.n_q), inputs_too=True), 0.0, None
     for _ in range(iterations):
         firmness = 30 * np.sqrt(running.cost(states, inputs) + _DEFAULT)
-        problem = dataclasses.replace(running, costs=[*costs, (firmness, _Arrival(pace))])
+        problem = dataclasses.replace(running, costs=[*costs, (firmness, arrival)])
         try:
             step: Iteration = iterate(problem, states, inputs, damping)
         except LgpError:
@@ -153,7 +127,7 @@ def _optimized(
         if last and step.gap < _ARRIVED / 30 and abs(last - step.cost) < 2e-3 * last:
             break
         last = step.cost
-    miss = np.abs(_Arrival(pace).residual(running.motion(states, inputs))).max()
+    miss = np.abs(arrival.residual(running.motion(states, inputs))).max()
     if miss > _ARRIVED or step.gap > _ARRIVED / 10:
         return None
     path, sent = (
