@@ -19,7 +19,7 @@ from lgp_ros.nodes.planner._settings import Solving
 from lgp_ros.planning import Reference
 from lgp_ros.planning.control._settings import ControllerSettings
 from lgp_ros.planning.control._threaded import ThreadedController
-from lgp_ros.planning.costs._cost import as_cost
+from lgp_ros.planning.costs._cost import as_costs
 from lgp_ros.recordings import Segment
 
 _MOST_SAMPLES = 5  # that the estimator takes in one cycle
@@ -33,8 +33,9 @@ class ControllerNode(PlannerNode[ThreadedController]):
         super().__init__("lgp_controller", ControllerSettings, Solving)
         solving = declare(self, Solving)
         self._solving: dict[str, Any] = {"solver": solving.solver}
-        self._solving |= {name: [*map(as_cost, getattr(solving, name))] for name in ("costs", "limits")}
+        self._solving |= {name: as_costs(getattr(solving, name)) for name in ("costs", "limits")}
         self._followed: Reference | None = None
+        self._noted: tuple[float, Floats] | None = None  # the last command that it knows of, and when
         self._newest = -math.inf  # the stamp of the last positions that were taken in
         sys.setswitchinterval(_SWITCH)
         self.await_models()
@@ -79,6 +80,8 @@ class ControllerNode(PlannerNode[ThreadedController]):
 
     def steer(self, now: float, measured: Segment | None) -> None:
         controller, (positions, inputs) = self.planner, self._orders(self.planner.model)
+        if self._noted and (sent := self.last_sent) is not None and not np.array_equal(sent, self._noted[1]):
+            controller.note_sent(self._noted[0] + 1 / self.options.control_rate, sent[inputs])  # the safe one
         try:
             if measured is not None:
                 self._take_in(measured, now, positions)
@@ -91,18 +94,13 @@ class ControllerNode(PlannerNode[ThreadedController]):
         command = controller.steer(now)[np.argsort(inputs)]
         if controller.fault:
             raise Stop(controller.fault)
-        self.send(command)
+        self._noted = now, self.send(command)
+        controller.note_sent(now, self._noted[1][inputs])
         self.watch.check()
-
-    def send(self, command: Floats) -> Floats:
-        sent = super().send(command)
-        if self.model is not None:
-            self.planner.note_sent(self.now(), sent[self._orders(self.planner.model)[1]])
-        return sent
 
     def end(self) -> None:
         self.planner.reset()
-        self._followed, self._newest = None, -math.inf
+        self._followed, self._noted, self._newest = None, None, -math.inf
 
     def _take_in(self, measured: Segment, now: float, order: list[int]) -> None:
         if measured.time[-1] < self._newest:

@@ -13,7 +13,7 @@ from lgp_ros.planning.control._robot import Robot
 from lgp_ros.planning.control._statics import holding_inputs, is_unstable, settled_state
 from lgp_ros.planning.control._tuning import Tuning
 from lgp_ros.planning.control._whole_motion import WholeMotion, find_motion
-from lgp_ros.planning.costs import Effort, Speed
+from lgp_ros.planning.costs import Effort, Motion, Speed
 
 NEAR = 0.15  # a distance, over the positions' scale, that feedback alone makes up for
 _WAYPOINTS = 9
@@ -52,6 +52,7 @@ class Course:
     rest: Floats  # the inputs that effort counts from
     start: Floats | None = None  # the state that it was made for, if it holds for no other
     motion: WholeMotion | None = None
+    calms: bool = False
     began: float = 0.0
     turns: Any = 0.0  # added to periodic joints, to meet the robot on its own turn
     approach: Approach | None = None
@@ -72,11 +73,11 @@ class Course:
         path = course.wanted(np.array([time - robot.dt, time]), limited=False).positions
         turns = robot.model.frame.beside(path[1], before[1]) - path[1]
         course = dataclasses.replace(course, turns=turns)
-        if self.motion:
+        if self.motion or self.calms:
             return course
         offsets = before - course.wanted(np.array([time - robot.dt, time])).positions
         approach = Approach.of(
-            robot, time, offsets[1] * robot.tracked(), (offsets[1] - offsets[0]) / robot.dt * robot.tracked()
+            robot, time, offsets[1] * robot.tracked, (offsets[1] - offsets[0]) / robot.dt * robot.tracked
         )
         return dataclasses.replace(course, approach=approach)
 
@@ -86,13 +87,17 @@ class Course:
             positions, inputs = self.motion.at(times - self.began)
             return Wanted(times, positions + self.turns, inputs)
         positions = self.reference.at(times) + self.turns
-        if limited and robot.outer.are_set:
+        if limited and robot.is_fenced:
             positions = robot.inner.nearest(positions, robot.periodic)
         if self.approach:
             positions = positions + self.approach.at(times)
         return Wanted(
             times, positions, positions if robot.inputs_are_positions else np.tile(self.rest, (len(times), 1))
         )
+
+    def is_steady(self, time: float) -> bool:
+        """Whether the robot should be near the reference, as it is not while it swings up or slows down."""
+        return not (self.calms or self.is_swinging(time))
 
     def is_swinging(self, time: float) -> bool:
         return self.motion is not None and time < self.began + self.motion.duration
@@ -109,6 +114,7 @@ class Navigator:
         self._judged: tuple[Floats, Floats | None] | None = (
             None  # a goal, and what holds it if it is unstable
         )
+        self._rest: Floats | None = None
         self._balancing: dict[bool, Tuning] = {}
 
     def course(self, reference: Reference, state: Floats | None, resting: Floats | None) -> Course:
@@ -116,7 +122,8 @@ class Navigator:
         robot, goal = self.robot, self.robot.inner.nearest(reference.positions[-1:], self.robot.periodic)[0]
         if robot.inputs_are_positions or (holding := self._balances(goal)) is None:
             return Course(robot, reference, self._costs, self._usual, self._middle)
-        state = settled_state(robot, self._middle if resting is None else resting) if state is None else state
+        settled = self._settled(resting)  # in any case, so that calming has it at hand
+        state = settled if state is None else state
         positions = state[robot.dynamics.positions]
         goal = robot.model.frame.beside(goal, positions)
         way = np.linspace(positions, goal, _WAYPOINTS)
@@ -127,10 +134,17 @@ class Navigator:
         tuning, motion = self._tuning(goal, holding, True), find_motion(robot, state, goal, holding)
         return Course(robot, reference, robot.tracking, tuning, self._middle, state, motion)
 
-    def calming(self, positions: Floats, resting: Floats) -> Course:
-        """What slows the robot down while a whole motion is sought, and leaves it alone if it rests."""
-        costs = [(1.0, Speed(1 / self.robot.pace**2)), (1.0, Effort(4.0))]
-        return Course(self.robot, Reference.fixed(positions), costs, self._usual, resting)
+    def calming(self, resting: Floats | None) -> Course:
+        """What brings the robot to rest where the `resting` command leaves it."""
+        costs = [(1.0, _from_rest), (1.0, Speed(1 / self.robot.pace**2)), (1.0, Effort(0.5))]
+        resting = self._middle if resting is None else resting
+        rest = Reference.fixed(self._settled(resting)[self.robot.dynamics.positions])
+        return Course(self.robot, rest, costs, self._usual, resting, calms=True)
+
+    def _settled(self, resting: Floats | None) -> Floats:
+        if self._rest is None:
+            self._rest = settled_state(self.robot, self._middle if resting is None else resting)
+        return self._rest
 
     def transferred(self, course: Course) -> Course:
         """A course that was made for another model of this robot."""
@@ -153,3 +167,9 @@ class Navigator:
             costs = self.robot.tracking if is_whole else self._costs
             known = self._balancing[is_whole] = Tuning(self.robot, costs, goal, holding, balances=True)
         return known
+
+
+def _from_rest(motion: Motion) -> Floats:
+    """A tumbling robot may come to rest on any turn."""
+    near = motion.model.frame.beside(motion.positions, motion.wanted_positions)
+    return (near - motion.wanted_positions) / motion.position_scale

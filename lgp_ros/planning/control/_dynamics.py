@@ -22,6 +22,7 @@ class Disturbed:
             len(model.state_names),
         )
         self.size = n_x + n_q * (4 if adapts else 1)
+        self.planned = n_x + n_q  # the entries that feedback acts on: the changes are too slow for it
         self.positions, self.velocities = slice(n_q), slice(n_q, 2 * n_q)
         self.last_input = slice(2 * n_q + (model.history - 1) * n_u, 2 * n_q + model.history * n_u)
         self.kick, self.changes = slice(n_x, n_x + n_q), slice(n_x + n_q, self.size)

@@ -1,103 +1,96 @@
 """An extended Kalman filter that takes measurements and commands at any times."""
 
-import bisect
-
 import numpy as np
 from scipy.linalg.lapack import dposv
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.planning.control._dynamics import Disturbed
+from lgp_ros.planning.control._history import History
 from lgp_ros.planning.control._plan import Plan
 from lgp_ros.planning.control._tuning import Gains
 
-SLACK = 1e-3  # share of a step by which a time may fall short of a step's start, and still count as in it
-_KEPT = 20.0  # seconds of commands
-
-
-class Sent:
-    """The commands so far, each held until the next. The first also stands for all earlier times."""
-
-    def __init__(self, time: float, command: Floats) -> None:
-        self.times, self.commands, self._areas = [time], [command], [np.zeros_like(command)]
-
-    def add(self, time: float, command: Floats) -> None:
-        """A command for the time of the last one replaces it."""
-        if time <= self.times[-1]:
-            self.commands[-1] = command
-            return
-        self._areas.append(self._area(time))
-        self.times.append(time)
-        self.commands.append(command)
-        if time - self.times[0] > 2 * _KEPT:
-            old = bisect.bisect(self.times, time - _KEPT) - 1
-            del self.times[:old], self.commands[:old], self._areas[:old]
-
-    def mean(self, start: float, end: float) -> Floats:
-        return (self._area(end) - self._area(start)) / (end - start)
-
-    def _area(self, time: float) -> Floats:
-        index = max(bisect.bisect(self.times, time) - 1, 0)
-        return self._areas[index] + (time - self.times[index]) * self.commands[index]
+_SLACK = 1e-3  # share of a step by which a time may fall short of a step's start, and still count as in it
 
 
 class Estimator:
     """The state at the start of the step in which the newest measurement lies.
 
-    It runs on the linearised steps of the plan in force, so it never waits for the model.
+    It runs on the linearised steps of the plan in force, so it never waits for the model. It is called in
+    every tick, and so uses `dot`, which is quicker than `@` on small arrays.
     """
 
-    def __init__(self, dynamics: Disturbed, gains: Gains, sent: Sent, time: float, state: Floats) -> None:
-        self.gains, self.origin, self.time, self.step = gains, time, time, 0
-        self._dynamics, self._sent, self._dt, self._size = dynamics, sent, dynamics.dt, dynamics.size
-        self._point = np.concatenate([state, np.zeros(dynamics.n_u), [1.0]])  # state, input and one
-        self._covariance = gains.start.copy()
+    def __init__(
+        self, dynamics: Disturbed, gains: Gains, history: History, time: float, state: Floats
+    ) -> None:
+        self.origin, self.time, self.step = time, time, 0
+        self._dynamics, self._history, self._dt, self._size = dynamics, history, dynamics.dt, dynamics.size
+        self._point = np.concatenate([state, np.zeros(dynamics.n_u), [1.0]])  # as a `Plan` takes it
         unit = np.eye(len(self._point))
-        self._position, self._stride = unit[dynamics.positions], dynamics.dt * unit[dynamics.velocities]
+        # The rows that give a point's positions, those of a step before, and those of a step later.
+        self._ends = np.array([unit[dynamics.positions]] * 3)
+        self._ends[1] -= dynamics.dt * unit[dynamics.velocities]
+        self._beside = dynamics.model.frame.beside
+        self.retune(gains)
 
     @property
     def state(self) -> Floats:
         return self._point[: self._size]
 
     def retune(self, gains: Gains) -> None:
-        self.gains, self._covariance = gains, gains.start.copy()
+
+        self._gains, self._covariance = gains, gains.start.copy()
+        self._fading = np.outer(gains.fading, gains.fading) / 2
 
     def start_of(self, step: int) -> float:
         return self.origin + step * self._dt
 
     def step_at(self, time: float) -> int:
-        return int((time - self.origin) / self._dt + SLACK)
+        return int((time - self.origin) / self._dt + _SLACK)
 
     def measure(self, time: float, positions: Floats, plan: Plan) -> None:
         """Take in positions that are newer than all before."""
-        size, point, covariance = self._size, self._point, self._covariance
         for _ in range(self.step, self.step_at(time)):
-            linear = plan.steps[plan.row(self.step)]
-            point[size:-1] = self._sent.mean(self.start_of(self.step), self.start_of(self.step + 1))
-            point[:size] = linear @ point
-            covariance = linear[:, :size] @ covariance @ linear[:, :size].T
-            covariance = (covariance + covariance.T) * 0.5 + self.gains.process
-            self.step += 1
-        reading, begin = self._position, self.start_of(self.step)
-        if (share := (time - begin) / self._dt) > SLACK:
-            # Within a step, the positions lie on the parabola through the last, this and the next.
-            bend, following = share * (1 + share) / 2, plan.steps[plan.row(self.step), : len(positions)]
-            reading = (1 - bend) * reading + (share - bend) * self._stride + bend * following
-            point[size:-1] = self._sent.mean(begin, time)
-        expected = reading @ point
-        shared = reading[:, :size] @ covariance
+            self._advance(plan)
+        size, point, ends, begin = self._size, self._point, self._ends, self.start_of(self.step)
+        reading = ends[0]
+        if (share := (time - begin) / self._dt) > _SLACK:
+            # Within a step, the positions lie on the parabola through these, the last and the next.
+            ends[2] = plan.steps[plan.row(self.step), : len(positions)]
+            weights = 1 - share * share, share * (share - 1) / 2, share * (share + 1) / 2
+            reading = np.dot(weights, ends.reshape(3, -1)).reshape(reading.shape)
+            point[size:-1] = self._history.mean_command(begin, time)
+        expected, reading = reading.dot(point), reading[:, :size]
+        shared = reading.dot(self._covariance)
         # However many measurements a step has, together they count as the one that the gains were chosen for.
-        noise = self.gains.measurement * max(self._dt / max(time - self.time, SLACK * self._dt), 1)
-        _, gain, failed = dposv(shared @ reading[:, :size].T + noise, shared)
+        noise = self._gains.measurement * max(self._dt / max(time - self.time, _SLACK * self._dt), 1)
+        _, gain, failed = dposv(shared.dot(reading.T) + noise, shared)
         if failed:
             raise LgpError("The estimator has lost track of the robot.")
-        point[:size] += (self._dynamics.model.frame.beside(positions, expected) - expected) @ gain
-        self._covariance, self.time = covariance - shared.T @ gain, time
+        point[:size] += (self._beside(positions, expected) - expected).dot(gain)
+        self._covariance -= shared.T.dot(gain)
+        self.time = time
 
     def ahead(self, step: int, plan: Plan) -> Floats:
-        """`[state, ., 1]` at the start of a step that may lie after the newest measurement."""
-        point = self._point.copy()
+        """The point at the start of a step, which may lie after the newest measurement. Do not change it."""
+        point = self._point
         for earlier in range(self.step, step):
-            point[self._size : -1] = self._sent.mean(self.start_of(earlier), self.start_of(earlier + 1))
-            point[: self._size] = plan.steps[plan.row(earlier)] @ point
+            point = point.copy()
+            self._carry(point, earlier, plan)
         return point
+
+    def _advance(self, plan: Plan) -> None:
+        linear = self._carry(self._point, self.step, plan)[:, : self._size]
+        covariance = linear.dot(self._covariance).dot(linear.T)
+        self._covariance = (covariance + covariance.T) * self._fading + self._gains.process
+        self.step += 1
+        if self._dynamics.adapts:
+            changes, most = self._point[self._dynamics.changes], self._gains.most_change
+            np.minimum(np.maximum(changes, -most), most, out=changes)
+
+    def _carry(self, point: Floats, step: int, plan: Plan) -> Floats:
+        """Take `point` through a step, and return that step's matrix."""
+        linear = plan.steps[plan.row(step)]
+        point[self._size : -1] = self._history.mean_command(self.start_of(step), self.start_of(step + 1))
+        point[: self._size] = linear.dot(point)
+        return linear

@@ -73,7 +73,11 @@ def deviation_steps(jacobians: Floats, gaps: Floats) -> Floats:
 
 def iterate(problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0) -> Iteration:
     """A backward pass, a forward pass, and a line search on the cost and the gaps."""
-    expansion, dynamics, size = expand(problem, states, inputs, damping), problem.dynamics, problem.dynamics.planned
+    expansion, dynamics, size = (
+        expand(problem, states, inputs, damping),
+        problem.dynamics,
+        problem.dynamics.planned,
+    )
     moves, changes = _forward(problem, expansion, states, inputs)
     if not np.isfinite(moves.sum()):
         raise LgpError(NO_CONVERGENCE)
@@ -154,7 +158,9 @@ def _forward(problem: Problem, expansion: Expansion, states: Floats, inputs: Flo
     for step, (point, law, linear) in enumerate(zip(points, expansion.laws, expansion.steps, strict=False)):
         low, high = lows[step], highs[step]
         if has_rates:
-            low, high = ((side - inputs[step]).T for side in bounds.after(states[step, last] + point[1:][last].T))
+            low, high = (
+                (side - inputs[step]).T for side in bounds.after(states[step, last] + point[1:][last].T)
+            )
         np.minimum(np.maximum(law.dot(point[:size]), low), high, out=point[size:])
         linear.dot(point, out=points[step + 1, :size])
     points[..., -1] = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.planning.control._ilqr import NO_CONVERGENCE, riccati
+from lgp_ros.planning.control._ilqr import NO_CONVERGENCE, deviation_steps, riccati
 from lgp_ros.planning.control._robot import Robot
 
 EFFORT = 1e-4  # the cost of an input over that of its effect: enough to settle inputs that are redundant
@@ -40,24 +40,23 @@ class LinearLoop:
         self, robot: Robot, costs: Sequence[Any], ending: Sequence[Any], positions: Floats, inputs: Floats
     ) -> None:
         self._robot, dynamics = robot, robot.dynamics
-        self.size = size = dynamics.changes.start
-        linear, kept = typical_step(robot, positions, inputs), np.r_[:size, -dynamics.n_u - 1 : 0]
-        linear = np.pad(linear, ((0, 0), (0, 1)))
-        self._state, self._input = linear[:size, :size], linear[:size, dynamics.size : -1]
+        self._size = size = dynamics.planned
+        self._step = deviation_steps(typical_step(robot, positions, inputs)[None], np.zeros((1, size)))
+        self.state, self._input = np.split(self._step[0, 1:, 1:], [size], axis=1)
         states, wanted = (
             np.tile(dynamics.resting(positions, inputs), (2, 1)),
             robot.staying(positions, inputs, 1),
         )
         self._cost, self._last_cost = (
-            robot.problem(some, wanted).quadratic(states, inputs[None], linear[None])[0][np.ix_(kept, kept)]
+            robot.problem(some, wanted).quadratic(states, inputs[None], self._step)[0]
             for some in (costs, [*costs, *ending])
         )
         self.frequencies = np.geomspace(min(robot.pace, 1 / robot.dt) / 8, np.pi / robot.dt, _FREQUENCIES)
         self._turns = np.exp(1j * robot.dt * self.frequencies)[:, None, None]
         unit = np.tile(np.eye(dynamics.n_u), (_FREQUENCIES, 1, 1))
-        response = np.concatenate([self._resolvent(self._state) @ self._input, unit], axis=1)
+        response = np.concatenate([self._resolvent(self.state) @ self._input, unit], axis=1)
         #: The cost of a wave of inputs, as a matrix for each frequency.
-        self.effect = response.conj().swapaxes(1, 2) @ self._cost[:-1, :-1] @ response
+        self.effect = response.conj().swapaxes(1, 2) @ self._cost[1:, 1:] @ response
         #: Each input's typical effect, near the pace of the training data.
         near = np.exp(-(np.log(self.frequencies / robot.pace) ** 2))
         self.reach = np.exp(near @ np.log(np.abs(np.einsum("wii->wi", self.effect)) + 1e-300) / near.sum())
@@ -68,14 +67,13 @@ class LinearLoop:
 
     def regulator(self, smoothness: float) -> Regulator | None:
         """With the shortest horizon whose first gain is nearly that of an endless one, if that is stable."""
-        robot, dynamics, size = self._robot, self._robot.dynamics, self.size
+        robot, dynamics, size = self._robot, self._robot.dynamics, self._size
         unit, delay = np.eye(len(self._cost)), robot.model.history - 1
-        own, change = unit[size:-1], unit[size:-1] - unit[dynamics.last_input]
+        own, change = unit[1 + size :], unit[1 + size :] - unit[1:][dynamics.last_input]
         inputs = change.T * (smoothness * self.reach) @ change + own.T * (EFFORT * self.reach) @ own
         costs = np.array([self._cost] * (_ENDLESS + delay - 1) + [self._last_cost]) + inputs
-        step = np.pad(np.hstack([self._state, self._input]), ((0, 1), (0, 1)))
         try:
-            gains = riccati(np.broadcast_to(step, (len(costs), *step.shape)), costs)[0][::-1, :, :-1]
+            gains = riccati(np.repeat(self._step, len(costs), axis=0), costs)[0][::-1, :, 1:]
         except LgpError:
             return None
 
@@ -85,17 +83,17 @@ class LinearLoop:
 
         for steps in np.add(_HORIZONS, delay).tolist():
             gain, moving = gains[steps - 1], slice(dynamics.n_x)
-            closed = self._state + self._input @ gain
+            closed = self.state + self._input @ gain
             is_long = (strengths(gain - gains[-1]) <= 0.1 * strengths(gains[-1])).all()
-            if is_long and self._is_stable(closed[moving, moving]):
+            if (is_long or steps >= _HORIZONS[-1]) and self._is_stable(closed[moving, moving]):
                 waves = smoothness * np.abs(1 - 1 / self._turns) ** 2 * np.diag(self.reach)
                 lost = np.linalg.solve(self.effect + waves + EFFORT * np.diag(self.reach), waves)
                 return Regulator(smoothness, steps, self._turns * (gain @ self._resolvent(closed)), lost)
         return None
 
     def filter(self, drift: float, jolt: float) -> Filter | None:
-        """The Kalman filter for an unknown force that drifts, and for jolts that are so many times as large."""
-        robot, dynamics, size, n_q = self._robot, self._robot.dynamics, self.size, self._robot.dynamics.n_q
+        """The Kalman filter for an unknown force that drifts, and jolts so many times as large."""
+        robot, dynamics, size, n_q = self._robot, self._robot.dynamics, self._size, self._robot.dynamics.n_q
         kicks, process, reading = (
             (drift * robot.scale / robot.dt) ** 2,
             np.zeros((size, size)),
@@ -104,19 +102,19 @@ class LinearLoop:
         process[: 2 * n_q, : 2 * n_q] = dynamics.by_kick * (jolt**2 * kicks) @ dynamics.by_kick.T
         process[dynamics.kick, dynamics.kick] = np.diag(kicks)
         try:
-            covariance = _settled_covariance(self._state, reading.T / robot.scale**2 @ reading, process)
+            covariance = _settled_covariance(self.state, reading.T / robot.scale**2 @ reading, process)
             gain = np.linalg.solve(covariance[:n_q, :n_q] + np.diag(robot.scale**2), covariance[:n_q]).T
-            errors = self._state - self._state @ gain @ reading
+            errors = self.state - self.state @ gain @ reading
             if not self._is_stable(errors):
                 return None
         except np.linalg.LinAlgError:
             return None
         surprise = self._resolvent(errors)[:, :n_q]
-        by_noise = (np.eye(n_q) - surprise @ (self._state @ gain)) * robot.noise
+        by_noise = (np.eye(n_q) - surprise @ (self.state @ gain)) * robot.noise
         return Filter(process, covariance, gain, surprise @ self._input, by_noise)
 
     def _resolvent(self, matrix: Floats) -> Any:
-        return np.linalg.inv(self._turns * np.eye(self.size) - matrix)
+        return np.linalg.inv(self._turns * np.eye(self._size) - matrix)
 
     def _is_stable(self, matrix: Floats) -> bool:
         # What no cost sees, such as an untracked wheel, may stay as it is.

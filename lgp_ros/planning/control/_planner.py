@@ -1,7 +1,10 @@
 """Each plan: the last one, moved on to the present state and improved."""
 
+import contextlib
+
 import numpy as np
 
+from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.planning.control._course import Course
 from lgp_ros.planning.control._ilqr import Solver
@@ -15,12 +18,13 @@ _FROM_SCRATCH = 3  # iterations
 def make_plan(
     solver: Solver, course: Course, gains: Gains, step: int, time: float, state: Floats, last: Plan | None
 ) -> Plan:
-    """From `state` at the start of `step`, which is at `time`. It touches nothing, so any thread may call it."""
+    """From `state` at the start of `step`, which is at `time`. Any thread may call it."""
     robot = course.robot
     wanted = course.wanted(time + robot.dt * np.arange(gains.steps + 1))
-    problem = robot.problem([*course.costs, *gains.costs, *robot.limits()], wanted, step)
+    problem = robot.problem([*course.costs, *gains.costs, *robot.limits], wanted, step)
     if last is not None:
-        return solver.improve(problem, *_continued(robot, last, step, state, gains.steps))
+        with contextlib.suppress(LgpError):  # after a push, the last plan may lead far beyond the data
+            return solver.improve(problem, *_continued(robot, last, step, state, gains.steps))
     states, inputs = (
         np.tile(state, (gains.steps + 1, 1)),
         np.tile(state[robot.dynamics.last_input], (gains.steps, 1)),
@@ -41,21 +45,19 @@ def staying_plan(robot: Robot, state: Floats) -> Plan:
     """One that keeps the last command. The estimator runs on it until there is a better one."""
     states, inputs = np.array([state, state]), state[None, robot.dynamics.last_input]
     steps = affine_steps(states[:1], inputs, *robot.dynamics.linearize(states[:1], inputs))
-    return Plan.of(0, states, inputs, np.zeros((1, inputs.shape[1], len(state))), steps)
+    return Plan.of(robot.dynamics, 0, states, inputs, np.zeros((1, inputs.shape[1], len(state))), steps)
 
 
 def _continued(robot: Robot, last: Plan, first: int, state: Floats, count: int) -> tuple[Floats, Floats]:
     """What the last plan and its feedback would do from `state`, by its own linearised steps."""
     size, bounds, previous = len(state), robot.bounds, robot.dynamics.last_input
-    points, has_rates = np.ones((count + 1, last.steps.shape[2])), np.isfinite(bounds.change).any()
+    points, low, high = np.ones((count + 1, last.steps.shape[2])), bounds.low, bounds.high
     points[0, :size] = state
     for index, point in enumerate(points[:-1]):
         row = last.row(first + index)
         is_beyond = first + index - last.first >= len(last.inputs)
-        command = (
-            point[previous] if is_beyond else last.laws[row, :, :-1] @ point[:size] + last.laws[row, :, -1]
-        )
-        low, high = bounds.after(point[previous]) if has_rates else bounds[:2]
-        point[size:-1] = np.minimum(np.maximum(command, low), high)
-        points[index + 1, :size] = last.steps[row] @ point
+        if robot.has_rates:
+            low, high = bounds.after(point[previous])
+        point[size:-1] = np.minimum(np.maximum(last.laws[row, 0 if is_beyond else 1].dot(point), low), high)
+        points[index + 1, :size] = last.steps[row].dot(point)
     return points[:, :size], points[:-1, size:-1]

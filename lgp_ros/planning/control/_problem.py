@@ -71,14 +71,14 @@ class Problem:
         return np.square(self.residuals(states, inputs)).sum(axis=(-2, -1))
 
     def quadratic(self, states: Floats, inputs: Floats, steps: Floats) -> Floats:
-        """The Gauss-Newton model of each step's cost: a matrix over the deviations `[state, input, 1]`.
+        """The Gauss-Newton model of each step's cost: a matrix over the deviations `[1, state, input]`.
 
-        `steps` `(N, size, size + n_u + 1)` maps these to the deviation of the next state.
+        `steps` maps these to `[1, next state]`.
         """
         dynamics, motion = self.dynamics, self.motion(states, inputs)
         rows = np.concatenate([factor * linearized(cost, motion) for factor, cost in self.costs], axis=1)
         unit, moved = np.eye(steps.shape[-1]), 2 * dynamics.n_q
-        own = unit[dynamics.size : -1]
-        direct = np.vstack([own, (own - unit[dynamics.last_input]) / dynamics.dt, unit[-1:]])
-        rows = rows[..., :moved] @ steps[:, :moved] + rows[..., moved:] @ direct
+        own = unit[-dynamics.n_u :]
+        direct = np.vstack([own, (own - unit[1:][dynamics.last_input]) / dynamics.dt, unit[:1]])
+        rows = rows[..., :moved] @ steps[:, 1 : 1 + moved] + rows[..., moved:] @ direct
         return rows.swapaxes(1, 2) @ rows

@@ -21,14 +21,16 @@ class Sampling:
 
     def improve(self, problem: Problem, states: Floats, inputs: Floats) -> Plan:
         expansion, dynamics = expand(problem, states, inputs), problem.dynamics
-        gains = expansion.laws[..., :-1]
+        gains = expansion.laws[..., 1:]
 
         def tried(changes: Floats) -> tuple[Floats, Floats, Floats]:
             paths, sent = np.tile(states, (len(changes), 1, 1)), inputs + changes
             failed = np.zeros(len(changes), bool)
             for step, gain in enumerate(gains):
                 bounds = problem.bounds.after(paths[:, step, dynamics.last_input])
-                sent[:, step] = np.clip(sent[:, step] + (paths[:, step] - states[step]) @ gain.T, *bounds)
+                sent[:, step] = np.clip(
+                    sent[:, step] + (paths[:, step] - states[step])[:, : dynamics.planned] @ gain.T, *bounds
+                )
                 following = dynamics.step(paths[:, step], sent[:, step])
                 failed |= ~np.isfinite(following).all(axis=1)
                 paths[:, step + 1] = np.where(failed[:, None], states[step + 1], following)
@@ -41,4 +43,4 @@ class Sampling:
         blended = tried(np.tensordot(blends(sampled[2]), changes, 1))
         paths, sent, errors = map(np.concatenate, zip(sampled, blended, strict=True))
         best = costs_of(errors).argmin()
-        return Plan.of(problem.first, paths[best], sent[best], gains, expansion.affine)
+        return Plan.of(dynamics, problem.first, paths[best], sent[best], gains, expansion.affine)

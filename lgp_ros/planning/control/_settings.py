@@ -1,10 +1,11 @@
 """The controller's settings, which are also the parameters of its node."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from lgp_ros._errors import LgpError
-from lgp_ros._options import option
+from lgp_ros._options import misspellings, option
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
 from lgp_ros.planning._number_options import NumberOptions, numbers_option
@@ -24,7 +25,7 @@ class ControllerSettings(LimitSettings):
         0.0, "Seconds to look ahead; 0 derives it from the model.", minimum=0, maximum=60
     )
     plan_dt: float = option(0.0, "Seconds between the points of a plan; 0 is the model's step.", minimum=0)
-    adapt: bool = option(False, "Keep learning the robot's mass, stiffness and damping while it moves.")
+    adapt: bool = option(True, "Keep learning the robot's mass, stiffness and damping while it moves.")
     trust_model: bool = option(False, "Start even on a model that is no better than its baseline.")
 
     def __post_init__(self) -> None:
@@ -35,7 +36,7 @@ class ControllerSettings(LimitSettings):
 
 
 @dataclasses.dataclass(frozen=True)
-class Stopping(NumberOptions):
+class Commanding(NumberOptions):
     """What `Controller` shares with every node that commands. The nodes declare these themselves."""
 
     safe_command: float | Sequence[float] = numbers_option((), "What is sent on a fault.")
@@ -51,3 +52,17 @@ class Stopping(NumberOptions):
         if ((safe < low) | (safe > high)).any():
             raise LgpError(f"'safe_command' {safe.tolist()} must lie between 'input_min' and 'input_max'.")
         return safe
+
+
+def read_keywords(keywords: Mapping[str, Any]) -> tuple[ControllerSettings, Commanding]:
+    known = [field.name for group in (ControllerSettings, Commanding) for field in dataclasses.fields(group)]
+    if unknown := sorted(set(keywords).difference(known)):
+        hint = next(misspellings(unknown, ControllerSettings, Commanding), "").partition("ignored. ")[2]
+        raise LgpError(f"Controller has no keyword {', '.join(unknown)}. {hint or f'It takes {known}.'}")
+    commanding, given = (
+        Commanding.pick(keywords),
+        {name: one for name, one in keywords.items() if one is not None},
+    )
+    if commanding.inputs_are_positions:
+        given = {f"input_{side}": given.get(f"position_{side}") for side in ("min", "max")} | given
+    return ControllerSettings.pick(given), commanding

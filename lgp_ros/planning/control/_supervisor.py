@@ -25,7 +25,7 @@ class Supervisor:
 
     def __init__(self, robot: Robot) -> None:
         self.back_offs = 0
-        self._robot, self._tracked = robot, robot.tracked()
+        self._robot = robot
         self._floor = np.maximum(_SMALL, 3 * robot.noise / robot.scale)
         self._plans: deque[Plan] = deque(maxlen=_FORESIGHT)
         self._side, self._peak, self._last_peak, self._since, self._swings = np.zeros((5, len(robot.scale)))
@@ -50,13 +50,14 @@ class Supervisor:
                 )
         room = np.minimum(inputs - robot.bounds.low, robot.bounds.high - inputs) / robot.input_scale
         error = np.abs(robot.model.frame.beside(positions, wanted[1]) - wanted[1]) / robot.scale
-        if room.min() > 0.01 or (error * self._tracked).max() < _FAR or self._unsaturated == -np.inf:
+        if room.min() > 0.01 or (error * robot.tracked).max() < _FAR or self._unsaturated == -np.inf:
             self._unsaturated = time
         elif time - self._unsaturated > _PATIENCE:
             self._unsaturated, name = time, robot.model.input_names[int(room.argmin())]
             self._back_off(
                 True,
-                f"'{name}' stays at its limit, and the robot stays far from its reference. The reference is out of reach, the robot is blocked, or its model is wrong.",
+                f"'{name}' stays at its limit, and the robot stays far from its reference. "
+                "That is out of reach, the robot is blocked, or its model is wrong.",
             )
 
     def _ringing(self, time: float, surprise: Floats, speed: float) -> float:

@@ -22,18 +22,18 @@ class ThreadedController(Controller):
 
     @property
     def has_measured(self) -> bool:
-        return bool(self._past)
+        return self._guide.history is not None
 
     def measure(self, time: float, positions: Floats) -> None:
-        if not (self._past and 0 < self._past[-1][0] - time < _CLOCK_STEP):
+        if not ((history := self._guide.history) and 0 < history.time - time < _CLOCK_STEP):
             self._measure(time, positions)
 
     def steer(self, now: float) -> Floats:
         """The command for `now`. Raises while there is no plan that can be trusted."""
-        if not self._past:
+        if not self.has_measured:
             raise LgpError("The positions do not yet cover one step without a gap.")
-        command, longest = self._steer(now), self._stopping.max_state_age
-        self._age = now - self._loop.planned_from if self._loop else 0.0
+        command, longest = self._steer(now), self._commanding.max_state_age
+        self._age = now - self._guide.loop.planned_from if self._guide.loop else 0.0
         if self._age > longest:
             raise LgpError(
                 f"No plan rests on positions younger than max_state_age, {longest:g} s. "
@@ -43,30 +43,29 @@ class ThreadedController(Controller):
 
     def prepare_to_succeed(self, other: "ThreadedController") -> None:
         """Do now, in any thread, the slow part of `other.hand_over_to(self)`."""
-        if (loop := other._loop) is not None and _names(other) == _names(self):
-            self._navigator.transferred(loop.course)
+        if (loop := other._guide.loop) is not None and _names(other) == _names(self):
+            self._guide.navigator.transferred(loop.course)
 
     def hand_over_to(self, other: "ThreadedController") -> bool:
         """Go on with the model of `other`, if that has the same names in the same order."""
         if fits := _names(other) == _names(self):
-            self._adopt(other._navigator)
+            self._guide.use(other._guide.navigator)
         return fits
 
     def problems(self) -> list[str]:
         eased = f"It has lowered its gains {self.back_offs} times. Train again, or raise 'gentleness'."
-        return [*filter(None, [self._refusal]), *[eased] * bool(self.back_offs)]
+        return [*filter(None, [self._guide.refusal]), *[eased] * bool(self.back_offs)]
 
     def figures(self) -> dict[str, object]:
-        loop = self._loop
+        guide = self._guide
         return {
-            "plans": loop.plans if loop else 0,
+            "plans": guide.loop.plans if guide.loop else 0,
             "plan latency (s)": self._age,
             "back-offs": self.back_offs,
-            "searching": self._coming is not None,
+            "searching": guide.coming is not None,
         }
 
     def close(self) -> None:
-        self.reset()
         for thread in self._threads:
             thread.shutdown(wait=False, cancel_futures=True)
 
@@ -74,8 +73,6 @@ class ThreadedController(Controller):
         return self._threads[0].submit(job)
 
     def _search(self, job: Callable[[], Any]) -> "Future[Any]":
-        if self._coming is not None:
-            self._coming.cancel()
         return self._threads[1].submit(job)
 
     def _report(self, cause: str) -> None:

@@ -6,7 +6,7 @@ response of the commands to an error in their effect. By the small-gain theorem 
 
     |T(w)| W(w) < 1        W(w) = |(gain error, w timing error, (w / bandwidth)^2)|
 
-if `W` bounds the model's relative error at each frequency `w`. Of the pairs that pass, the most accurate wins.
+if `W` bounds the model's relative error at each frequency `w`. Of those that pass, the most accurate wins.
 """
 
 from collections.abc import Sequence
@@ -28,8 +28,10 @@ _GAIN_ERROR = 0.3  # beyond the measured one, for a load or wear that the data d
 _EARLY = 1.2  # the model is distrusted from this far below its measured bandwidth
 _CHANGE = 0.1  # the typical share of the inputs that feedback has to supply
 _CHATTER = 0.02  # the share of half an input's range that noise may reach
+_ROOM = 0.5  # where even the least risk is above 1, by how much it may be exceeded
 _TIE = 1.03  # of the regulators whose errors are this close, the smoothest wins
-_LEARNING = 1.0  # how fast mass, stiffness and damping may drift, beside the force
+_LEARNING = 0.04  # the variance by which mass, stiffness and damping drift, over that of the force
+_MEMORY = 20.0  # radians of the pace over which their uncertainty builds up
 
 
 class Gains(NamedTuple):
@@ -40,6 +42,8 @@ class Gains(NamedTuple):
     process: Floats
     measurement: Floats
     start: Floats
+    fading: Floats  # the factor on each state's uncertainty in a step
+    most_change: Floats
 
 
 class Tuning:
@@ -53,7 +57,7 @@ class Tuning:
     ) -> None:
         self._robot, self.positions, self.inputs = robot, positions, inputs
         phase = robot.pace * robot.dt
-        self._ending = [(np.sqrt(10 / phase), Arrival(robot.pace, robot.tracked()))] * balances
+        self._ending = [(np.sqrt(10 / phase), Arrival(robot.pace, robot.tracked))] * balances
         self._loop = loop = LinearLoop(robot, costs, self._ending, positions, inputs)
         self._regulators = [one for value in _SMOOTHNESS if (one := loop.regulator(value / phase**2))]
         self._filters = [one for drift in _DRIFTS for jolt in _JOLTS if (one := loop.filter(drift, jolt))]
@@ -63,37 +67,36 @@ class Tuning:
 
     def gains(self, gentleness: float) -> Gains:
         # An unstable robot needs some gain, however wrong its model may be.
-        most = max(1 / gentleness, (1 + 0.2 / gentleness) * self._risk.min())
+        most = max(1 / gentleness, (1 + _ROOM / gentleness) * self._risk.min())
         errors = np.where(self._risk <= most, self._error, np.inf)
         row = np.flatnonzero(errors.min(axis=1) <= _TIE * errors.min())[-1]
         robot, regulator, chosen = self._robot, self._regulators[row], self._filters[errors[row].argmin()]
-        self.chosen = (
-            round(regulator.smoothness, 4),
-            regulator.steps,
-            float(np.sqrt(chosen.process[-1, -1]) * robot.dt / robot.scale[-1]).__round__(4),
-            float(
-                np.sqrt(
-                    chosen.process[len(robot.scale) * 2 - 1, len(robot.scale) * 2 - 1]
-                    / chosen.process[-1, -1]
-                )
-            ).__round__(),
-            self._risk[row, errors[row].argmin()].round(2),
-            errors.min().round(3),
-        )  # DEBUG
         weight = self._loop.reach * robot.input_scale**2
         costs = [
             (1.0, Smoothness(regulator.smoothness * robot.dt**2 * weight)),
             (1.0, Effort(EFFORT * weight)),
         ]
         steps = max(round(robot.settings.plan_horizon / robot.dt) or regulator.steps, robot.model.history + 2)
-        changes = np.arange(self._loop.size, robot.dynamics.size)
+        changes, fading = np.arange(robot.dynamics.planned, robot.dynamics.size), np.ones(robot.dynamics.size)
         process, start = (np.pad(matrix, (0, len(changes))) for matrix in (chosen.process, chosen.covariance))
         if robot.dynamics.adapts:
             sizes = np.outer([1, robot.pace, robot.pace**2 * robot.dt], robot.scale)
-            process[changes, changes] = (
-                _LEARNING * (process.diagonal()[robot.dynamics.kick] / sizes**2).ravel()
-            )
-        return Gains([*costs, *self._ending], steps, process, np.diag(robot.scale**2), start)
+            drift = process.diagonal()[robot.dynamics.kick] / sizes**2
+            process[changes, changes] = _LEARNING / max(gentleness, 1) ** 2 * drift.ravel()
+            # Otherwise a long rest would make the filter so unsure that the next motion threw them about.
+            fading[changes] = 1 - robot.pace * robot.dt / _MEMORY
+        measurement = np.diag(robot.scale**2)
+        return Gains([*costs, *self._ending], steps, process, measurement, start, fading, self._most_change())
+
+    def _most_change(self) -> Floats:
+        """Half of the model's own stiffness, damping and inverse mass."""
+        robot, dynamics, step = self._robot, self._robot.dynamics, self._loop.state
+        stiffness, damping = (
+            step[dynamics.velocities, part].diagonal() for part in (dynamics.positions, dynamics.velocities)
+        )
+        least = robot.pace * robot.dt
+        sizes = np.maximum(np.abs(stiffness), least * robot.pace), np.maximum(np.abs(1 - damping), least)
+        return np.concatenate([*sizes, np.ones(dynamics.n_q)]) / 2
 
     def _judge(self, regulator: Regulator) -> Floats:
         """For each filter, the risk, which is at most 1 for a safe loop, and the error that is left."""

@@ -61,7 +61,7 @@ def find_motion(robot: Robot, state: Floats, goal: Floats, holding: Floats) -> W
                 return result[1]
     raise NoMotion(
         f"Found no motion from {start[0].round(3).tolist()} that comes to rest at {goal.round(3).tolist()} "
-        "within the limits. Check that the robot can stand there, widen the limits, or record data on the way."
+        "within the limits. Check that the robot can stand there, widen them, or record data on the way."
     )
 
 
@@ -111,7 +111,7 @@ def _optimized(
     costs = [
         (each * np.sqrt(_DEFAULT), cost)
         for cost in (Effort(1.0), Smoothness(0.1 / pace**2), Speed(0.02 / pace**2))
-    ] + [(each * factor, cost) for factor, cost in (*robot.own_costs, *robot.limits())]
+    ] + [(each * factor, cost) for factor, cost in (*robot.own_costs, *robot.limits)]
     wanted = robot.staying(goal, holding, len(inputs))._replace(time=times)
     running = Problem(dynamics, bounds, costs, wanted, 0, robot.scale, robot.input_scale)
     arrival, damping, last = Arrival(pace, np.ones(dynamics.n_q), inputs_too=True), 0.0, None

@@ -3,7 +3,7 @@
 import dataclasses
 import importlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 
 VARIABLES = ("positions", "velocities", "inputs", "input_rates")
+WALL = 10.0  # a limit's residual weighs this many times a cost's, before squaring
 _ABOVE_NOISE = 10.0
 _NUDGE = 1e-6  # of each variable's typical size, for finite differences
 
@@ -79,7 +80,12 @@ def position_scale(model: Any) -> Floats:
     return np.array([scale[points == point].max() for point in points])
 
 
-def as_cost(given: CostLike) -> Any:
+def as_costs(given: Sequence[CostLike]) -> list[Any]:
+    """One alone stands for a list of it."""
+    return [_as_cost(one) for one in (given if isinstance(given, list | tuple) else [given])]
+
+
+def _as_cost(given: Any) -> Any:
     """A cost from an object, a class without arguments, a function, or the import path of one of these."""
     found: Any = imported(given) if isinstance(given, str) else given
     if isinstance(found, type):
