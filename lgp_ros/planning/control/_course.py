@@ -67,7 +67,7 @@ class Course:
             < NEAR
         )
 
-    def begun(self, time: float, before: Floats) -> "Course":
+    def begun(self, time: float, before: Floats, measured: Floats) -> "Course":
         """The course from `time` on. `before` has the positions that are taken over, a step ago and now."""
         robot, course = self.robot, dataclasses.replace(self, began=time)
         path = course.wanted(np.array([time - robot.dt, time]), limited=False).positions
@@ -79,7 +79,15 @@ class Course:
         approach = Approach.of(
             robot, time, offsets[1] * robot.tracked, (offsets[1] - offsets[0]) / robot.dt * robot.tracked
         )
-        return dataclasses.replace(course, approach=approach)
+
+        def begun(cost: Any) -> Any:
+            """A cost with a goal of its own approaches that too."""
+            if not hasattr(cost, "begun"):
+                return cost
+            return cost.begun(robot.model, time, measured, lambda way: Approach.of(robot, time, way, 0 * way))
+
+        costs = [(weight, begun(cost)) for weight, cost in self.costs]
+        return dataclasses.replace(course, approach=approach, costs=costs)
 
     def wanted(self, times: Floats, limited: bool = True) -> Wanted:
         robot = self.robot

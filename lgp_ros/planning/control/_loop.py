@@ -35,7 +35,7 @@ class Loop:
         self._tick = robot.bounds._replace(change=robot.rates * robot.period)
         self._gains = course.tuning.gains(robot.settings.gentleness)
         self.estimator = Estimator(robot.dynamics, self._gains, history, time, state)
-        self.course = course.begun(time, self._measured())
+        self.course = course.begun(time, self._measured(), self._measured()[1])
 
     @property
     def is_due(self) -> bool:
@@ -44,7 +44,9 @@ class Loop:
     def take(self, course: Course, smoothly: bool) -> None:
         """Go on to another course: from where the last one wanted the robot, or else from where it is."""
         last = self.course
-        self.course = course.begun(self._time(), self._wanted() if smoothly else self._measured())
+        self.course = course.begun(
+            self._time(), self._wanted() if smoothly else self._measured(), self._measured()[1]
+        )
         if course.tuning is not last.tuning:
             self._retune()
         if course.motion or not smoothly:
