@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused at once, instead of exhausting the machine."""
 
-MAX_POSITIONS = 16
+MAX_POSITIONS = 64
+MAX_INDEPENDENT = 16  # of those, the ones that do not follow from others
 MAX_INPUTS = 32
 MAX_DELAY = 2.0  # seconds from a command to its effect, and so of earlier inputs that data carries
 MAX_STEPS = 100_000

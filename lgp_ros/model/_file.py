@@ -1,19 +1,21 @@
 """The model file: a zip archive of `model.json` and NumPy arrays. See docs/model-file.md."""
 
+import functools
 import io
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros._limits import MAX_DELAY, MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
+from lgp_ros._limits import MAX_DELAY, MAX_INDEPENDENT, MAX_INPUTS, MAX_MODEL_BYTES, MAX_POSITIONS
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._embedding import EmbeddedFrame, Embedding
 from lgp_ros.model._frame import Frame
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
@@ -21,28 +23,33 @@ from lgp_ros.model.sparse import SparseDynamics
 FORMAT, VERSION = "lgp_ros model", 5
 _HEADER, _URDF = "model.json", "robot.urdf"
 _NAMES = ("position_names", "input_names", "periodic")
+_SCALING = ("position_centre", "position_scale", "input_centre", "input_scale")
 _NUMBERS = ("dt", "delay", "smoothing", "lead")
 _TOO_LARGE = f"is larger than the limit of {MAX_MODEL_BYTES >> 20} MiB for a model. Is it the right file?"
 
 
 def pack(fields: Mapping[str, Any]) -> bytes:
     """The file for the fields of a `Model`. Equal models give equal bytes."""
-    dynamics, frame = fields["dynamics"], vars(fields["frame"])
+    dynamics, frame = fields["dynamics"], fields["frame"]
     description, weights = dynamics.to_file()
     header = {
         "format": FORMAT,
         "version": VERSION,
-        **{key: frame[key] for key in _NAMES},
+        **{key: getattr(frame, key) for key in _NAMES},
         **{key: fields[key] for key in _NUMBERS},
         "engine": "sparse" if isinstance(dynamics, SparseDynamics) else "exact",
         "dynamics": description,
         "info": fields["info"],
     }
     groups = {
-        "frame": {key: value for key, value in frame.items() if key not in _NAMES},
-        "noise": (fields["noise"] or Noise.uncalibrated(len(frame["position_names"])))._asdict(),
+        "frame": {key: getattr(frame, key) for key in _SCALING},
+        "noise": (fields["noise"] or Noise.uncalibrated(frame))._asdict(),
         "dynamics": weights,
     }
+    if isinstance(frame, EmbeddedFrame):
+        header["independent"] = {key: getattr(frame.inner, key) for key in _NAMES}
+        groups["independent"] = {key: getattr(frame.inner, key) for key in _SCALING}
+        groups["embedding"] = frame.embedding._asdict()
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
@@ -86,7 +93,7 @@ def unpack(content: bytes, label: str) -> dict[str, Any]:
                     f"{label} has format version {header['version']}, newer than the {VERSION} that this "
                     "lgp_ros reads. Upgrade lgp_ros."
                 )
-            fields = _fields(header, *(_arrays(archive, group) for group in ("frame", "noise", "dynamics")))
+            fields = _fields(header, functools.partial(_arrays, archive))
             return fields | {"urdf": archive.read(_URDF).decode() if _URDF in archive.namelist() else ""}
     except LgpError:
         raise
@@ -114,23 +121,32 @@ def _engine(name: str) -> type[Dynamics]:
     return {"exact": ExactDynamics}[name]
 
 
-def _fields(header: Any, frame_arrays: Any, noise_arrays: Any, weights: Any) -> dict[str, Any]:
-    frame = Frame(**(frame_arrays | {key: tuple(map(str, header[key])) for key in _NAMES}))
-    noise, numbers = Noise(**noise_arrays), {key: float(({"lead": 0} | header)[key]) for key in _NUMBERS}
+def _frame(names: Any, arrays: dict[str, Floats], most: int) -> Frame:
+    frame = Frame(**arrays, **{key: tuple(map(str, names[key])) for key in _NAMES})  # type: ignore[arg-type]
     n_q, n_u = len(frame.position_names), len(frame.input_names)
-    if not 1 <= n_q <= MAX_POSITIONS or n_u > MAX_INPUTS:
-        raise ValueError(
-            f"it has {n_q} positions and {n_u} inputs; the limits are {MAX_POSITIONS} and {MAX_INPUTS}"
-        )
+    if not 1 <= n_q <= most or n_u > MAX_INPUTS:
+        raise ValueError(f"it has {n_q} positions and {n_u} inputs; the limits are {most} and {MAX_INPUTS}")
+    if [getattr(frame, key).shape for key in _SCALING] != [(n_q,), (n_q,), (n_u,), (n_u,)]:
+        raise ValueError("its arrays do not match its names")
+    return frame
+
+
+def _fields(header: Any, arrays: Callable[[str], dict[str, Floats]]) -> dict[str, Any]:
+    frame = _frame(header, arrays("frame"), MAX_POSITIONS if "independent" in header else MAX_INDEPENDENT)
+    if "independent" in header:
+        inner = _frame(header["independent"], arrays("independent"), MAX_INDEPENDENT)
+        frame = EmbeddedFrame(**vars(frame), independent=inner, embedding=Embedding(**arrays("embedding")))
+    noise, numbers = Noise(**arrays("noise")), {key: float(({"lead": 0} | header)[key]) for key in _NUMBERS}
     dt, delay, smoothing, lead = numbers.values()
     if not (
         1e-6 <= dt < np.inf and 0 <= delay <= 1e4 * dt and 0 <= smoothing <= 1e4 and 0 <= lead <= MAX_DELAY
     ):
         raise ValueError("its step or delay is out of range")
-    dynamics = _engine(header["engine"]).from_file(header["dynamics"], weights)
-    dynamics.check(n_q, n_u)
-    per_position = (frame.position_centre, frame.position_scale, noise.process, noise.measurement)
-    per_input = (frame.input_centre, frame.input_scale)
-    if any(part.shape != (n_q,) for part in per_position) or any(part.shape != (n_u,) for part in per_input):
+    dynamics = _engine(header["engine"]).from_file(header["dynamics"], arrays("dynamics"))
+    dynamics.check(len(frame.inner.position_names), len(frame.input_names))
+    q = frame.position_centre
+    standard = frame.standard_path(q[None])
+    found = noise.process, standard[0], noise.measurement, frame.own_path(standard, q, dt)[0]
+    if [part.shape for part in found] != [frame.inner.position_centre.shape] * 2 + [q.shape] * 2:
         raise ValueError("its arrays do not match its names")
     return {"dynamics": dynamics, "frame": frame, "noise": noise, "info": dict(header["info"]), **numbers}

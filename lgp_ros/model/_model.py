@@ -144,12 +144,14 @@ class Model:
         commands = _commands(flat(past, batch, 2, xp), flat(planned, batch, 2, xp), len(timing.taps), xp)
         ends = flat(frame.beside(before, now), batch, 1, xp), flat(now, batch, 1, xp)
         pair = xp.concatenate(ends, axis=1).reshape(len(commands), 2, -1)
-        start, felt = frame.standard_positions(pair), frame.standard_inputs(timing.felt(commands))
+        start, felt = frame.standard_path(pair), frame.standard_inputs(timing.felt(commands))
         if known is None:
             known = self.dynamics.settled(xp, start[:, 1], felt[:, 0])
         else:
             known = (flat(known, batch, 1, xp) - self._states.hidden_centre) / self._states.hidden_scale
-        return Rollout(Track(self.dynamics, frame, self._noise, start, known, felt, timing.dt), batch)
+        return Rollout(
+            Track(self.dynamics, frame, self._noise, ends[1], start, known, felt, timing.dt), batch
+        )
 
     def observe(self, segment: Measured) -> Floats:
         """The whole state `x` at the last sample of a `Segment`, from up to 10 s of it."""
@@ -228,8 +230,8 @@ class Model:
         if not isinstance(self.dynamics, SparseDynamics):
             raise LgpError(f"inputs_for needs a sparse model, and this one is {self.method}.")
         batch, (q, v, a) = self._rows(q=q, v=v, a=a)
-        frame, scale = self.frame, self.frame.position_scale
-        inputs = inputs_for(self.dynamics, frame.standard_positions(q), v / scale, a / scale)
+        frame, rates = self.frame, self.frame.standard_rates
+        inputs = inputs_for(self.dynamics, frame.standard_positions(q), rates(q, v), rates(q, a))
         return (frame.input_centre + frame.input_scale * inputs).reshape(*batch, len(frame.input_names))
 
     def pose(self, q: ArrayLike, link: str) -> Floats:
@@ -277,7 +279,7 @@ class Model:
 
     @_once
     def _noise(self) -> Noise:
-        return self.noise or Noise.uncalibrated(len(self.position_names))
+        return self.noise or Noise.uncalibrated(self.frame)
 
     @_once
     def _seen(self) -> Seen:

@@ -25,7 +25,11 @@ class Seen:
         )
         turns = np.isin(frame.position_names, frame.periodic)
         self._turns = np.append(turns, np.zeros_like(turns))
-        self._matters = np.append(~np.isin(frame.position_names, free), np.ones_like(turns))
+        # Positions that follow from others add only their noise.
+        counts = frame.standard_rates(frame.position_centre + frame.position_scale, np.eye(len(turns))).any(
+            axis=1
+        )
+        self._matters = np.append(counts & ~np.isin(frame.position_names, free), counts)
         self._scale = np.append(frame.position_scale, self._sample[:, len(turns) :].std(axis=0) + 1e-12)
 
     def novelty(self, states: Floats) -> Floats:

@@ -75,10 +75,10 @@ class Pasts:
         frame, h, lead = timing.frame, timing.dt, len(timing.taps) - 1
         counts = np.array([max(int(min(one.time[-1] - one.time[0], PAST) / h + 1e-6), 1) for one in segments])
         self._waits, longest = counts.max() - counts, counts.max()
-        self._paths = np.empty((len(segments), longest + 1, len(frame.position_names)))
+        self._paths = np.empty((len(segments), longest + 1, len(frame.inner.position_names)))
         self._commands = np.empty((len(segments), lead + longest, len(frame.input_names)))
         for row, (segment, count) in enumerate(zip(segments, counts, strict=True)):
-            path = frame.standard_positions(resample(segment, segment.time[-1] - count * h, count, h))
+            path = frame.standard_path(resample(segment, segment.time[-1] - count * h, count, h))
             self._paths[row, : -len(path)], self._paths[row, -len(path) :] = path[0], path  # padded in front
             edges = segment.time[-1] + h * np.arange(-lead - longest, 1)
             self._commands[row] = frame.standard_inputs(segment.mean_inputs(edges))
@@ -139,7 +139,7 @@ def measured_steps(timing: Timing, segment: Measured, steps: int, end: float | N
     """The standardised path and felt inputs of `steps` steps up to `end`, or to the last sample."""
     first = (segment.time[-1] if end is None else end) - steps * timing.dt
     return [
-        timing.frame.standard_positions(resample(segment, first, steps, timing.dt)),
+        timing.frame.standard_path(resample(segment, first, steps, timing.dt)),
         timing.frame.standard_inputs(timing.felt_inputs(segment, first, steps)),
     ]
 

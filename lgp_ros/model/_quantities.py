@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lgp_ros._types import Floats
+from lgp_ros.model._arguments import flat
 from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._frame import Frame
 
@@ -18,13 +19,13 @@ def estimate(
     dynamics: Dynamics, frame: Frame, quantity: Quantity, q: Floats, v: Floats, u: Floats
 ) -> Estimate:
     batch = np.broadcast_shapes(q.shape[:-1], v.shape[:-1], u.shape[:-1])
-    rows = [
-        np.broadcast_to(part, (*batch, part.shape[-1])).reshape(int(np.prod(batch)), part.shape[-1])
-        for part in (frame.standard_positions(q), v / frame.position_scale, frame.standard_inputs(u))
-    ]
-    rows[2] = dynamics.at_rest(rows[0], rows[2])
-    mean, variance = dynamics.estimate(quantity, *rows)
-    std = np.sqrt(np.maximum(variance, 0))
-    # Forces and momenta are energy per unit of position or velocity, so they scale inversely.
-    scale = frame.position_scale if quantity in ("force", "momentum") else 1.0
-    return Estimate(*((part / scale).reshape((*batch, *part.shape[1:])) for part in (mean, std)))
+    q, v, u = (flat(part, batch, 1, np) for part in (q, v, u))
+    at = frame.standard_positions(q)
+    acting = dynamics.at_rest(at, frame.standard_inputs(u))
+    mean, variance = dynamics.estimate(quantity, at, frame.standard_rates(q, v), acting)
+    if quantity in ("force", "momentum"):  # these are energy per unit of position or velocity
+        jacobian = frame.standard_rates(q[:, None], np.eye(q.shape[1]))
+        mean, variance = (jacobian @ mean[..., None])[..., 0], (jacobian**2 @ variance[..., None])[..., 0]
+    return Estimate(
+        *(part.reshape((*batch, *part.shape[1:])) for part in (mean, np.sqrt(np.maximum(variance, 0))))
+    )

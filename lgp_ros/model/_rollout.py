@@ -14,7 +14,7 @@ from lgp_ros.model._arguments import is_traced
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._frame import Frame
 from lgp_ros.model._sensitivity import intervals
-from lgp_ros.model._uncertainty import Noise, Spread, position_variance
+from lgp_ros.model._uncertainty import Noise, Spread
 
 _STEPS_AT_ONCE = 2048  # of all rollouts whose spread is in memory together, for two coordinates
 
@@ -23,8 +23,17 @@ class Track:
     """Rollouts in one flat batch, whose first row is the starting state `q_now`."""
 
     def __init__(
-        self, dynamics: Dynamics, frame: Frame, noise: Noise, start: Any, hidden: Any, inputs: Any, h: float
+        self,
+        dynamics: Dynamics,
+        frame: Frame,
+        noise: Noise,
+        q_now: Any,
+        start: Any,
+        hidden: Any,
+        inputs: Any,
+        h: float,
     ) -> None:
+        """`q_now` is in the recording's units. All else is standardised."""
         self._dynamics, self._frame, self._noise, self._h = dynamics, frame, noise, h
         self._traced = is_traced(start, hidden, inputs)
         # Velocity and energy at the last step need one step more, with the last input held.
@@ -37,7 +46,7 @@ class Track:
             self._paths, self.hidden = simulate_traced(dynamics.traceable(), start, hidden, self._inputs, h)
         else:
             self._paths = dynamics.simulate(start, hidden, self._inputs, h)
-        self.positions = frame.own_positions(self._paths[:, 1:-1])
+        self.positions = frame.own_path(self._paths[:, 1:-1], q_now, h)
 
     @property
     def _xp(self) -> Any:  # not stored, since a module cannot be pickled
@@ -54,7 +63,8 @@ class Track:
 
     @cached_property
     def velocities(self) -> Any:
-        return (self._paths[:, 2:] - self._paths[:, :-2]) * (self._frame.position_scale / (2 * self._h))
+        rates = (self._paths[:, 2:] - self._paths[:, :-2]) / (2 * self._h)
+        return self._frame.own_rates(self._paths[:, 1:-1], rates)
 
     @cached_property
     def energy(self) -> Any:
@@ -69,7 +79,7 @@ class Track:
 
     @cached_property
     def std(self) -> Floats:
-        variance = position_variance(self._covariance)[:, :-1] + self._noise.measurement
+        variance = self._of_positions(self._covariance, self._paths) + self._noise.measurement
         return np.sqrt(variance) * self._frame.position_scale
 
     @cached_property
@@ -81,17 +91,25 @@ class Track:
         return _between(np.sqrt(np.maximum(own.reshape(from_state.shape) + from_state, 0)))
 
     def variances(self, noises: Sequence[Noise]) -> Floats:
-        """The variances `(B, T + 1, n_q, noises)` of the standardised true positions under each noise."""
+        """The variances `(B, T + 1, n_q, noises)` of the true positions over their scales, under each noise."""
         return self._by_spread(
-            lambda spread: np.moveaxis(position_variance(spread.covariances(noises)), 0, -1)
-        )[:, :-1]
+            lambda spread: np.moveaxis(self._of_positions(spread.covariances(noises), spread.paths), 0, -1)
+        )
 
     def sample(self, count: int, seed: int | None) -> Floats:
         seed = np.random.SeedSequence(seed).entropy  # type: ignore[assignment]
         deviations = self._by_spread(
             lambda spread: spread.draw(self._noise, count, np.random.default_rng(seed))
         )
-        return self.positions + np.moveaxis(deviations[:, 1:-1], -1, 0) * self._frame.position_scale
+        return self.positions + self._frame.own_rates(
+            self._paths[:, 1:-1], np.moveaxis(deviations[:, 1:-1], -1, 0)
+        )
+
+    def _of_positions(self, covariances: Floats, paths: Floats) -> Floats:
+        """The variances of the positions over their scales, from the covariances of successive pairs."""
+        frame, count = self._frame, paths.shape[-1]
+        jacobian = frame.own_rates(paths[:, 1:-1, None], np.eye(count)) / frame.position_scale
+        return np.asarray((covariances[..., :-1, count:, count:] @ jacobian * jacobian).sum(axis=-2))
 
     @cached_property
     def _acting(self) -> Any:

@@ -70,7 +70,7 @@ class StateSpace:
         """`(B, n_x, n_x + n_u)`, for rows of states and inputs and the positions that they lead to."""
         timing, dynamics, n_q, n_u = self._timing, self._dynamics, self._n_q, self._n_u
         now, frame, h, size = self.split(x), timing.frame, timing.dt, len(self.names)
-        path = frame.standard_positions(np.stack([now.q_previous, now.q_now, q_next], axis=1))
+        path = frame.standard_path(own := np.stack([now.q_previous, now.q_now, q_next], axis=1))
         felt = frame.standard_inputs(timing.felt(np.concatenate([now.past_inputs, u[:, None]], axis=1)))
         hidden = dynamics.along((now.hidden - self.hidden_centre) / self.hidden_scale, path, felt, h)
         acting = dynamics.memory.acting(np, hidden, felt)
@@ -83,15 +83,20 @@ class StateSpace:
         position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
         commands = np.vstack([unit[2 * n_q : end], unit[size:]])
         felt_by = np.moveaxis(timing.felt(commands.T.reshape(len(unit), self._history + 1, n_u)), 0, -1)
-        scales = np.r_[frame.input_scale, self.hidden_scale, frame.position_scale, frame.position_scale][
-            :, None
-        ]
-        before = np.vstack([felt_by[0], unit[end:size], position, position - h * velocity]) / scales
-        start = np.broadcast_to(np.vstack([0 * position, before]), (len(x), tangent.size, len(unit)))
+        inwards = frame.standard_rates(own[:, 1::-1, None], np.eye(n_q)).swapaxes(-1, -2) @ np.stack(
+            [position, position - h * velocity]
+        )
+        count, scales = path.shape[-1], np.r_[frame.input_scale, self.hidden_scale][:, None]
+        start = np.zeros((len(x), tangent.size, len(unit)))
+        start[:, tangent.acting] = np.vstack([felt_by[0], unit[end:size]]) / scales
+        start[:, -2 * count :] = inwards.reshape(-1, 2 * count, len(unit))
         given = np.vstack([np.zeros((dynamics.n_constants, len(unit))), felt_by[1] / scales[:n_u]])
-        after = dynamics.respond(tangent, None, start, given, True, slice(n_q, None))[:, 0] * scales
-        hidden_by, next_by = after[:, n_u : -2 * n_q], after[:, -2 * n_q : -n_q]
+        after = dynamics.respond(tangent, None, start, given, True, slice(None))[:, 0]
+        outwards = frame.own_rates(path[:, 1:, None], np.eye(count)).swapaxes(-1, -2)
+        moved = outwards @ np.stack([start[:, tangent.q_next], after[:, tangent.q_next]], axis=1)
+        next_by = moved[:, 1] + frame.carried(h)[:, None] * (position - moved[:, 0])
         shift = np.broadcast_to(commands[n_u:], (len(path), end - 2 * n_q, len(unit)))
+        hidden_by = (after[:, tangent.acting] * scales)[:, n_u:]
         return np.concatenate([next_by, (next_by - position) / h, shift, hidden_by], axis=1)
 
 

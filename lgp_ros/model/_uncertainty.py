@@ -7,6 +7,7 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model._dynamics import Dynamics
+from lgp_ros.model._frame import Frame
 from lgp_ros.model._sensitivity import Tangent
 
 
@@ -15,19 +16,19 @@ class Noise(NamedTuple):
 
     posterior: Floats  # (): factor on the posterior covariance
     start: Floats  # (): of the starting velocity
-    process: Floats  # (n_q,): of the unexplained impulse, per second
-    measurement: Floats  # (n_q,)
+    process: Floats  # of the unexplained impulse on each independent coordinate, per second
+    measurement: Floats  # of each position, with its deviation from any shape that it follows
 
     @classmethod
-    def uncalibrated(cls, n_q: int) -> "Noise":
-        return cls(np.ones(()), np.zeros(()), np.zeros(n_q), np.zeros(n_q))
+    def uncalibrated(cls, frame: Frame) -> "Noise":
+        return cls(np.ones(()), np.zeros(()), 0 * frame.inner.position_scale, 0 * frame.position_scale)
 
 
 class Spread:
     """The linearised response of paths `(B, T + 2, n_q)` to each source of error."""
 
     def __init__(self, dynamics: Dynamics, paths: Floats, acting: Floats, n_u: int, h: float) -> None:
-        self._dynamics, self._h = dynamics, h
+        self._dynamics, self._h, self.paths = dynamics, h, paths
         steps, kicks = dynamics.sensitivity(paths, acting, h)
         by_delay = -np.gradient(acting[..., :n_u], h, axis=1)[:, 1:]
         whole = dynamics.tangent(steps, paths, acting, h, by_delay)
@@ -69,8 +70,3 @@ class Spread:
         """Of the positions, with two rows for the start, which stay zero."""
         positions = self._dynamics.respond(tangent, kicks, start, given, True, tangent.q_next)
         return np.pad(positions, ((0, 0), (2, 0), (0, 0), (0, 0)))
-
-
-def position_variance(covariance: Floats) -> Floats:
-    """The variance `(B, T + 1, n_q)` of the later position of each pair."""
-    return np.diagonal(covariance, axis1=-2, axis2=-1)[..., covariance.shape[-1] // 2 :]

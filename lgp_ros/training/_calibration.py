@@ -19,14 +19,15 @@ def calibrate(held_out: HeldOut, validated: Validated) -> Noise:
         len(model.position_names),
         held_out.trials(model.timing()),
     )
-    sources = [_noise(row, n_q) for row in np.eye(2 + n_q, 2 + 2 * n_q)]
+    carriers = 2 + len(model.frame.inner.position_names)  # the sources that the steps carry along
+    sources = [_noise(row, n_q) for row in np.eye(carriers, carriers + n_q)]
     predicted, carried = np.empty_like(trials.measured), np.empty((*trials.measured.shape, len(sources)))
     for rows, out in held_out.rollouts(validated):
         predicted[rows], carried[rows] = out.positions, out.track.variances(sources)[:, 1:]
     parts = np.concatenate([carried, np.broadcast_to(np.eye(n_q), (*carried.shape[:3], n_q))], axis=-1)
     usable = ~trials.failed(predicted, scale) & np.isfinite(parts).all(axis=(1, 2, 3))
     if not usable.any():
-        return Noise.uncalibrated(n_q)._replace(measurement=np.ones(n_q))
+        return Noise.uncalibrated(model.frame)._replace(measurement=np.ones(n_q))
     squares, parts = ((predicted - trials.measured) / scale)[usable] ** 2 + 1e-12, parts[usable]
     sizes = _likeliest_sizes(squares, parts)
     return _noise(sizes * _widening(squares / (parts @ sizes), held_out.blocks[usable]), n_q)
@@ -51,8 +52,8 @@ def _likeliest_sizes(squares: Floats, parts: Floats) -> Floats:
     # A few held-out blocks cannot tell the sources apart, and left alone the fit often keeps only a
     # constant. A weak pull towards equal shares keeps the band growing with time and away from the data.
     typical = np.median(parts, axis=0) + 1e-3 * parts.mean(axis=0) + 1e-300
-    typical[2 + n_q :] = 1
-    guess = np.log(np.median(squares) / 2 / typical / np.array([1, 1, *[n_q] * n_q, *[1] * n_q]))
+    typical[-n_q:], kicked = 1, len(typical) - n_q - 2
+    guess = np.log(np.median(squares) / 2 / typical / np.array([1, 1, *[kicked] * kicked, *[1] * n_q]))
     guess[1] = min(guess[1], np.log(start))
 
     def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
@@ -66,4 +67,4 @@ def _likeliest_sizes(squares: Floats, parts: Floats) -> Floats:
 
 
 def _noise(values: np.ndarray, n_q: int) -> Noise:
-    return Noise(np.asarray(values[0]), np.asarray(values[1]), values[2 : 2 + n_q], values[2 + n_q :])
+    return Noise(np.asarray(values[0]), np.asarray(values[1]), values[2:-n_q], values[-n_q:])

@@ -24,6 +24,7 @@ class Problem:
     delay: float  # the user's, or else the best for a linear model
     pace: float  # that first guess of the step, whatever the user has set
     free: tuple[str, ...] = ()  # positions on which nothing seems to depend
+    given: tuple[str, ...] = ()  # the user's positions, if the frame has only the independent ones
     mechanism: Mechanism | None = None  # the setting `urdf`
 
     @cached_property

@@ -9,7 +9,7 @@ from lgp_ros.model import Frame
 from lgp_ros.recordings import Recording, Segment
 
 
-def make_frame(first: Recording, segments: Sequence[Segment], periodic: Sequence[str], forces: bool) -> Frame:
+def check_periodic(first: Recording, periodic: Sequence[str]) -> None:
     names = first.position_names
     if unknown := [name for name in periodic if name not in names]:
         raise LgpError(
@@ -19,8 +19,11 @@ def make_frame(first: Recording, segments: Sequence[Segment], periodic: Sequence
         raise LgpError(
             f"'periodic' needs radians, but {degrees} wrap at 360. Convert them, or leave them out of it."
         )
+
+
+def make_frame(first: Recording, segments: Sequence[Segment], periodic: Sequence[str], forces: bool) -> Frame:
+    names = first.position_names
     positions = np.concatenate([segment.positions for segment in segments])
-    _require_motion(names, positions, np.concatenate([np.diff(part.positions, axis=0) for part in segments]))
     centre, scale = positions.mean(axis=0), positions.std(axis=0)
     for index in map(names.index, periodic):
         centre[index] = np.angle(np.exp(1j * positions[:, index]).mean())
@@ -39,11 +42,14 @@ def _held_rows(segment: Segment) -> np.ndarray:
     return np.maximum(np.searchsorted(segment.input_time, segment.time, "right") - 1, 0)
 
 
-def _require_motion(names: Sequence[str], positions: np.ndarray, changes: np.ndarray) -> None:
+def still_positions(names: Sequence[str], segments: Sequence[Segment], are_allowed: bool) -> np.ndarray:
+    """Which never moved beyond sensor noise. Some may, if they `are_allowed`."""
+    positions = np.concatenate([segment.positions for segment in segments])
+    changes = np.concatenate([np.diff(segment.positions, axis=0) for segment in segments])
     # Noise alone changes by 1.4 standard deviations from one sample to the next; motion by much less.
     spread = positions.std(axis=0)
     still = (np.sqrt(np.mean(changes**2, axis=0)) > 1.25 * spread) | ~changes.any(axis=0)
-    if still.any():
+    if still.all() or (still.any() and not are_allowed):
         ranges = ", ".join(
             f"{name} stays within {np.ptp(column):.2g} of {column.mean():.4g}"
             for name, column, flag in zip(names, positions.T, still, strict=True)
@@ -54,3 +60,4 @@ def _require_motion(names: Sequence[str], positions: np.ndarray, changes: np.nda
             if still.all()
             else f"A position never moved beyond sensor noise: {ranges}. Excite it, or leave it out."
         )
+    return np.asarray(still)

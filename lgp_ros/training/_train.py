@@ -15,13 +15,12 @@ from lgp_ros.training import sparse
 from lgp_ros.training._account import describe_data, describe_held_out, joined_extents
 from lgp_ros.training._alignment import realigned, without_shift
 from lgp_ros.training._calibration import calibrate
+from lgp_ros.training._coordinates import find_coordinates, inner_problem, outer_fit
 from lgp_ros.training._folds import make_folds
-from lgp_ros.training._free import free_positions, rescaled
 from lgp_ros.training._linear import fit_linear, guess_delay
 from lgp_ros.training._pooling import all_segments, pooled_segments
 from lgp_ros.training._problem import Fit, Problem, Progress
 from lgp_ros.training._review import reviewed
-from lgp_ros.training._scaling import make_frame
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import guess_step, input_period, sample_period
 from lgp_ros.urdf import Mechanism, is_xml, read_urdf
@@ -45,15 +44,16 @@ def train(
     mechanism = Mechanism(read_urdf(settings.urdf), recordings[0].position_names) if settings.urdf else None
     if is_xml(settings.urdf):  # the model keeps it once, apart from its settings
         settings = dataclasses.replace(settings, urdf="robot_description")
-    frame = make_frame(recordings[0], segments, settings.periodic, bool(settings.inputs_are_forces))
-    asked = (frame.position_names, frame.input_names, _plain(settings))
+    frame, pace, free = find_coordinates(recordings[0], segments, settings)
+    asked = (frame.position_names, frame.inner.position_names, frame.input_names, _plain(settings))
     # A model from before a setting existed was trained without anyone asking for it.
     earlier = like and _plain(Settings()) | like.info.get("settings", {})
-    if like and (like.frame.position_names, like.frame.input_names, earlier) != asked:
+    if (
+        like
+        and (like.frame.position_names, like.frame.inner.position_names, like.frame.input_names, earlier)
+        != asked
+    ):
         like = None
-    pace = guess_step(segments, frame.position_scale)
-    free = free_positions(frame, segments, pace) if settings.method == "sparse" else ()
-    frame = rescaled(frame, segments, pace, free)
     dt = settings.dt or (like.dt if like else pace)
     if dt < 0.75 * (period := sample_period(segments)):
         raise LgpError(f"A step of {dt:g} s is shorter than the {period:.3g} s between samples. Raise dt.")
@@ -63,9 +63,13 @@ def train(
         f"distinct motion in {folds.count} folds"
     )
     problem = Problem(frame, folds, dt, 0.0, pace, free)
-    delay = settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(problem)
+    delay = (
+        settings.delay if settings.delay >= 0 else like.delay if like else guess_delay(inner_problem(problem))
+    )
     problem = dataclasses.replace(problem, delay=delay, mechanism=mechanism)
-    fit = _engine(settings.method)(problem, settings, progress, like.info["chosen"] if like else None)
+    fit = _engine(settings.method)(
+        inner_problem(problem), settings, progress, like.info["chosen"] if like else None
+    )
     source = dataclasses.replace(source or Source(), positions=frame.position_names, inputs=frame.input_names)
     progress("calibrating the uncertainty on held-out rollouts")
     smoothings = (like.smoothing,) if like else tuple(dict.fromkeys((fit.final.smoothing, *_SMOOTHINGS)))
@@ -89,7 +93,11 @@ def update(model: Model, recordings: Sequence[Recording], *, progress: Progress 
     pace = max(guess_step(segments, frame.position_scale) if segments else 0.0, model.dt / 2)
     folds = make_folds(segments, model.dt, pace, frame.position_scale)
     problem = Problem(frame, folds, model.dt, model.delay, pace)
-    if not (fit := sparse.update(problem, model, progress)):
+    if not (
+        fit := sparse.update(
+            inner_problem(problem), dataclasses.replace(model, frame=frame.inner, noise=None), progress
+        )
+    ):
         return model
     progress("calibrating the uncertainty on held-out rollouts")
     kept: dict[str, Any] = {
@@ -117,6 +125,7 @@ def _calibrated(
     asked: dict[str, Any],
 ) -> Model:
     """The final model, with its uncertainty and the account of its training."""
+    fit = outer_fit(fit, problem.frame)
     held_out = problem.held_out(fit.chosen.get("held_out_horizon", np.inf), only=list(fit.validated))
     options = [
         {fold: dataclasses.replace(model, smoothing=smoothing) for fold, model in fit.validated.items()}

@@ -102,6 +102,7 @@ class Memory:
         return value
 
     def names(self, frame: Frame) -> list[str]:
+        frame = frame.inner
         return [
             f"{name}_{state}"
             for part in self.parts
@@ -111,6 +112,7 @@ class Memory:
 
     def units(self, frame: Frame) -> tuple[Floats, Floats]:
         """Centre and scale, to the units of each entry's input or position, or of `Model.force`."""
+        frame = frame.inner
         centre = self.settled(np, frame.position_centre, frame.input_centre)
         scale = self.settled(np, frame.position_scale, frame.input_scale)
         scale[self.observed] = np.resize(1 / frame.position_scale, self.observed.sum())

@@ -34,10 +34,10 @@ def findings(model: Model) -> list[str]:
 
 
 def robot_of(model: Model) -> Robot:
-    dynamics, rest = model.dynamics, np.zeros((len(model.position_names), 1))
+    dynamics, rest = model.dynamics, np.zeros((len(model.frame.inner.position_names), 1))
     assert isinstance(dynamics, SparseDynamics)
     stiffness = np.abs(dynamics.equations.mechanics(rest, rest).matrices()[2][..., 0].diagonal()) + 1e-300
-    return Robot(model.frame, dynamics.layout.split(dynamics.weights), stiffness, dynamics.in_joules)
+    return Robot(model.frame.inner, dynamics.layout.split(dynamics.weights), stiffness, dynamics.in_joules)
 
 
 def posterior_draws(dynamics: SparseDynamics) -> list[dict[str, Floats]]:

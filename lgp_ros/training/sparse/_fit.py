@@ -9,7 +9,7 @@ import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.model import Frame, Model
+from lgp_ros.model import Model
 from lgp_ros.model.parts import PARTS, Traits
 from lgp_ros.training._motion import marked_motion
 from lgp_ros.training._problem import Fit, Problem, Progress
@@ -31,7 +31,7 @@ _REVERSED = 0.7  # the share of the error that reversing all inputs must leave, 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
     forces, kept_parts = (
-        _force_matrix(problem.frame, settings.inputs_are_forces),
+        _force_matrix(problem, settings.inputs_are_forces),
         (kept or {}).get("parts", ()),
     )
     is_delay_open = settings.delay < 0 and not kept
@@ -131,7 +131,7 @@ def _starts(
     if forces is not None:
         _refuse_reversed(samples, forces)
     wired = wired_samples(frame, samples, forces)
-    if shape in ("auto", "separate") and n_u == n_q and wired[0].driven.all():
+    if shape in ("auto", "separate") and wired[0].driven.all():
         straight = np.isin(frame.position_names, frame.periodic, invert=True).astype(float)
         starts["separate"] = fit_separately(wired, straight, forces)
     elif shape == "separate":
@@ -175,7 +175,7 @@ def _traits(
     if settings.inputs_are_forces and settings.inputs_are_positions:
         raise LgpError("Set only one of 'inputs_are_forces' and 'inputs_are_positions'.")
     if settings.inputs_are_positions or ((is_open or "servo" in wanted) and not settings.inputs_are_forces):
-        traits = traits._replace(set_points=set_points(frame, motion, settings.inputs_are_positions))
+        traits = traits._replace(set_points=set_points(problem, motion, settings.inputs_are_positions))
     return problem, traits._replace(
         stops=stops(frame, motion), inputs_are_forces=bool(settings.inputs_are_forces)
     )
@@ -198,8 +198,10 @@ def _possible_parts(traits: Traits, settings: Settings) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _force_matrix(frame: Frame, joints: tuple[str, ...] | bool) -> Floats | None:
+def _force_matrix(problem: Problem, joints: tuple[str, ...] | bool) -> Floats | None:
     """The input matrix, in joules per standardised position and input, if the user knows it."""
     if not joints:
         return None
-    return np.outer(frame.position_scale, frame.input_scale) * paired(frame, joints, "inputs_are_forces")
+    return np.outer(problem.frame.position_scale, problem.frame.input_scale) * paired(
+        problem, joints, "inputs_are_forces"
+    )

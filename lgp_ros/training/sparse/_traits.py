@@ -25,9 +25,9 @@ _DELAYS = (0.0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.27, 0.35, 0.42, 0.5, 0.6, 0.
 _FAR_BETTER = 0.6  # the share of a linear model's error that separate delays must leave
 
 
-def paired(frame: Frame, joints: Sequence[str] | bool, setting: str) -> np.ndarray:
+def paired(problem: Problem, joints: Sequence[str] | bool, setting: str) -> np.ndarray:
     """`(n_q, n_u)`: which input belongs to which joint, from a setting that names them or is true."""
-    names, inputs = frame.position_names, frame.input_names
+    names, inputs = problem.given or problem.frame.position_names, problem.frame.input_names
     if isinstance(joints, bool):
         joints = inputs if set(inputs) <= set(names) else names
     if len(joints) != len(inputs) or not inputs or not set(joints) <= set(names):
@@ -35,17 +35,18 @@ def paired(frame: Frame, joints: Sequence[str] | bool, setting: str) -> np.ndarr
             f"'{setting}' must name the joint that each of the inputs {list(inputs)} drives, "
             f"out of {list(names)}."
         )
-    return np.asarray(np.equal.outer(names, joints))
+    return np.asarray(np.equal.outer(problem.frame.position_names, joints))
 
 
-def set_points(frame: Frame, motion: Motion, stated: Sequence[str] | bool) -> Floats:
+def set_points(problem: Problem, motion: Motion, stated: Sequence[str] | bool) -> Floats:
     """As `Traits.set_points`: as the user has `stated`, or else the inputs that a joint plainly follows."""
+    frame = problem.frame
     slopes = frame.input_scale / frame.position_scale[:, None]
     offsets = (frame.input_centre - frame.position_centre[:, None]) / frame.position_scale[:, None]
     step = len(motion.q) // 2000 + 1
     wanted, q = motion.u[::step, None] * slopes + offsets, motion.q[::step, :, None]
     if stated:
-        servos = paired(frame, stated, "inputs_are_positions")
+        servos = paired(problem, stated, "inputs_are_positions")
         for joint, command in np.argwhere(
             servos & ((wanted - q).std(0) > np.maximum(wanted.std(0), q.std(0)))
         ):
