@@ -19,7 +19,7 @@ class Embedding(NamedTuple):
     """From n positions to r coordinates and back, in the recording's units, on arrays of any backend.
 
     The coordinates are `axes (q - origin)`, and each position is a polynomial in them. On a `circle`, the two
-    axes span its plane, the one coordinate is the angle in it, and positions are linear in its cosine and sine.
+    axes span its plane, the coordinate is the angle in it, and positions are linear in its cosine and sine.
     """
 
     origin: Floats  # (n,)

@@ -91,7 +91,7 @@ class Track:
         return _between(np.sqrt(np.maximum(own.reshape(from_state.shape) + from_state, 0)))
 
     def variances(self, noises: Sequence[Noise]) -> Floats:
-        """The variances `(B, T + 1, n_q, noises)` of the true positions over their scales, under each noise."""
+        """The variances `(B, T + 1, n_q, noises)` of the true positions over their scales, by noise."""
         return self._by_spread(
             lambda spread: np.moveaxis(self._of_positions(spread.covariances(noises), spread.paths), 0, -1)
         )

@@ -24,7 +24,7 @@ class Coordinates(NamedTuple):
 
 
 def find_coordinates(first: Recording, segments: Sequence[Segment], settings: Settings) -> Coordinates:
-    """`first` gives the names. Only the sparse engine, without a URDF, has positions that follow from others."""
+    """`first` gives the names. Positions follow from others only in the sparse engine, without a URDF."""
     check_periodic(first, settings.periodic)
     names, periodic, own = first.position_names, settings.periodic, segments
     is_open = settings.method == "sparse" and not settings.urdf

@@ -1,4 +1,4 @@
-"""Finding the few independent coordinates among markers, a tip's position, or joints of which some stand still."""
+"""The few independent coordinates among markers, a tip's position, or joints of which some stand still."""
 
 import dataclasses
 from collections.abc import Collection, Sequence
@@ -14,12 +14,7 @@ from lgp_ros.recordings import Segment
 _ROWS, _FOLDS = 4000, 3
 # What a position that follows the others may leave unexplained. Every further coordinate makes a fit dearer
 # and poorer, so the share of its own motion grows with their number.
-_OF_WIDEST, _OF_OWN_FOR_EACH, _MOST_OF_OWN, _OF_NOISE = (
-    float(__import__("os").environ.get("W", 0.07)),
-    0.15,
-    0.8,
-    2.0,
-)
+_OF_WIDEST, _OF_OWN_FOR_EACH, _MOST_OF_OWN, _OF_NOISE = 0.07, 0.15, 0.8, 2.0
 _ROUND = 0.2  # of an arc's depth: the most by which it strays from its circle
 _FOR_EVER = 1e9  # seconds
 
@@ -77,7 +72,7 @@ def reduced(embedding: Embedding, segment: Segment) -> Segment:
 def embedded(
     names: Sequence[str], segments: Sequence[Segment], inner: Frame, embedding: Embedding
 ) -> EmbeddedFrame:
-    """The frame of all the positions. The errors of those that follow count on the scale of the widest motion."""
+    """The frame of all the positions. Those that follow get the scale of the widest motion."""
     q, known = (
         np.concatenate([one.positions for one in segments]),
         dict(zip(inner.position_names, inner.position_scale, strict=True)),
@@ -119,11 +114,7 @@ def describe_embedding(frame: Frame) -> list[str]:
 
 def _chart(q: Floats, picked: Sequence[int]) -> Embedding:
     """These positions as the coordinates, as yet without a shape."""
-    axes, none = np.eye(q.shape[1])[list(picked)], np.zeros(q.shape[1])
-    if __import__("os").environ.get("GS"):
-        root = np.linalg.cholesky(np.atleast_2d(np.cov((q @ axes.T).T)))
-        axes = np.linalg.solve(root / root.diagonal(), axes)
-    axes = axes[np.argsort(picked)]
+    axes, none = np.eye(q.shape[1])[sorted(picked)], np.zeros(q.shape[1])
     return Embedding(none, axes, (q @ axes.T).mean(axis=0), (q @ axes.T).std(axis=0), none, none, False)
 
 

@@ -1,5 +1,6 @@
 """What training has to say about its result."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,7 +36,10 @@ def summary(model: Model) -> str:
             else ""
         ),
         f"energy is {_ENERGY[model.energy_unit]}",
-        *(f"geometry: {text}" for text in describe_chain(model)),
+        *(
+            f"geometry: {text}"
+            for text in describe_chain(dataclasses.replace(model, frame=model.frame.inner))
+        ),
         *(f"memory: {text}" for text in findings(model) or ["none"]),
         *model.info.get("notes", ()),
         *([model.info["chosen"]["note"]] if "note" in model.info["chosen"] else []),

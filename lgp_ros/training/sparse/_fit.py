@@ -22,7 +22,7 @@ from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse._separate import fit_separately
 from lgp_ros.training.sparse._shapes import narrowed
 from lgp_ros.training.sparse._traits import paired, separate_delays, set_points, stops
-from lgp_ros.training.sparse.chain import NoChain, find_chain, fit_described
+from lgp_ros.training.sparse.chain import NoChain, find_chain, fit_described, geometry_doubts
 
 # The account of a model covers the horizon that was judged, or else as far as a planner looks ahead.
 _HALF_SECOND, _FEWEST_STEPS = 0.5, 10
@@ -41,8 +41,6 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     shape = kept["shape"] if kept else settings.shape
     starts, notes, wired = _starts(problem, traits, is_delay_open, forces, shape, progress)
     asked, settings = settings, narrowed(settings, starts)
-    if traits.servos.any():  # only rollouts find a servo's parts
-        settings = dataclasses.replace(asked, shape=settings.shape)
     if settings.memory != asked.memory:
         parts = tuple(
             name for name in parts if name in kept_parts or (name == "delays" and traits.lateness.any())
@@ -68,6 +66,8 @@ def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str
     best, score = best_scored = search.run()
     chosen = {name: getattr(best.choice, name) for name in KEPT}
     chosen["held_out_horizon"] = max(search.judge.horizon or _HALF_SECOND, _FEWEST_STEPS * problem.pace)
+    if best.choice.shape == "chain":
+        chosen["geometry_doubts"] = geometry_doubts(starts["chain"])
     if "chain" in starts and best.choice.shape != "chain":
         notes.append(
             f"no chain in space: on held-out data it was no better than the shape {best.choice.shape}"
