@@ -5,9 +5,13 @@ import dataclasses
 import numpy as np
 
 from lgp_ros.model import Frame, Model
+from lgp_ros.model._embedding import EmbeddedFrame, Embedding
 from lgp_ros.model.parts import PARTS, Traits, Typical
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training.sparse._features import make_basis, make_layout
+
+SERVO = ("delays", "servo", "feedforward", "integral")
+MEMORY = tuple(name for name in PARTS if name not in (*SERVO, "stops"))
 
 
 def random_model(
@@ -53,6 +57,35 @@ def random_model(
     if "drift" in parts:
         named["log_drift_times"][:] = np.log([[2.0], [5.0]])
     return Model(SparseDynamics(layout, False, basis, weights, factor), frame, dt, delay)
+
+
+def with_followers(model, circle=False):
+    """For five positions that follow the model's own two, or three that lie on a circle around its one."""
+    inner, random = model.frame, np.random.default_rng(0)
+    if circle:
+        plane = np.linalg.qr(random.normal(size=(3, 2)))[0].T
+        origin, one = random.normal(size=3), np.ones(1)
+        embedding = Embedding(origin, plane, 0 * one, one, np.vstack([origin, plane]), np.zeros(3), True)
+    else:
+        shape, middle, size = 0.2 * random.normal(size=(10, 5)), inner.position_centre, inner.position_scale
+        shape[:, :2] = np.vstack([middle, np.diag(size), np.zeros((7, 2))])
+        embedding = Embedding(
+            np.zeros(5), np.eye(2, 5), middle, size, shape, np.array([0, 0, 0, 0.1, 1e9]), False
+        )
+    centre = embedding.terms(inner.position_centre) @ embedding.shape
+    names = tuple(f"m{index}" for index in range(len(centre)))
+    frame = EmbeddedFrame(
+        names,
+        inner.input_names,
+        (),
+        centre,
+        0 * centre + 1,
+        inner.input_centre,
+        inner.input_scale,
+        inner,
+        embedding,
+    )
+    return dataclasses.replace(model, frame=frame)
 
 
 def with_weights(model, weights):

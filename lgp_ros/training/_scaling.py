@@ -8,6 +8,9 @@ from lgp_ros._errors import LgpError
 from lgp_ros.model import Frame
 from lgp_ros.recordings import Recording, Segment
 
+_SMALL = 0.1  # of the widest motion
+_FLICKER = 3  # counts of an encoder
+
 
 def check_periodic(first: Recording, periodic: Sequence[str]) -> None:
     names = first.position_names
@@ -49,7 +52,11 @@ def still_positions(names: Sequence[str], segments: Sequence[Segment], are_allow
     # Noise alone changes by 1.4 standard deviations from one sample to the next; motion by much less.
     spread = positions.std(axis=0)
     still = (np.sqrt(np.mean(changes**2, axis=0)) > 1.25 * spread) | ~changes.any(axis=0)
-    if still.all() or (still.any() and not are_allowed):
+    # Motion that is too quick for the samples looks like noise too, but is not as small.
+    is_small = spread < _SMALL * spread[~still].max(initial=0)
+    flickers = np.array([len(np.unique(column)) <= _FLICKER for column in positions.T])
+    still |= flickers & is_small & are_allowed
+    if still.all() or (still & ~(is_small & are_allowed)).any():
         ranges = ", ".join(
             f"{name} stays within {np.ptp(column):.2g} of {column.mean():.4g}"
             for name, column, flag in zip(names, positions.T, still, strict=True)

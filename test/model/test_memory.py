@@ -4,17 +4,16 @@ import dataclasses
 
 import numpy as np
 import pytest
-from random_sparse import random_model, with_weights
+from random_sparse import MEMORY, random_model, with_weights
 
 import lgp_ros
 from lgp_ros import LgpError, Segment
-from lgp_ros.model.parts import PARTS
 from lgp_ros.planning import Tracker, start_from
 
 
 @pytest.fixture(scope="module")
 def model():
-    return random_model(2, 2, parts=tuple(PARTS), spread=0.2, delay=0.03)
+    return random_model(2, 2, parts=MEMORY, spread=0.2, delay=0.03)
 
 
 def commands(model, steps, seed=0):
@@ -85,7 +84,7 @@ def test_a_past_without_a_sound_state_is_refused(model, run, change, message):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_under_constant_inputs_rollouts_come_to_rest(seed):
-    model = random_model(2, 2, parts=tuple(PARTS), spread=0.2, seed=seed)
+    model = random_model(2, 2, parts=MEMORY, spread=0.2, seed=seed)
     random, q = np.random.default_rng(seed), model.frame.position_centre
     x = np.tile(model.state(q, q), (8, 1))
     x[:, -model.dynamics.memory.size :] += random.normal(size=(8, model.dynamics.memory.size))
