@@ -96,9 +96,13 @@ class Timing:
 
     def estimate_state(self, time: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
         """The positions a step before the last sample and at it, on a cubic through the recent samples."""
-        time = np.asarray(time, dtype=float)
+        try:
+            time = np.asarray(time, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise LgpError(f"time must be an array of numbers: {error}") from error
         path = np.asarray(checked("positions", positions, self.frame.position_names, per_step=True))
-        if time.shape != path.shape[:-1] or not time.size or not (time[1:] > time[:-1]).all():
+        is_finite = time.ndim == 1 and time.size and np.isfinite(time[-1] - time[0])
+        if not is_finite or time.shape != path.shape[:-1] or not (time[1:] > time[:-1]).all():
             raise LgpError("time must increase and have one entry for each row of positions.")
         age = time[-1] - time
         if age[0] < self.dt * (1 - 1e-3):

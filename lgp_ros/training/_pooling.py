@@ -1,6 +1,6 @@
 """The segments of several recordings, with their columns in one order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_INPUTS, MAX_POSITIONS
@@ -34,6 +34,8 @@ def pooled_segments(recordings: Sequence[Recording]) -> list[Segment]:
 def all_segments(
     recordings: Sequence[Recording], positions: Sequence[str], inputs: Sequence[str]
 ) -> list[Segment]:
+    if not isinstance(recordings, Iterable):
+        raise LgpError("Pass a list of recordings, even if it is only one.")
     return [segment for recording in recordings for segment in ordered_segments(recording, positions, inputs)]
 
 
