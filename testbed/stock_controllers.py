@@ -117,7 +117,7 @@ class ControlledArm(LgpNode):
         self._writes = self.create_publisher(JointState, "~/written", 1000)
         self._time = time.time()
         on_change(self, options, self._change)
-        every(self, TICK / 2, self._catch_up)
+        every(self, TICK, self._catch_up)
 
     def status(self):
         return self._refusals[-1:], {"refused": len(self._refusals)}
