@@ -1,6 +1,5 @@
 """Bags as recordings: choosing the topics, and playing them into a collector."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,6 @@ from lgp_ros.recordings._vocabulary import is_named, role
 from lgp_ros.recordings.bags import Bag
 from lgp_ros.recordings.cleaning import Hindsight
 
-BLOCK = 2048  # messages
 JOINT_TYPES = ("JointState", "DynamicJointState")
 POSE_TYPES = ("PoseStamped", "TransformStamped", "PointStamped", "Odometry", "PoseWithCovarianceStamped")
 FRAME_TYPES = ("TFMessage", "NamedPoseArray", "RigidBodies")
@@ -89,11 +87,11 @@ def _play(bag: Bag, source: Source, hindsight: Hindsight) -> tuple[Recording, Co
         for message in bag.glance(topic):
             collector.add(topic, message, 0.0)
     for cause, messages in bag.runs(source.topics):
-        while block := list(itertools.islice(messages, BLOCK)):
+        for item in messages:
             if cause:
                 collector.restart(cause)
                 cause = ""
-            collector.add_many(block)
+            collector.add(*item)
     return collector.finish(), collector
 
 

@@ -1,10 +1,9 @@
 """Messages in, recordings out."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
-
-import numpy as np
 
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_POSITIONS
@@ -18,7 +17,7 @@ from lgp_ros.recordings._source import (
     position_topics,
     static_topics,
 )
-from lgp_ros.recordings.cleaning import Batch, Columns, CommandRivals, Geometry, Hindsight, Stream
+from lgp_ros.recordings.cleaning import Columns, CommandRivals, Geometry, Hindsight, Stream
 from lgp_ros.recordings.messages import (
     Absent,
     CommandReader,
@@ -26,7 +25,6 @@ from lgp_ros.recordings.messages import (
     PoseReader,
     carries_poses,
     stamp_of,
-    stamps_of,
 )
 
 ROLL_CALL = 0.5  # seconds for which joints are gathered when none are named
@@ -115,12 +113,6 @@ class Collector:
         for sample in found:
             stream.positions(*sample)
 
-    def add_many(self, items: Sequence[tuple[str, Any, float]]) -> None:
-        """As `add` for each, in the order of arrival. With a `hindsight`, far quicker while all is well."""
-        if not self._add_steady(items):
-            for item in items:
-                self.add(*item)
-
     def restart(self, cause: str) -> None:
         """Nothing that follows is joined to what came before, nor do earlier commands hold."""
         self._end_roll_call()
@@ -158,33 +150,6 @@ class Collector:
         """A moment on the clock of `arrival`, in the segments' time."""
         return self._stream.clock.time_at(arrival) if self._stream else arrival
 
-    def _add_steady(self, items: Sequence[tuple[str, Any, float]]) -> bool:
-        if self._stream is None or self._poses or self._hindsight is None or len(self._position_topics) > 1:
-            return False
-        topics, messages, times = zip(*items, strict=True)
-        arrivals, batches = np.array(times), []
-        if arrivals[0] < max(self._arrivals.values(), default=-math.inf):
-            return False
-        wanted = [(self._position_topics[0], self._joints), *((t, self._inputs) for t in self._input_topics)]
-        for topic, reader in wanted:
-            if len(rows := np.flatnonzero([own == topic for own in topics])):
-                own = list(map(messages.__getitem__, rows.tolist()))
-                if not (found := reader.read_alike(topic, own)) or not np.isfinite(found[1]).all():
-                    return False
-                batches.append(Batch(*found, stamps_of(own), arrivals[rows], rows))
-            elif not batches:
-                return False
-        commands = batches[1:]
-        if any(batch.columns not in self._rivals for batch in commands) or not self._stream.steady(
-            batches[0], commands
-        ):
-            return False
-        for batch in commands:
-            self._rivals[batch.columns].watch_many(batch.values, batch.arrivals)
-        self._arrivals |= zip(topics, times, strict=True)
-        self._log.now = times[-1]
-        return True
-
     def _joint_reader(self) -> JointReader:
         source, names = self._source, self.position_names
         topics, path = position_topics(source), source.position_field
@@ -203,7 +168,7 @@ class Collector:
     def _wait(self, topic: str, message: Any, arrival: float) -> None:
         """Keep messages until the first positions show whether they are poses or joints, and which."""
         source = self._source
-        self._early.append((topic, message, arrival))
+        self._early.append((topic, message if self._hindsight is None else deepcopy(message), arrival))
         if len(self._early) > 10_000:
             del self._early[:5_000]
         if topic not in self._position_topics:

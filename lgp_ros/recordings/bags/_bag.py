@@ -18,7 +18,7 @@ from lgp_ros.recordings._log import Progress, silent
 from lgp_ros.recordings.bags._files import find_files, open_storage
 from lgp_ros.recordings.bags._order import ranks, resets
 from lgp_ros.recordings.bags._storage import LOST, Channel, Storage
-from lgp_ros.recordings.bags._types import decoder
+from lgp_ros.recordings.bags._types import decoder, refilling
 
 GLANCE = 100  # a topic's first messages are kept to show what it holds, and then ever fewer
 SMALL = 16_000  # bytes; a larger message is an image or a cloud
@@ -73,7 +73,7 @@ class Bag(contextlib.ExitStack):
     def runs(self, topics: Collection[str]) -> Iterator[tuple[str, Iterator[tuple[str, Any, float]]]]:
         """The stretches that must not be joined: why each began, and its topics, messages and arrivals.
 
-        Other topics are never decoded.
+        Other topics are never decoded. A message is valid only until the next is asked for.
         """
         wanted = np.flatnonzero(np.isin(self._topics, [self._numbers[t] for t in topics if self.counts[t]]))
         if len(wanted) > MAX_MESSAGES:
@@ -83,27 +83,32 @@ class Bag(contextlib.ExitStack):
             )
         starts = sorted(self._breaks)
         runs = np.searchsorted(starts, wanted, "right")
-        self.undecodable, messages = 0, self._decoded(set(topics), len(wanted))
+        self.undecodable, records = 0, self._records(set(topics))
         if (places := ranks(runs, self._times[wanted])) is not None:
-            messages = _reordered(messages, map(int, places))
-        counts = np.bincount(runs, minlength=len(starts) + 1).tolist()
+            records = _reordered(records, map(int, places))
+        counts, numbered = np.bincount(runs, minlength=len(starts) + 1).tolist(), enumerate(records, 1)
         for cause, count in zip(["", *map(self._breaks.__getitem__, starts)], counts, strict=True):
-            yield cause, (item for item in itertools.islice(messages, count) if item[1] is not None)
+            yield cause, self._decoded(itertools.islice(numbered, count), len(wanted))
 
-    def _decoded(self, topics: set[str], total: int) -> Iterator[tuple[str, Any, float]]:
-        count = 0
+    def _records(self, topics: set[str]) -> Iterator[tuple[Any, int, bytes]]:
         with self._reading():
             for storage in self._files:
                 channels = storage.channels.items()
-                chosen = {key: (c.topic, self._decoder(c)) for key, c in channels if c.topic in topics}
+                chosen = {
+                    key: (c.topic, refilling(self._decoder(c))) for key, c in channels if c.topic in topics
+                }
                 for key, time, data in storage.records() if chosen else ():
                     if key in chosen:
-                        topic, decode = chosen[key]
-                        message, count = decode(data), count + 1
-                        self.undecodable += message is None
-                        if not count % 8192:
-                            self._progress("reading", count / total)
-                        yield topic, message, time / 1e9
+                        yield chosen[key], time, data
+
+    def _decoded(self, records: Iterator[Any], total: int) -> Iterator[tuple[str, Any, float]]:
+        for count, ((topic, decode), time, data) in records:
+            if not count % 8192:
+                self._progress("reading", count / total)
+            if (message := decode(data)) is None:
+                self.undecodable += 1
+            else:
+                yield topic, message, time / 1e9
 
     def _scan(self, name: str, storage: Storage, earlier: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
         """Note a file's channels, and return the topic and the log time of each of its messages."""

@@ -2,15 +2,18 @@
 
 import functools
 import re
+import struct
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from lgp_ros._errors import LgpError
 from lgp_ros.recordings.bags._storage import ZSTD_MAGIC, Channel, decompress
 
 _standard = functools.cache(get_typestore)
+_STAMP = struct.Struct("<4xiI")
 
 
 def decoder(channel: Channel) -> Callable[[bytes], Any]:
@@ -39,6 +42,44 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
         return None
 
     return decode
+
+
+def refilling(decode: Callable[[Any], Any]) -> Callable[[bytes], Any]:
+    """A quicker `decode`, for a caller that is done with each message before it asks for the next.
+
+    A message's arrays are views of the bytes that it was decoded from. Where new bytes differ only in those
+    arrays and in the stamp, it is enough to copy them over the old ones.
+    """
+    buffer, mask, layout, misses = bytearray(), 0, -1, 0
+    message = stamp = None
+
+    def refill(data: bytes) -> Any:
+        nonlocal buffer, mask, layout, misses, message, stamp
+        if len(data) == len(buffer) and int.from_bytes(data, "little") & mask == layout:
+            buffer[:] = data
+            if stamp:
+                stamp.sec, stamp.nanosec = _STAMP.unpack_from(data)
+            return message
+        if (misses := misses + 1) % 32 or data[:2] != b"\0\1":  # little-endian CDR
+            return decode(data)
+        buffer, fixed, layout = bytearray(data), np.full(len(data), 255, np.uint8), -1
+        if (message := decode(memoryview(buffer))) is not None:
+            fields, whole = vars(message), np.frombuffer(buffer, np.uint8)
+            stamp = (
+                first.stamp
+                if getattr(first := next(iter(fields.values())), "__msgtype__", "") == "std_msgs/msg/Header"
+                else None
+            )
+            fixed[4:12] *= stamp is None
+            for array in (
+                own for own in fields.values() if isinstance(own, np.ndarray) and np.shares_memory(own, whole)
+            ):
+                fixed[array.ctypes.data - whole.ctypes.data :][: array.nbytes] = 0
+            mask = int.from_bytes(fixed.tobytes(), "little")
+            layout = int.from_bytes(data, "little") & mask
+        return message
+
+    return refill
 
 
 def _own_types(channel: Channel) -> list[Any]:

@@ -1,6 +1,5 @@
 """Numbers with stamps to clean segments. Each check repairs with a count, or warns and names a setting."""
 
-from lgp_ros.recordings.cleaning._batch import Batch
 from lgp_ros.recordings.cleaning._commands import Columns, Command, Commands
 from lgp_ros.recordings.cleaning._coordinates import IDENTITY, POSE, Geometry
 from lgp_ros.recordings.cleaning._hindsight import Hindsight
@@ -16,7 +15,6 @@ __all__ = [
     "IDENTITY",
     "POSE",
     "ZEROS",
-    "Batch",
     "Columns",
     "Command",
     "CommandRivals",

@@ -2,12 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-
-import numpy as np
 
 from lgp_ros.recordings._log import Log
-from lgp_ros.recordings.cleaning._batch import Batch
 from lgp_ros.recordings.cleaning._hindsight import Hindsight
 
 WINDOW = 0.25  # seconds over which the quickest message shows the offset between the clocks
@@ -62,33 +58,6 @@ class Clock:
         self._offset = 0.0 if SAME_CLOCK[0] <= least <= SAME_CLOCK[1] / (2 if self._offset else 1) else least
         if arrival - self._check[0] >= 1.0:
             self._compare_rates(arrival, least)
-
-    def pass_over(self, positions: Batch, commands: Sequence[Batch], are_bunched: bool) -> bool:
-        """Observe these positions at once, if both clocks are one and the commands' own times can stand."""
-        time, arrivals = positions.stamps, positions.arrivals
-        lags = arrivals - time
-        is_plain = not (self._offset or self._always_drifts or self._checks_drifting or self.coarse)
-        if not is_plain or not SAME_CLOCK[0] <= lags.min() <= lags.max() <= SAME_CLOCK[1] / 2:
-            return False
-        if np.diff(arrivals, prepend=self._arrival).min() <= 0 or time[0] - self._time > PAUSE:
-            return False
-        is_held_up = are_bunched and lags.max() - min(lags.min(), self._lags[0][1]) > BACKLOG
-        for _, _, stamps, own, _ in commands:
-            if stamps.any() and (
-                np.abs(stamps - own).max() > SAME_CLOCK[1] or np.diff(stamps).min(initial=0) < 0
-            ):
-                return False
-            if not stamps.any() and is_held_up:
-                return False
-        self._asked = max(
-            [self._asked, *(batch.arrivals[-1] for batch in commands if not batch.stamps.any())]
-        )
-        # Only the last few leave a trace.
-        start = max(min(int(np.searchsorted(arrivals, arrivals[-1] - WINDOW)), len(time) - 50), 1)
-        self._time, self._arrival = float(time[start - 1]), float(arrivals[start - 1])
-        for pair in zip(time[start:].tolist(), arrivals[start:].tolist(), strict=True):
-            self.observe(*pair)
-        return True
 
     def flows_at(self, time: float) -> bool:
         """Whether positions have been coming, without a pause, up to `time`."""

@@ -35,10 +35,6 @@ class Placeholders:
         self._rows, self._since = [], arrival
         return self.search(np.array(rows))
 
-    def watch_many(self, values: Floats) -> list[float] | None:
-        rows, self._rows = self._rows, []
-        return self.search(np.vstack([*rows, values]))
-
     def search(self, values: Floats) -> list[float] | None:
         """Take in further rows, and return the fixed one once it is known."""
         rows = np.vstack([self._tail, values])

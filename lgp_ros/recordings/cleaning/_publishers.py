@@ -37,11 +37,6 @@ class Rivals:
     def forget(self) -> None:
         self._rows, self._arrivals, self._streaks, self.conflict = [], [], {}, False
 
-    def watch_many(self, values: Floats, arrivals: Floats) -> None:
-        if len(values) < BLOCK or not self.may_pass(values):
-            for row, arrival in zip(values.tolist(), arrivals.tolist(), strict=True):
-                self.watch(row, arrival)
-
     def may_pass(self, values: Floats) -> bool:
         """Whether so many samples at once show nothing that `watch` would have to look at."""
         size = min(BLOCK, len(values))

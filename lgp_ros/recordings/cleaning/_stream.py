@@ -10,8 +10,7 @@ from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._segment import Recording, Segment, chained
 from lgp_ros.recordings._source import Source
 from lgp_ros.recordings.cleaning._assembly import Assembly
-from lgp_ros.recordings.cleaning._batch import Batch
-from lgp_ros.recordings.cleaning._clock import PAUSE, Clock
+from lgp_ros.recordings.cleaning._clock import Clock
 from lgp_ros.recordings.cleaning._commands import Columns, Command, Commands
 from lgp_ros.recordings.cleaning._coordinates import POSE, Geometry
 from lgp_ros.recordings.cleaning._feed import Feed
@@ -106,52 +105,6 @@ class Stream:
                 self.positions(columns, values, stamp, arrival)
                 return
         self._tidy()
-
-    def steady(self, positions: Batch, commands: list[Batch]) -> bool:
-        """Take a block of messages at once, as they would be taken one by one. False if any needs a look."""
-        feed, columns = self._feeds.get(positions.columns), positions.columns
-        if (
-            feed is None
-            or columns[0]
-            or len(positions.values) < 64
-            or columns in self._hindsight.placeholders
-        ):
-            return False
-        if not positions.stamps.all() or not feed.pass_over(positions.stamps, positions.values):
-            return False
-        self._measured[columns] = positions.values[-1].tolist()
-        if row := self._placeholders[columns].watch_many(positions.values):
-            self._hindsight.placeholders[columns] = row  # the bag will be read again
-        intervals = [np.diff(b.arrivals, prepend=self._commanded.get(b.columns, -math.inf)) for b in commands]
-        are_apart = len({c for batch in commands for c in batch.columns}) == sum(
-            len(b.columns) for b in commands
-        )
-        flow = are_apart and all(own.max() < PAUSE for own in intervals)
-        if flow and self.clock.pass_over(
-            positions, commands, any(own.min() < TIGHT / 2 for own in intervals)
-        ):
-            for batch in commands:
-                self._commanded[batch.columns] = batch.arrivals[-1]
-                self.many_commands(
-                    batch.columns, batch.stamps if batch.stamps.any() else batch.arrivals, batch.values
-                )
-        else:
-            self._time_each(positions, commands)
-        self._tidy(len(positions.values) + sum(len(batch.values) for batch in commands))
-        return True
-
-    def _time_each(self, positions: Batch, commands: list[Batch]) -> None:
-        """Commands that the clock must place one by one, between the positions around them."""
-        events = [
-            (place, batch is positions, stamp, arrival, batch.columns, values)
-            for batch in (*commands, positions)
-            for values, stamp, arrival, place in zip(*(part.tolist() for part in batch[1:]), strict=True)
-        ]
-        for _, is_position, stamp, arrival, columns, values in sorted(events):
-            if is_position:
-                self.clock.observe(stamp, arrival)
-            else:
-                self._command(Command(columns, [(0.0, values)]), stamp or None, arrival)
 
     def many_positions(self, columns: Columns, time: Floats, values: Floats) -> None:
         """Samples whose times need no clock, as a table's do."""
@@ -320,8 +273,8 @@ class Stream:
             )
         return self.clock.place(arrival)
 
-    def _tidy(self, messages: int = 1) -> None:
-        self._count += messages
+    def _tidy(self) -> None:
+        self._count += 1
         if self._count >= (16384 if self._in_bulk else 4096):
             self._count = 0
             self.collect()

@@ -1,7 +1,7 @@
 """Messages to numbers, whether rclpy or rosbags made them."""
 
 from lgp_ros.recordings.messages._commands import COARSE, CommandReader
-from lgp_ros.recordings.messages._fields import Absent, seconds, stamp_of, stamps_of
+from lgp_ros.recordings.messages._fields import Absent, seconds, stamp_of
 from lgp_ros.recordings.messages._joints import JointReader
 from lgp_ros.recordings.messages._poses import PoseReader, carries_poses, named_poses
 
@@ -15,5 +15,4 @@ __all__ = [
     "named_poses",
     "seconds",
     "stamp_of",
-    "stamps_of",
 ]

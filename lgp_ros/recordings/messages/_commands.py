@@ -1,12 +1,10 @@
 """What the standard message types mean as inputs."""
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 from lgp_ros._errors import LgpError
-from lgp_ros._types import Floats
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._source import Source, input_topics, position_topics
 from lgp_ros.recordings.cleaning import Columns, Command
@@ -38,14 +36,6 @@ class CommandReader(JointReader):
         if self._may_be_padding and columns and topic not in self._measured:
             self._check_padding(topic, message, values, "position")
         return Command(columns, [(0.0, values)])
-
-    def read_alike(self, topic: str, messages: Sequence[Any]) -> tuple[Columns, Floats] | None:
-        if hasattr(messages[0], "points") or any(map(labelled_inputs, messages)):
-            return None
-        if not (found := super().read_alike(topic, messages)):
-            return None
-        is_settled = not self._may_be_padding or topic in self._measured
-        return found if is_settled else None
 
     def _labelled(self, topic: str, message: Any) -> Command | None:
         """A command from one of this package's nodes, which counts from the moment it was sent."""

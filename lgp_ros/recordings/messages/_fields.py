@@ -4,14 +4,12 @@ import dataclasses
 import functools
 import numbers
 import re
-from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lgp_ros._errors import LgpError
-from lgp_ros._types import Floats
 from lgp_ros.recordings._log import Log, listing
 
 _STEP = re.compile(r"([A-Za-z]\w*)(?:\[(\d+)(?::(\d+))?\])?")
@@ -25,14 +23,6 @@ def stamp_of(message: Any) -> float | None:
     """The stamp in seconds; None if there is none or it is zero."""
     stamp = getattr(getattr(message, "header", message), "stamp", None)
     return (seconds(stamp) or None) if hasattr(stamp, "nanosec") else None
-
-
-def stamps_of(messages: Sequence[Any]) -> Floats:
-    """The same for many messages of one type, with zero for none."""
-    if not hasattr(getattr(getattr(messages[0], "header", messages[0]), "stamp", None), "nanosec"):
-        return np.zeros(len(messages))
-    stamps = map(attrgetter("header.stamp" if hasattr(messages[0], "header") else "stamp"), messages)
-    return np.array([stamp.sec + stamp.nanosec / 1e9 for stamp in stamps])
 
 
 def seconds(time: Any) -> float:
@@ -137,13 +127,6 @@ def element_names(elements: Any) -> list[str]:
     first = elements[0] if isinstance(elements, list | tuple) and elements else None
     field = next((field for field in _NAMES if isinstance(getattr(first, field, None), str)), None)
     return [getattr(element, field) for element in elements] if field else []
-
-
-def have_same_names(messages: Iterable[Any]) -> bool:
-    first, *rest = messages
-    names = _listed_names(first)
-    field = _name_lists[type(first)]
-    return not field or list(map(attrgetter(field), rest)).count(names) == len(rest)
 
 
 def _listed_names(owner: Any) -> Sequence[str]:

@@ -1,16 +1,12 @@
 """Finding the wanted joints or inputs among a message's values, by name or else in order."""
 
 from collections.abc import Sequence
-from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
 from lgp_ros._errors import LgpError
-from lgp_ros._types import Floats
 from lgp_ros.recordings._log import Log, listing
 from lgp_ros.recordings.cleaning import Columns
-from lgp_ros.recordings.messages._fields import Absent, Fields, field_names, have_same_names
+from lgp_ros.recordings.messages._fields import Absent, Fields, field_names
 
 
 class JointReader:
@@ -55,24 +51,6 @@ class JointReader:
                 raise LgpError(f"its dof_names change from {listing(first)}. Name them in '{self._kind}s'")
             values, names = [values[names.index(name)] for name in first], ()
         return self.match(topic, values, names)
-
-    def read_alike(self, topic: str, messages: Sequence[Any]) -> tuple[Columns, Floats] | None:
-        """The same for many messages, if all have the same names and plain arrays in the field in use."""
-        path, first = self.paths[topic], messages[0]
-        if not path or not path.replace(".", "").isidentifier() or hasattr(first, "dof_names"):
-            return None
-        try:
-            values = np.array(list(map(attrgetter(path), messages)), dtype=float).reshape(len(messages), -1)
-            names = self._fields[topic].numbers(first, path)[1]
-            columns, places = self.match(topic, list(map(float, range(values.shape[1]))), names)
-        except (LgpError, Absent, AttributeError, TypeError, ValueError):
-            return None
-        owners = [".".join(path.split(".")[:depth]) for depth in range(path.count(".") + 1)]
-        if not columns or not all(
-            have_same_names(map(attrgetter(o), messages) if o else messages) for o in owners
-        ):
-            return None
-        return columns, values[:, list(map(int, places))]
 
     def values(self, topic: str, message: Any, usual: Sequence[str]) -> tuple[list[float], Sequence[str]]:
         """The numbers and names at the path. Without one, the first filled `usual` field stays in use."""
