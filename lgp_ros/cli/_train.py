@@ -8,16 +8,17 @@ from lgp_ros._errors import LgpError
 from lgp_ros.cli._flags import add_config, add_flags, given_values
 from lgp_ros.cli._outputs import check_output
 from lgp_ros.cli._reading import read_all, tell_what_was_read
-from lgp_ros.cli._terminal import remark, say
+from lgp_ros.cli._terminal import one_line, remark, say
 from lgp_ros.model import load
 from lgp_ros.model._model import trained_source
 from lgp_ros.recordings import Source
 from lgp_ros.training import Settings, summary, train, update
+from lgp_ros.training.checks import check_recordings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recordings", nargs="+", metavar="RECORDING", help="a bag, or a table with a time column"
+        "recordings", nargs="+", metavar="RECORDING", help="a bag, a table, or a LeRobot data set"
     )
     parser.add_argument("--output", required=True, metavar="MODEL", help="the model file to write")
     parser.add_argument(
@@ -51,6 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     recordings = read_all(arguments.recordings, source)
     tell_what_was_read(recordings)  # now, so that a wrong choice shows before the long work
+    for warning in check_recordings(recordings, earlier.periodic if earlier else settings.periodic):
+        remark(one_line(f"warning: {warning}"))
     if earlier:
         model = update(earlier, recordings, progress=progress)
     else:

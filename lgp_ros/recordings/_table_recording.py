@@ -24,27 +24,20 @@ def read_table(
     table: JointRows, source: Source, progress: Progress = silent, commands: JointRows | None = None
 ) -> Recording:
     log = Log()
-    rows, source, origin = _rows(table, source, log, commands)
+    rows = _rows(table, source, log, commands)
+    origin, source = rows.origin, replace(source, inputs=rows.input_names)
     stream = clean_rows(rows, source, log, functools.partial(progress, "cleaning"))
     del rows  # before the segments are joined, which copies them
     stream.close()
     return replace(stream.take(str(table.path)), origin=origin)
 
 
-def _rows(
-    table: JointRows, source: Source, log: Log, commands: JointRows | None = None
-) -> tuple[Rows, Source, tuple[str, ...]]:
-    """The rows in order, the source with the names that its inputs stand for, and what was read."""
-    found = select(table, replace(source, inputs=()) if commands else source, log)
+def _rows(table: JointRows, source: Source, log: Log, commands: JointRows | None = None) -> Rows:
+    rows = select(table, replace(source, inputs=()) if commands else source, log)
     if commands:
-        found = joined_by_time(found, select(commands, source, log, only_inputs=True), commands.path)
-    rows = Rows(
-        found.position_names, found.time, found.positions, found.inputs, found.episodes, found.is_sparse
-    )
-    source, origin = replace(source, inputs=found.input_names), found.origin
-    del found
+        rows = joined_by_time(rows, select(commands, source, log, only_inputs=True), commands.path)
     try:
-        return put_in_order(rows, source, log), source, origin
+        return put_in_order(rows, source, log)
     except LgpError as error:
         raise LgpError(f"{table.path}: {error}") from error
 
@@ -61,7 +54,7 @@ def read_query(
     """
     log, given = Log(), source or Source()
     source = Source(position_names, input_names, wrap_period=given.wrap_period, signed_bits=given.signed_bits)
-    rows = _rows(open_table(Path(path).expanduser()), source, log)[0]
+    rows = _rows(open_table(Path(path).expanduser()), source, log)
     time = rows.time
     if len(rows.starts) > 1 or (np.diff(time) < 0).any():
         raise LgpError(f"In {path}, time jumps back. A query must be a single run.")

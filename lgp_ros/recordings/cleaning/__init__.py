@@ -1,8 +1,8 @@
 """Numbers with stamps to clean segments. Each check repairs with a count, or warns and names a setting."""
 
+from lgp_ros.recordings.cleaning._clock import Hindsight
 from lgp_ros.recordings.cleaning._commands import Columns, Command, Commands
 from lgp_ros.recordings.cleaning._coordinates import IDENTITY, POSE, Geometry
-from lgp_ros.recordings.cleaning._hindsight import Hindsight
 from lgp_ros.recordings.cleaning._publishers import CONFLICT, CommandRivals
 from lgp_ros.recordings.cleaning._rows import Rows, clean_rows, put_in_order
 from lgp_ros.recordings.cleaning._stream import Stream

@@ -2,15 +2,27 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass, field
 
 from lgp_ros.recordings._log import Log
-from lgp_ros.recordings.cleaning._hindsight import Hindsight
 
 WINDOW = 0.25  # seconds over which the quickest message shows the offset between the clocks
 SAME_CLOCK = (-0.005, 0.06)  # arrival minus stamp that transport alone explains
 BACKLOG = 0.004  # seconds beyond the quickest message's lag, from which a position counts as delayed
 PAUSE = 0.5  # seconds without a position
 STAMP_TOLERANCE = 0.5  # a stamp on another topic that is further off is on another clock
+
+
+@dataclass
+class Hindsight:
+    """What shows only some way into a recording. A file is then read again, to get its start right."""
+
+    placeholders: dict[tuple[int, ...], list[float]] = field(default_factory=dict)  # by their columns
+    clock_speed: float = 0.0  # of the stamps against the receiver's clock, if that is not 1
+    is_complete: bool = False  # the whole recording has been seen
+
+    def __len__(self) -> int:
+        return len(self.placeholders) + bool(self.clock_speed)
 
 
 class Clock:

@@ -12,8 +12,8 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._source import Source
+from lgp_ros.recordings.cleaning._clock import Hindsight
 from lgp_ros.recordings.cleaning._commands import Columns
-from lgp_ros.recordings.cleaning._hindsight import Hindsight
 from lgp_ros.recordings.cleaning._placeholders import Placeholders, report_placeholders
 from lgp_ros.recordings.cleaning._rounding import undo_rounding
 from lgp_ros.recordings.cleaning._spacing import LATEST
@@ -34,6 +34,8 @@ class Rows:
     inputs: Floats
     episodes: Floats | None = None  # a number that changes with each run, if the table has one
     is_sparse: bool = False  # a row is not meant to hold every position
+    input_names: tuple[str, ...] = ()
+    origin: tuple[str, ...] = ()  # what was read, in plain words
     starts: tuple[int, ...] = (0,)  # the first row of each run
 
     def pick(self, rows: Indices | NDArray[np.bool_] | slice) -> "Rows":

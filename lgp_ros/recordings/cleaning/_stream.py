@@ -10,11 +10,10 @@ from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._segment import Recording, Segment, chained
 from lgp_ros.recordings._source import Source
 from lgp_ros.recordings.cleaning._assembly import Assembly
-from lgp_ros.recordings.cleaning._clock import Clock
+from lgp_ros.recordings.cleaning._clock import Clock, Hindsight
 from lgp_ros.recordings.cleaning._commands import Columns, Command, Commands
 from lgp_ros.recordings.cleaning._coordinates import POSE, Geometry
 from lgp_ros.recordings.cleaning._feed import Feed
-from lgp_ros.recordings.cleaning._hindsight import Hindsight
 from lgp_ros.recordings.cleaning._placeholders import PLACEHOLDERS, Placeholders, report_placeholders
 from lgp_ros.recordings.cleaning._publishers import CONFLICT
 from lgp_ros.recordings.cleaning._spacing import TIGHT, Row

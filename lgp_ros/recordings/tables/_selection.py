@@ -1,8 +1,8 @@
 """The positions, inputs and times that the settings choose from a table, and an account of them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lgp_ros._types import Floats
 from lgp_ros.recordings._log import Log, listing
 from lgp_ros.recordings._source import Source, coordinate_names, expects_poses
 from lgp_ros.recordings._vocabulary import role
+from lgp_ros.recordings.cleaning import Rows
 from lgp_ros.recordings.tables._columns import ARRAY, Choice, NoColumn, without_unit
 from lgp_ros.recordings.tables._joint_rows import JointRows
 from lgp_ros.recordings.tables._stamps import restamp
@@ -27,17 +28,6 @@ from lgp_ros.recordings.tables._time import (
 )
 
 _JOINT = re.compile(r"(?:(.*)/)?([^/]+)/(position|effort|velocity)")
-
-
-class Selection(NamedTuple):
-    position_names: tuple[str, ...]
-    input_names: tuple[str, ...]
-    time: Floats
-    positions: Floats  # an empty cell is NaN
-    inputs: Floats
-    episodes: Floats | None  # a number for each episode, if the table has them
-    is_sparse: bool  # a row is not meant to hold every position
-    origin: tuple[str, ...]
 
 
 def data_columns(table: JointRows, source: Source) -> dict[int, str]:
@@ -57,7 +47,7 @@ def joint_columns(columns: dict[int, str], field: str) -> dict[str, dict[str, in
     return topics
 
 
-def select(table: JointRows, source: Source, log: Log, only_inputs: bool = False) -> Selection:
+def select(table: JointRows, source: Source, log: Log, only_inputs: bool = False) -> Rows:
     clocks = choose_time(table, source, log)
     taken = {column for time in clocks for column in time.columns}
     inputs = Choice(table, "input", source, taken, log).columns(source.inputs) if source.inputs else {}
@@ -94,10 +84,10 @@ def select(table: JointRows, source: Source, log: Log, only_inputs: bool = False
     )
     is_sparse = any(map(table.is_by_name, positions.values())) or bool(stamps)
     halves = values[:, : len(positions)], values[:, len(positions) :]
-    return Selection(tuple(positions), tuple(inputs), time, *halves, episodes, is_sparse, origin)
+    return Rows(tuple(positions), time, *halves, episodes, is_sparse, tuple(inputs), origin)
 
 
-def joined_by_time(measured: Selection, sent: Selection, path: Path) -> Selection:
+def joined_by_time(measured: Rows, sent: Rows, path: Path) -> Rows:
     """One sparse table from that of the positions and that of the inputs, which must share their clock."""
     spans = np.array([(np.nanmin(one.time), np.nanmax(one.time)) for one in (measured, sent)])
     if spans[:, 1].min() - spans[:, 0].max() < 0.5 * np.diff(spans).min() or measured.episodes is not None:
@@ -107,7 +97,8 @@ def joined_by_time(measured: Selection, sent: Selection, path: Path) -> Selectio
             "on one clock."
         )
     before, after = len(measured.time), len(sent.time)
-    return measured._replace(
+    return replace(
+        measured,
         input_names=sent.input_names,
         time=np.concatenate([measured.time, sent.time]),
         positions=np.pad(measured.positions, ((0, after), (0, 0)), constant_values=np.nan),

@@ -4,9 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgp_ros._types import Floats
-
-SAME_CLOCK = (-0.005, 0.06)  # receipt minus stamp that transport alone explains
-OTHER_CLOCK = 0.5  # seconds by which another topic's stamps may differ and still be on the same clock
+from lgp_ros.recordings.cleaning._clock import SAME_CLOCK, STAMP_TOLERANCE
 
 
 def restamp(receipt: Floats, stamps: list[Floats], positions: Floats) -> Floats | None:
@@ -24,7 +22,7 @@ def restamp(receipt: Floats, stamps: list[Floats], positions: Floats) -> Floats 
     positions[copies] = np.nan
     time = receipt - _lag(receipt, receipt[stamped], lead[stamped])
     for own in others:
-        np.copyto(time, own, where=_fresh(own) & (np.abs(own - time) < OTHER_CLOCK))
+        np.copyto(time, own, where=_fresh(own) & (np.abs(own - time) < STAMP_TOLERANCE))
     np.copyto(time, lead, where=(lead > 0) & ~copies)
     return time
 

@@ -44,10 +44,9 @@ def false_periods(evidence: Evidence) -> Iterator[str]:
     """Joints named in `periodic` whose motion depends on more than their angle within a turn of 2 pi."""
     grid = evidence.grid
     rows = grid.rows(4, 3)
-    for name in evidence.periodic if len(rows) > 200 else ():
-        column = evidence.positions.index(name)
+    for column, name in enumerate(evidence.positions):
         angle = grid.q[:, column] * evidence.scale[column]
-        if np.ptp(angle) < 3 * np.pi:
+        if name not in evidence.periodic or len(rows) < 200 or np.ptp(angle) < 3 * np.pi:
             continue
         now, ahead = angle[rows], angle[rows + 3] - angle[rows]
         known = [grid.q[rows] - grid.q[rows - 2], *(grid.u[rows + step] for step in (-2, 0, 2))]
