@@ -172,3 +172,10 @@ def test_trajectories_join_without_a_step_and_the_last_one_brakes_within_the_lim
     speeds = np.diff(path[:, 0]) / 0.001
     assert RATE / 2 < speeds.max() < 1.01 * RATE and np.abs(np.diff(speeds)).max() / 0.001 < 20
     assert not speeds[-1] and path.max() <= 1
+
+
+def test_trajectories_settle_though_every_message_is_late(monkeypatch):
+    loop = Loop(monkeypatch, TRAJECTORY)
+    for _ in range(6):
+        loop.cycle([0.01, 0.0], late=3 * PERIOD)
+    assert [point.positions[0] for point in loop.messages[-1].points] == pytest.approx([0.01] * 3)

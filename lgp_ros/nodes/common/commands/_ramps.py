@@ -4,6 +4,7 @@ One point per message would not do. joint_trajectory_controller starts each new 
 position unless it has a point at time zero, so its set-point would fall back by the servo's lag every cycle.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class Ramps:
 
     def __init__(self, first: Floats, period: float, rates: Floats) -> None:
         self._period, self._rates = period, rates
-        self._sent, self._points = 0.0, [Point(0.0, first, 0 * first)]
+        self._sent, self._set_point, self._points = -math.inf, first, [Point(0.0, first, 0 * first)]
 
     def overrun(self, now: float) -> Floats | None:
         """Where the controller is if the next message is late, so that it has gone on past the set-point."""
@@ -40,12 +41,13 @@ class Ramps:
         """Three points: where the last trajectory is `now`, the set-point, and a stop within `window`."""
         start = sample(self._points, now - self._sent)
         seconds = max(self._period, float(np.max(np.abs(set_point - start) / self._rates)))
-        velocity = (set_point - start) / seconds
+        # Not the ramp's own slope, which makes up for the last overrun and would so feed the next.
+        onward = (set_point - self._set_point) / max(now - self._sent, seconds)
         low, high = np.minimum(window[0], set_point), np.maximum(window[1], set_point)
-        rest = np.clip(set_point + velocity * BRAKING / 2, low, high)
-        self._sent = now
+        rest = np.clip(set_point + onward * BRAKING / 2, low, high)
+        self._sent, self._set_point = now, set_point
         self._points = [
-            Point(0.0, start, velocity),
+            Point(0.0, start, (set_point - start) / seconds),
             Point(seconds, set_point, (rest - set_point) * 2 / BRAKING),
             Point(seconds + BRAKING, rest, np.zeros_like(rest)),
         ]
