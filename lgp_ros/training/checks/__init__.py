@@ -6,6 +6,8 @@ to record or set. To add a check, write such a function and list it in `CHECKS`.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from lgp_ros.recordings import Recording
 from lgp_ros.training.checks._disagreement import ineffective_inputs, standstills
 from lgp_ros.training.checks._evidence import Evidence
@@ -29,7 +31,7 @@ CHECKS = (
 def check_recordings(recordings: Sequence[Recording], periodic: Sequence[str] = ()) -> list[str]:
     """A warning for each way in which these recordings would mislead training; none if they are sound."""
     evidence = Evidence(recordings, periodic)
-    for tier in CHECKS if evidence.runs else ():
+    for tier in CHECKS if evidence.runs and np.isfinite(evidence.scale).any() else ():
         if warnings := [warning for check in tier for warning in check(evidence)]:
             return warnings
     return []

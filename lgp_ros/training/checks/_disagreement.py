@@ -104,7 +104,7 @@ def _odd_stretches(design: Floats, u: Floats, run: np.ndarray) -> list[tuple[sli
     low, high = np.quantile(u[sound], [0.02, 0.98])
     variances, directions = np.linalg.eigh(np.cov(design[sound].T))
     whitening, changed = directions / np.sqrt(np.maximum(variances, 0) + 1e-4), np.abs(lost) > _CHANGED
-    least, found = max(_CHANGED, 4 * np.median(shares[lively & ~changed])), []
+    least, found = max(_CHANGED, 4 * np.median(shares[(lively & ~changed) | sound])), []
     for stretch in _stretches(changed | ~lively, run):
         odd = np.flatnonzero(lively[stretch]) + stretch.start
         if len(odd) < 2 * WINDOW:

@@ -59,8 +59,10 @@ class Evidence:
 
     @cached_property
     def scale(self) -> Floats:
-        """The standard deviation of each position."""
-        return spread(np.concatenate([run.segment.positions for run in self.runs]))
+        """The standard deviation of each position; infinite for one that shows only noise."""
+        scale = spread(np.concatenate([run.segment.positions for run in self.runs]))
+        changes = np.concatenate([np.diff(run.segment.positions, axis=0) for run in self.runs])
+        return np.where(changes.std(axis=0) > 1.25 * scale, np.inf, scale)
 
     @cached_property
     def step(self) -> float:

@@ -45,16 +45,16 @@ def false_periods(evidence: Evidence) -> Iterator[str]:
     grid = evidence.grid
     rows = grid.rows(4, 3)
     for column, name in enumerate(evidence.positions):
-        angle = grid.q[:, column] * evidence.scale[column]
-        if name not in evidence.periodic or len(rows) < 200 or np.ptp(angle) < 3 * np.pi:
+        if name not in evidence.periodic or len(rows) < 200 or not grid.q[:, column].any():
             continue
+        angle = grid.q[:, column] * evidence.scale[column]
         now, ahead = angle[rows], angle[rows + 3] - angle[rows]
         known = [grid.q[rows] - grid.q[rows - 2], *(grid.u[rows + step] for step in (-2, 0, 2))]
         radians, degrees = (
             rms(regress(np.column_stack([*known, np.sin(turned), np.cos(turned)]), ahead)[1])
             for turned in (now, np.radians(now))
         )
-        if degrees < 0.8 * radians:
+        if np.ptp(angle) > 3 * np.pi and degrees < 0.8 * radians:
             yield (
                 f"'periodic' needs radians, but {name} does not repeat every 2 pi: it spans "
                 f"{np.ptp(angle):.3g}, and seems to be in degrees or counts. Convert {name} to radians, or "
