@@ -147,8 +147,12 @@ class GuardedNode(LgpNode):
         if not self.enabled:
             raise LgpError("A disabled node sends no commands.")
         sent = self.commander.send(command, self.now())
-        self.observer.note_command(self.stream_time(self.now()), sent)
+        self.note_sent(sent)
         return sent
+
+    def note_sent(self, command: Floats) -> None:
+        """Runs for each command that goes out while enabled, also for the safe one that bridges a fault."""
+        self.observer.note_command(self.stream_time(self.now()), command)
 
     def disable(self) -> None:
         """Stop commanding, after the safe command. Set-points slow down to rest."""
@@ -290,7 +294,7 @@ class GuardedNode(LgpNode):
 
     def _fall_back(self, cause: str, is_stale: bool) -> None:
         self.commander.send_safe(self.now())
-        self.observer.note_command(self.stream_time(self.now()), self.last_sent)
+        self.note_sent(self.last_sent)
         self._safe_commands += 1
         now, is_new, self._fault = time.monotonic(), not self._fault, cause
         self._faulty_since = min(self._faulty_since, now)
