@@ -16,8 +16,8 @@ def main():
     data, (q, v, a, _) = robot.createData(), truth[:, 500].copy()
     calls = (lambda: model.inputs_for(q, v, a), lambda: pinocchio.rnea(robot, data, q, v, a))
     # Taking turns, so that both see the same machine.
-    ours, theirs = 1e4 * np.median(
-        [[timeit.timeit(call, number=100) for call in calls] for _ in range(200)], axis=0
+    ours, theirs = 1e5 * np.median(
+        [[timeit.timeit(call, number=10) for call in calls] for _ in range(2000)], axis=0
     )
     print(f"inputs_for {ours:.1f} us, rnea {theirs:.2f} us, ratio {ours / theirs:.1f}")
 

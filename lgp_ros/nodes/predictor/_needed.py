@@ -1,7 +1,5 @@
 """The inputs that the measured motion should have needed, and what the real ones had beyond those."""
 
-import dataclasses
-
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
@@ -43,17 +41,11 @@ class NeededInputs:
         except LgpError:  # the rollouts report that
             return
         end = segment.time[-1]
-        if (
-            end == self._last
-            or segment.time[0] > end - _WIDTH * step
-            or self._observer.streams.lacks_commands()
-        ):
+        earlier = segment.time[segment.time <= end - (_WIDTH + 0.01) * step]  # stamps are rounded
+        if end == self._last or not earlier.size or self._observer.streams.lacks_commands():
             return
-        first = segment.time[segment.time <= end - _WIDTH * step][-1]
-        latest = dataclasses.replace(
-            segment.between(first, end), input_time=segment.input_time, inputs=segment.inputs
-        )
-        q, v, a, felt = (rows[0] for rows in filtered_motion([latest], step, model.delays - model.lead))
+        rows = filtered_motion([segment.between(earlier[-1], end)], step, model.delays - model.lead)
+        first, (q, v, a, felt) = earlier[-1], (part[0] for part in rows)
         needed, self._last = model.inputs_for(q, v, a), end
         for publisher, values in zip(self._publishers, (needed, felt - needed), strict=True):
             header = Header(stamp=stamp(first + _WIDTH / 2 * step))
