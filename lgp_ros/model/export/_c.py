@@ -20,7 +20,7 @@ from lgp_ros.model.backends.native._functions import (
     step_functions,
 )
 from lgp_ros.model.backends.native._source import printed, sizes, template
-from lgp_ros.model.backends.native._symbols import column, entries, symbolic, symbols
+from lgp_ros.model.backends.native._symbols import column, symbolic, symbols
 from lgp_ros.model.backends.native._weights import constants, packed_table
 from lgp_ros.model.export._step import Step
 
@@ -79,21 +79,25 @@ def _ends(step: Step, h: float) -> dict[str, Function]:
     mismatch = of_end @ casadi.vertcat(q - h / 2 * before, before, acted)
     mismatch -= of_start @ casadi.vertcat(q, 0 * q, acting)
     linearized = casadi.solve(h / 2 * of_start[:, :n_q] + of_start[:, n_q : 2 * n_q], mismatch)
-    x_next = column(step.next_state(entries(linearized)))
-    by_x, by_u = (casadi.vec(casadi.densify(casadi.jacobian(x_next, one)).T) for one in given.values())
+    x_next, solved = column(step.next_state(velocity)), given | {"velocity": column(velocity)}
+    through = casadi.jacobian(x_next, column(velocity))
+    by_x, by_u = (
+        casadi.vec(
+            casadi.densify(casadi.jacobian(x_next, one) + through @ casadi.jacobian(linearized, one)).T
+        )
+        for one in given.values()
+    )
     return {
         "enter": Function(given, {"q": q, "velocity": before, "acted": acted, "acting": acting}),
-        "leave": Function(
-            given | {"velocity": column(velocity)}, {"next": column(step.next_state(velocity))}
-        ),
-        "jacobians": Function(given | {"momentum_slopes": column(slopes)}, {"by_x": by_x, "by_u": by_u}),
+        "leave": Function(solved, {"next": x_next}),
+        "jacobians": Function(solved | {"momentum_slopes": column(slopes)}, {"by_x": by_x, "by_u": by_u}),
     }
 
 
 def _units(model: Model) -> dict[str, Function]:
     """From the recording's units to a standardised motion, and from standardised inputs back."""
     frame, (q, v, a), u = model.frame, symbols(3, len(model.position_names)), symbols(len(model.input_names))
-    motion = column(frame.standard_positions(q), v / frame.position_scale, a / frame.position_scale)
+    motion = column(frame.standard_positions(q), frame.standard_rates(q, v), frame.standard_rates(q, a))
     return {
         "standardised": Function({"q": column(q), "v": column(v), "a": column(a)}, {"motion": motion}),
         "in_units": Function({"u": column(u)}, {"own": column(frame.input_centre + frame.input_scale * u)}),

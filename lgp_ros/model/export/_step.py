@@ -34,13 +34,16 @@ class Step:
         end, (centre, scale) = len(x) - memory.size, memory.units(frame)
         commands = np.concatenate([x[2 * n_q : end], u]).reshape(model.history + 1, len(u))
         u_before, u_now = frame.standard_inputs(model.timing().felt(commands))
-        q, remembered = frame.standard_positions(x[:n_q]), (x[end:] - centre) / scale
+        before, q = frame.standard_path(np.stack([x[:n_q] - model.dt * x[n_q : 2 * n_q], x[:n_q]]))
+        remembered = (x[end:] - centre) / scale
         hidden = memory.advance(SYMBOLIC, remembered, q, u_now, model.dt)
         acted, acting = memory.acting(SYMBOLIC, remembered, u_before), memory.acting(SYMBOLIC, hidden, u_now)
-        self.known = Known(q, x[n_q : 2 * n_q] / frame.position_scale, acted, acting)
+        self.known = Known(q, (q - before) / model.dt, acted, acting)
         self._model, self._rest = model, np.concatenate([commands[1:].ravel(), centre + scale * hidden])
 
     def next_state(self, velocity: np.ndarray) -> np.ndarray:
         """From the standardised velocity over the step."""
-        velocity = velocity * self._model.frame.position_scale
-        return np.concatenate([self.x[: len(velocity)] + self._model.dt * velocity, velocity, self._rest])
+        frame, h, q = self._model.frame, self._model.dt, self.known.q
+        now = self.x[: len(frame.position_names)]
+        following = frame.own_path(np.stack([q, q + h * velocity]), now, h)[1]
+        return np.concatenate([following, (following - now) / h, self._rest])

@@ -61,6 +61,8 @@ def _checked(model: Model) -> SparseDynamics:
         )
     if not dynamics.layout.chain:
         raise LgpError("Only a chain has the links of a URDF. Train with `--shape chain`.")
+    if model.frame.inner is not model.frame:
+        raise LgpError("Some of this model's positions follow from others. Train on the joints alone.")
     travel = dynamics.layout.split(dynamics.weights)["travel"]
     if not (model.urdf or np.allclose(travel, model.frame.position_scale)):
         raise LgpError("A URDF needs SI units, but these positions are degrees. Train on radians.")

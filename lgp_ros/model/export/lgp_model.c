@@ -52,7 +52,7 @@ int lgp_linearize(const double *x, const double *u, double *x_next, double *A, d
   const int failed = step_once(x, u, &steps);
   momentum_slopes(steps.last, LGP_DT / 2, slopes);
   momentum_slopes(steps.present, -LGP_DT / 2, slopes + NQ * N_POINT);
-  jacobians(PREPARED, x, u, slopes, A, B);
+  jacobians(PREPARED, x, u, steps.present + NQ, slopes, A, B);
   for (int i = 0; i < LGP_NX; i++) x_next[i] = steps.x_next[i];
   return failed;
 }

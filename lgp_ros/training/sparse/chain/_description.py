@@ -36,7 +36,7 @@ def describe_chain(model: Model) -> list[str]:
     dynamics = model.dynamics
     if not (isinstance(dynamics, SparseDynamics) and dynamics.layout.chain):
         return []
-    named, names = dynamics.layout.split(dynamics.weights), model.position_names
+    named, names = dynamics.layout.split(dynamics.weights), model.frame.inner.position_names
     coupled = np.argwhere(named["slip_axes"] - np.diag(named["slip_axes"].diagonal()))
     motors = {joint: f"motor turns with {names[other]} too" for joint, other in coupled}
     if model.urdf:
