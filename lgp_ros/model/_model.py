@@ -26,7 +26,7 @@ from lgp_ros.model._state_space import StateSpace
 from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
-from lgp_ros.model.sparse._inverse import inputs_for
+from lgp_ros.model.sparse._inverse import OneMotion, inputs_for
 from lgp_ros.urdf import Mechanism
 
 _T = TypeVar("_T")
@@ -229,6 +229,8 @@ class Model:
         """The inputs that give this motion, with any memory settled; least squares where none do."""
         if not isinstance(self.dynamics, SparseDynamics):
             raise LgpError(f"inputs_for needs a sparse model, and this one is {self.method}.")
+        if (found := self._one_motion.inputs_for(q, v, a)) is not None:
+            return found
         batch, (q, v, a) = self._rows(q=q, v=v, a=a)
         frame, rates = self.frame, self.frame.standard_rates
         inputs = inputs_for(self.dynamics, frame.standard_positions(q), rates(q, v), rates(q, a))
@@ -272,6 +274,10 @@ class Model:
     @_once
     def _states(self) -> StateSpace:
         return StateSpace(self.dynamics, self._timing)
+
+    @_once
+    def _one_motion(self) -> OneMotion:
+        return OneMotion(self.dynamics, self.frame)
 
     @_once
     def _mechanism(self) -> Mechanism:

@@ -12,6 +12,7 @@ from lgp_ros.training._motion import filtered_motion
 
 _IDLE = 0.95  # the share of the unexplained acceleration that is left when the position is used too
 _PERIOD = 32  # paces
+_FAR = 5.0  # standard deviations
 
 
 def free_positions(frame: Frame, segments: Sequence[Segment], pace: float) -> tuple[str, ...]:
@@ -31,7 +32,10 @@ def free_positions(frame: Frame, segments: Sequence[Segment], pace: float) -> tu
 
 
 def rescaled(frame: Frame, segments: Sequence[Segment], pace: float, free: Sequence[str]) -> Frame:
-    """How far a wheel has come says nothing of how large an error is. How far it moves in a period does."""
+    """How far a wheel has come says nothing of how large an error is. How far it moves in a period does.
+
+    Its commands may all have one sign, yet zero means no force, unless they stay far from it.
+    """
     scale = frame.position_scale.copy()
     for index in map(frame.position_names.index, free):
         times = (
@@ -39,7 +43,8 @@ def rescaled(frame: Frame, segments: Sequence[Segment], pace: float, free: Seque
         )
         moves = [np.diff(one.positions_at(at)[:, index]) for one, at in zip(segments, times, strict=True)]
         scale[index] = np.clip(3 * np.concatenate(moves).std(), 1e-3 * scale[index], scale[index])
-    return dataclasses.replace(frame, position_scale=scale)
+    centre = frame.input_centre * (not free or np.abs(frame.input_centre) > _FAR * frame.input_scale)
+    return dataclasses.replace(frame, position_scale=scale, input_centre=centre)
 
 
 def _left(design: Floats, targets: Floats) -> Floats:

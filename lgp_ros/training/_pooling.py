@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_INPUTS, MAX_POSITIONS
 from lgp_ros.recordings import Recording, Segment
-from lgp_ros.recordings._segment import checked_segments
+from lgp_ros.training._well_formed import checked_segments
 
 
 def pooled_segments(recordings: Sequence[Recording]) -> list[Segment]:

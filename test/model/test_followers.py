@@ -3,6 +3,7 @@
 import ctypes
 import subprocess
 
+import casadi
 import jax
 import numpy as np
 import pytest
@@ -59,7 +60,8 @@ def test_steps_add_up_to_a_rollout_and_have_its_jacobians(model):
 def test_the_exports_and_jax_take_the_same_step(model, tmp_path):
     x, (u, *_) = start(model)
     expected = model.linearize(x, u)
-    np.testing.assert_allclose(np.ravel(export_casadi(model)(x, u)), expected[0], atol=1e-6)
+    export_casadi(model, path := str(tmp_path / "step.casadi"))
+    np.testing.assert_allclose(np.ravel(casadi.Function.load(path)(x, u)), expected[0], atol=1e-6)
     np.testing.assert_allclose(jax.jit(model.step)(x, u), expected[0], atol=1e-3)
     export_c(model, tmp_path)
     subprocess.run(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Typical, bounded
+from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Traits, Typical, bounded
 
 _SERVO_SHARE = 0.9  # of the stiffness
 _SATURATED = 1.5  # times the limit: a demand that gives 99.5% of it
@@ -20,6 +20,9 @@ class Drive(Part):
     """
 
     name, needs_inputs, bends_inputs = "drive", True, True
+
+    def is_hinted(self, traits: Traits) -> bool:
+        return bool(traits.servos.any())
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         each = ("servo_rest", "drive_rest", "log_inverse_limit", "log_brake", "log_brake_onset")

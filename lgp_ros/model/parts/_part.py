@@ -53,6 +53,7 @@ class Traits(NamedTuple):
     stops: Floats  # (2, n_q): the lower and upper place at which a joint is pushed back; NaN for none
     lateness: Floats  # (n_u,): seconds by which each input seems to act after the earliest
     inputs_are_forces: bool = False
+    trailing: float = np.inf  # the standard deviations by which joints miss their set-points
 
     @classmethod
     def plain(cls, n_q: int, n_u: int) -> "Traits":
@@ -131,7 +132,6 @@ class Part:
     needs_inputs = False
     needs: tuple[str, ...] = ()  # other parts
     excludes: tuple[str, ...] = ()  # other parts, beside which the search does not try it
-    is_hinted = False  # whether it applies only where the recording points to it, and so is tried first
     comes_last = False  # whether it is fitted with all else fixed, since it would hide other errors
     #: If its first state takes up the load at rest: the weights that are one for the joints where it does.
     holds_load = ""
@@ -152,6 +152,10 @@ class Part:
     def obstacle(self, traits: Traits) -> str:
         """Why it cannot apply to this robot, as the end of a sentence; or nothing."""
         return "the robot has no inputs" if self.needs_inputs and not len(traits.lateness) else ""
+
+    def is_hinted(self, traits: Traits) -> bool:
+        """Whether the recording points to it, so that it is tried before all else."""
+        return bool(self.needs)
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         """Its weights, by names that no other part has. Every real number must be a possible value."""

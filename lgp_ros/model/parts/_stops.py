@@ -18,7 +18,10 @@ class Stops(Part):
     a stop never pulls. Its corner is rounded, so that derivatives stay finite.
     """
 
-    name, is_hinted = "stops", True
+    name = "stops"
+
+    def is_hinted(self, traits: Traits) -> bool:
+        return True
 
     def obstacle(self, traits: Traits) -> str:
         return "" if np.isfinite(traits.stops).any() else "no joint runs into a stop in the recording"

@@ -18,6 +18,7 @@ KEPT = (
     "radians",
     "tip_first",
     "free",
+    "loaded",
     "lead",
 )
 
@@ -38,6 +39,7 @@ class Choice(NamedTuple):
     tip_first: bool = False  # whether the joints are listed from the tip to the base
     smoothing: float = SMOOTHING
     free: tuple[str, ...] = ()  # positions on which nothing depends
+    loaded: bool = True  # whether a steady force acts on those
     lead: float = 0.0  # see `Timing`
 
     @classmethod
@@ -79,7 +81,7 @@ class Choice(NamedTuple):
             *["curved"] * self.curved,
             *["flexible"] * self.flexible,
             *self.parts,
-            *(f"{name} free" for name in self.free),
+            *(f"{name} free{' but loaded' * self.loaded}" for name in self.free),
             *[f"inputs {self.lead:.2g} s early"] * bool(self.lead),
         ]
         return (

@@ -37,7 +37,9 @@ def robot_of(model: Model) -> Robot:
     dynamics, rest = model.dynamics, np.zeros((len(model.frame.inner.position_names), 1))
     assert isinstance(dynamics, SparseDynamics)
     stiffness = np.abs(dynamics.equations.mechanics(rest, rest).matrices()[2][..., 0].diagonal()) + 1e-300
-    return Robot(model.frame.inner, dynamics.layout.split(dynamics.weights), stiffness, dynamics.in_joules)
+    weights = dynamics.layout.split(dynamics.weights)
+    stiffness += np.exp(weights["log_servo_gains"][0]) if dynamics.has("servo") else 0
+    return Robot(model.frame.inner, weights, stiffness, dynamics.in_joules)
 
 
 def posterior_draws(dynamics: SparseDynamics) -> list[dict[str, Floats]]:

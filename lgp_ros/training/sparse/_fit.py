@@ -21,7 +21,7 @@ from lgp_ros.training.sparse._samples import Samples, draw_samples, wired_sample
 from lgp_ros.training.sparse._search import Search
 from lgp_ros.training.sparse._separate import fit_separately
 from lgp_ros.training.sparse._shapes import narrowed
-from lgp_ros.training.sparse._traits import paired, separate_delays, set_points, stops
+from lgp_ros.training.sparse._traits import paired, separate_delays, servo_errors, set_points, stops
 from lgp_ros.training.sparse.chain import NoChain, find_chain, fit_described, geometry_doubts
 
 # The account of a model covers the horizon that was judged, or else as far as a planner looks ahead.
@@ -176,6 +176,9 @@ def _traits(
         raise LgpError("Set only one of 'inputs_are_forces' and 'inputs_are_positions'.")
     if settings.inputs_are_positions or ((is_open or "servo" in wanted) and not settings.inputs_are_forces):
         traits = traits._replace(set_points=set_points(problem, motion, settings.inputs_are_positions))
+    if traits.servos.any():
+        spreads = servo_errors(traits, motion.q, motion.u)[1][traits.servos.any(axis=0)]
+        traits = traits._replace(trailing=float(spreads.mean()))
     return problem, traits._replace(
         stops=stops(frame, motion), inputs_are_forces=bool(settings.inputs_are_forces)
     )

@@ -197,6 +197,9 @@ def _body(
         "log_cable": Belief(np.where(straight, np.log(0.01 * force), OFF), 2 * straight),
         "load": Belief(0, force * np.where(straight, 0.03, 3.0 * frame.input_centre.any())),
     }
+    if choice.free:
+        loose = np.where(straight < layout.straight, 3.0 * force * choice.loaded, beliefs["load"].std)
+        beliefs["load"] = Belief(0, loose)
     if choice.shape == "springs":
         # Spare inputs mean tendons or chambers. A spring that softens as gravity does would let such a body
         # give way just beyond the data.

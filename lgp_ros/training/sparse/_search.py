@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from lgp_ros.model.parts import PARTS
 from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Progress
-from lgp_ros.training._rule import FORM, TUNING, Price, Score
+from lgp_ros.training._rule import FORM, READING, TUNING, Price, Score
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import input_period, sample_period
 from lgp_ros.training.sparse._candidate import Candidate, Fitter
@@ -17,7 +17,8 @@ from lgp_ros.training.sparse._shapes import first_choices, horizons
 # These decide what is worth the time to try. What is accepted, the rule alone decides.
 _MOST_MOVES = 3
 _LARGE_GAIN, _CLEAR_GAIN = 0.8, 0.88  # shares of the score
-_ENOUGH = 0.01  # an error at the longest horizon, in standard deviations, that leaves nothing to search for
+# An error at the longest horizon that leaves nothing to search for: of the motion, and of a servo's miss.
+_ENOUGH, _OF_TRAILING = 0.01, 0.1
 
 
 class Scored(NamedTuple):
@@ -49,6 +50,7 @@ class Search:
     ) -> None:
         self._settings, self.fitter, self._progress = settings, fitter, progress
         self._named, self._open = parts * (settings.memory != "auto"), parts * (settings.memory == "auto")
+        self._hinted = [name for name in self._open if PARTS[name].is_hinted(fitter.traits)]
         self._step_pays, self._seek_chain = False, seek_chain
         self.judge = Judge(fitter.problem)
         self.tried: list[Scored] = []
@@ -75,7 +77,7 @@ class Search:
                 continue  # a chain holds them
             if hinted and choice.horizons:
                 choice = choice.having(
-                    *(name for name in hinted.parts if PARTS[name].is_hinted and choice.admits(name))
+                    *(name for name in hinted.parts if name in self._hinted and choice.admits(name))
                 )
             shapes.append(self._fit(choice))
             if choice.horizons and not hinted:
@@ -95,9 +97,8 @@ class Search:
         choices = functools.partial(
             first_choices, self.fitter, self._settings, self.judge.tick, (*self._named, *presumed)
         )
-        yield from (
-            one._replace(free=free) for one in choices() if free and one.shape == "springs" and not one.static
-        )
+        for one in (one for one in choices() if free and one.shape == "springs" and not one.static):
+            yield from (one._replace(free=free, loaded=loaded) for loaded in (False, True))
         yield from (one for one in choices() if one.shape == "separate")
         self._seek_chain()
         # A static start is the rival for inputs that only resemble set-points.
@@ -105,11 +106,22 @@ class Search:
         for one in (one for one in choices() if one.shape != "separate"):
             yield one.lacking("servo") if one.static and is_doubtful else one
 
-    def _with_hints(self, best: Scored) -> Scored:
+    def _with_hints(self, plain: Scored) -> Scored:
         """What the recording hints at changes a fit so much that no shapes can be compared without it."""
-        for name in (name for name in self._open if PARTS[name].is_hinted):
-            if best.choice.admits(name):
-                best = preferred(best, self._fit(best.choice.having(name), best), FORM)
+        best = self._greedily(plain, self._hinted)
+        # A state that follows the unexplained force hides what else is missing, so the rest get a try alone.
+        others = [name for name in self._hinted if PARTS[name].follows != "forces"]
+        if set(best.choice.parts) - {*plain.choice.parts, *others} and not self.is_enough(best):
+            best = preferred(self._greedily(plain, others), best, FORM)
+        return self._pruned(best, plain) if len(best.choice.parts) > len(plain.choice.parts) + 1 else best
+
+    def _greedily(self, best: Scored, names: Sequence[str]) -> Scored:
+        """With the best of these parts, then the next best, for as long as the rule accepts them."""
+        while not self.is_enough(best) and (left := list(filter(best.choice.admits, names))):
+            richer = min((self._fit(best.choice.having(name), best) for name in left), key=_value)
+            if not richer.score.beats(best.score, FORM):
+                break
+            best = richer
         return best
 
     def _with_lead(self, best: Scored) -> Scored:
@@ -122,7 +134,8 @@ class Search:
         for _ in range(_MOST_MOVES) if best.choice.fit_delay and 1 / 10 < half / best.choice.dt < 0.6 else ():
             before = best
             if best.candidate.delay < half / 4:
-                best = preferred(best, self._vary(best, lead=round(best.choice.lead + half, 9)), FORM)
+                earlier = self._vary(best, lead=round(best.choice.lead + half, 9))
+                best = preferred(best, earlier, READING)
             if best is before:
                 break
         return best
@@ -273,7 +286,7 @@ class Search:
         return self.judge.longest(one.score)
 
     def is_enough(self, best: Scored) -> bool:
-        return self._long_run(best) < _ENOUGH
+        return self._long_run(best) < min(_ENOUGH, _OF_TRAILING * self.fitter.traits.trailing)
 
     def _vary(self, best: Scored, **changes: Any) -> Scored:
         return self._fit(best.choice._replace(**changes), best)

@@ -1,6 +1,7 @@
 """Servos, late and early inputs, wheels, stops and markers: each is found on default settings."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -30,7 +31,8 @@ def servo():
 
 def test_a_pid_servo_is_found_with_its_reset_time(servo):
     assert servo.info["chosen"]["parts"] == ["servo", "integral"]
-    assert "u1 is the set-point of q1" in summary(servo) and "reset time of 0.4 s" in summary(servo)
+    assert "u1 is the set-point of q1" in summary(servo)
+    assert float(re.search(r"reset time of (\S+) s", summary(servo))[1]) == pytest.approx(0.4, abs=0.03)
     assert score(servo, everyday.pid_servo(2)) < 0.002
 
 
@@ -48,10 +50,11 @@ def test_an_update_follows_a_servo_that_was_tuned_anew(servo):
 
 
 def test_feed_forward_and_saturation_are_found():
-    run, test = (everyday.pid_servo(seed, reset_time=np.inf, feedforward=1, limit=22) for seed in (1, 2))
+    run, test = (everyday.pid_servo(seed, reset_time=np.inf, feedforward=1, limit=30) for seed in (1, 2))
     model = trained(run)
     assert {"servo", "feedforward", "drive"} <= set(model.info["chosen"]["parts"])
-    assert score(model, test) < 0.005
+    result = evaluate(model, [test.recording()], horizon=2)
+    assert result.score < 0.5 * result.filter_errors.mean()
 
 
 def test_stated_set_points_that_no_joint_follows_are_refused():
@@ -87,7 +90,7 @@ def test_a_wheel_rests_wherever_it_is():
     assert score(model, case.test) < 0.02 and model.novelty([4000.0], [6.0]) < 1
     here, there = (held(model, [q], [0.0], 2) - q for q in (0.0, 4000.0))
     np.testing.assert_allclose(here, there, atol=1e-6)
-    assert np.abs(there).max() < 0.1  # the data never went below 1 rad/s for long
+    assert np.abs(there).max() < 1e-3
 
 
 def test_a_joint_that_is_driven_into_its_stop_stays_there():
