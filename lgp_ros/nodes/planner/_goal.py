@@ -1,6 +1,7 @@
 """A planner's reference: the parameter `goal`, `lgp/goal` or `lgp/goal_pose`, whichever came last."""
 
 from collections.abc import Sequence
+from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from lgp_ros._errors import LgpError
 from lgp_ros._options import option
+from lgp_ros._types import Floats
+from lgp_ros.model import Model
 from lgp_ros.nodes.common._inbox import CONNECT_PERIOD, Inbox
 from lgp_ros.nodes.common._node import every
 from lgp_ros.nodes.common._observer import places
@@ -40,20 +43,22 @@ class Goal:
         self.reference: Reference | None = None
         self.refusal = ""
         self._node, self._names = node, list(names)
-        self._pose: PoseStamped | None = None
+        self._pose: PoseStamped | None = None  # not yet begun on
+        self._wants_pose, self._thread = False, futures.ThreadPoolExecutor(1)
+        self._solving: futures.Future[None] | None = None
         if (options := declare(node, Aiming, changeable=("goal",))).goal:
             self._aim(options)
         node.add_on_set_parameters_callback(self._set)
         inbox = Inbox(node, "lgp/goal", JointTrajectory, depth=1, callback=self._follow)
         every(node, CONNECT_PERIOD, inbox.connect)
         self._link = options.goal_link
-        poses = Inbox(node, "lgp/goal_pose", PoseStamped, depth=1, callback=self._reach)
+        poses = Inbox(node, "lgp/goal_pose", PoseStamped, depth=1, callback=self._receive)
         every(node, CONNECT_PERIOD, poses.connect)
-        every(node, CONNECT_PERIOD, lambda: self._reach(self._pose))
+        every(node, CONNECT_PERIOD, self._reach)
 
     def _aim(self, options: Aiming) -> None:
         self.reference, self.refusal = Reference.fixed(options.each("goal", self._names)), ""
-        self._pose = None
+        self._pose, self._wants_pose = None, False
 
     def _set(self, parameters: Sequence[Parameter]) -> SetParametersResult:
         try:
@@ -66,20 +71,34 @@ class Goal:
 
     def _follow(self, message: JointTrajectory) -> None:
         try:
-            self.reference, self.refusal, self._pose = self._read(message), "", None
+            reference = self._read(message)
+            self._pose, self._wants_pose = None, False
+            self.reference, self.refusal = reference, ""
         except LgpError as error:
             self.refusal = f"Ignored the last message on lgp/goal. {error}"
 
-    def _reach(self, message: PoseStamped | None) -> None:
-        node, self._pose = self._node, message
-        if message is None or node.model is None or (measured := node.observer.measured(0.2)) is None:
+    def _receive(self, message: PoseStamped) -> None:
+        self._pose, self._wants_pose = message, True
+        self._reach()
+
+    def _reach(self) -> None:
+        """In a thread, since inverse kinematics may take several cycles."""
+        node, message = self._node, self._pose
+        if message is None or node.model is None or (self._solving and not self._solving.done()):
             return
-        self._pose, order = None, places(self._names, node.model.position_names)
-        limits = Limits.of(node.settings, self._names).narrowed(0.0)
+        if (measured := node.observer.measured(0.2)) is not None:
+            self._pose = None
+            self._solving = self._thread.submit(self._solve, message, node.model, measured.positions[-1])
+
+    def _solve(self, message: PoseStamped, model: Model, now: Floats) -> None:
+        order = places(self._names, model.position_names)
+        limits = Limits.of(self._node.settings, self._names).narrowed(0.0)
         try:
-            known = (part[order] for part in (measured.positions[-1], limits.low, limits.high))
-            found = positions_for(message, node.model, self._link, *known)
-            self.reference, self.refusal = Reference.fixed(found[np.argsort(order)]), ""
+            found = positions_for(
+                message, model, self._link, now[order], limits.low[order], limits.high[order]
+            )
+            if self._wants_pose:  # no goal of another kind has come since
+                self.reference, self.refusal = Reference.fixed(found[np.argsort(order)]), ""
         except LgpError as error:
             self.refusal = f"Ignored the last message on lgp/goal_pose. {error}"
 
