@@ -52,6 +52,10 @@ def test_steps_and_jacobians_are_pythons_with_libm_alone(name, tmp_path):
         assert call(library.lgp_linearize, x, u, *found) == 0
         for ours, expected in zip(found, model.linearize(x, u), strict=True):
             np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-6)
+        motion = 0.3 * random.normal(size=(3, len(model.position_names)))
+        assert call(library.lgp_inputs_for, *motion, inputs := np.zeros(n_u)) == 0
+        if name != "memory":  # its random curves have many solutions
+            np.testing.assert_allclose(inputs, model.inputs_for(*motion), rtol=1e-4, atol=1e-4)
         assert call(library.lgp_step, x, u, x) == 0
         np.testing.assert_array_equal(x, found[0])
     for place, value in ((-1, np.nan), (len(model.position_names), 1e200)):
