@@ -76,9 +76,9 @@ class Judge:
         weights = np.append(np.ones(len(tasks)), [self._inverse_weight] * self.has_inverse)
         return [score._replace(weights=score.weights * weights).of(kept) for score in scores]
 
-    def longest(self, score: Score) -> float:
-        """Its error at the longest horizon that counts, or else of the inputs, in standard deviations."""
-        return score.of([self._count - 1]).value
+    def long_run(self, score: Score) -> Score:
+        """Its errors at the longest horizon that counts, or else of the inputs, in standard deviations."""
+        return score.of([self._count - 1])
 
     def _tasks(self) -> list[tuple[HeldOut, np.ndarray]]:
         shares = np.split(np.arange(self._count), [self._split])

@@ -18,8 +18,8 @@ class Price(NamedTuple):
 TUNING = Price(0.005, 1)
 #: For a change that users see and rely on: the shape, a part, or a shorter step.
 FORM = Price(0.02, 2)
-#: For reading the log otherwise than it is stamped. Any model that lacks something gains a little by that.
-READING = Price(0.15, 2)
+#: For a change by which any model that lacks something gains a little, such as reading the inputs early.
+TEMPTING = Price(0.15, 2)
 
 
 class Score(NamedTuple):

@@ -16,6 +16,7 @@ class Feedforward(Part):
     """
 
     name, states, needs, obstacle = "feedforward", ("smoothed",), ("servo",), Servo.obstacle
+    is_tempting = True
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return {"feedforward": (n_q,), "log_feedforward_time": (n_u,)}

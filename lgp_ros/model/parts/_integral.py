@@ -19,6 +19,7 @@ class Integral(Part):
 
     name, states, follows, kinds = "integral", ("integral", "set_point"), "forces", ("forces", "positions")
     needs, holds_load, obstacle = ("servo",), "has_servo", Servo.obstacle
+    is_tempting = True
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(("log_reset_time", "log_integral_learning"), (n_q,))

@@ -132,6 +132,7 @@ class Part:
     needs_inputs = False
     needs: tuple[str, ...] = ()  # other parts
     excludes: tuple[str, ...] = ()  # other parts, beside which the search does not try it
+    is_tempting = False  # whether any model that lacks something gains a little by it
     comes_last = False  # whether it is fitted with all else fixed, since it would hide other errors
     #: If its first state takes up the load at rest: the weights that are one for the joints where it does.
     holds_load = ""

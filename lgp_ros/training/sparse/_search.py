@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from lgp_ros.model.parts import PARTS
 from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Progress
-from lgp_ros.training._rule import FORM, READING, TUNING, Price, Score
+from lgp_ros.training._rule import FORM, TEMPTING, TUNING, Price, Score
 from lgp_ros.training._settings import Settings
 from lgp_ros.training._step import input_period, sample_period
 from lgp_ros.training.sparse._candidate import Candidate, Fitter
@@ -107,22 +107,27 @@ class Search:
             yield one.lacking("servo") if one.static and is_doubtful else one
 
     def _with_hints(self, plain: Scored) -> Scored:
-        """What the recording hints at changes a fit so much that no shapes can be compared without it."""
-        best = self._greedily(plain, self._hinted)
-        # A state that follows the unexplained force hides what else is missing, so the rest get a try alone.
-        others = [name for name in self._hinted if PARTS[name].follows != "forces"]
-        if set(best.choice.parts) - {*plain.choice.parts, *others} and not self.is_enough(best):
-            best = preferred(self._greedily(plain, others), best, FORM)
+        """What the recording hints at changes a fit so much that no shapes can be compared without it.
+
+        The best of those parts is added, then the next best, for as long as the rule accepts them.
+        """
+        best = plain
+        while not self.is_enough(best):
+            tried = (
+                self._fit(best.choice.having(name), best) for name in self._hinted if best.choice.admits(name)
+            )
+            if not (richer := [one for one in tried if self._pays(one, best)]):
+                break
+            best = min(richer, key=_value)
         return self._pruned(best, plain) if len(best.choice.parts) > len(plain.choice.parts) + 1 else best
 
-    def _greedily(self, best: Scored, names: Sequence[str]) -> Scored:
-        """With the best of these parts, then the next best, for as long as the rule accepts them."""
-        while not self.is_enough(best) and (left := list(filter(best.choice.admits, names))):
-            richer = min((self._fit(best.choice.having(name), best) for name in left), key=_value)
-            if not richer.score.beats(best.score, FORM):
-                break
-            best = richer
-        return best
+    def _pays(self, richer: Scored, simpler: Scored) -> bool:
+        """Whether its added parts do. One that follows the unexplained force helps any model at first."""
+        added = [PARTS[name] for name in richer.choice.parts if name not in simpler.choice.parts]
+        ours, theirs = richer.score, simpler.score
+        if any(part.follows == "forces" for part in added):
+            ours, theirs = self.judge.long_run(ours), self.judge.long_run(theirs)
+        return ours.beats(theirs, TEMPTING if any(part.is_tempting for part in added) else FORM)
 
     def _with_lead(self, best: Scored) -> Scored:
         """A fit that finds no delay at all may want less than none.
@@ -135,7 +140,7 @@ class Search:
             before = best
             if best.candidate.delay < half / 4:
                 earlier = self._vary(best, lead=round(best.choice.lead + half, 9))
-                best = preferred(best, earlier, READING)
+                best = preferred(best, earlier, TEMPTING)
             if best is before:
                 break
         return best
@@ -221,13 +226,13 @@ class Search:
             ):
                 break
             before = best
-            best = preferred(
-                best, alone[name] if best is plain else self._fit(best.choice.having(name), best), FORM
-            )
+            richer = alone[name] if best is plain else self._fit(best.choice.having(name), best)
+            best = richer if self._pays(richer, best) else best
             if _value(best) < _LARGE_GAIN * _value(before):
                 # The body was bent to stand in for what it lacked, which a fit does not undo.
                 best = self._with_body(min(best, self._fit(best.choice), key=_value))
         best = best if best is plain else self._with_fields(best)
+        names = [name for name in names if name != "delays" and PARTS[name].follows != "forces"]
         return self._with_all(best, names) if len(set(names) - set(best.choice.parts)) > 1 else best
 
     def _with_all(self, best: Scored, names: Sequence[str]) -> Scored:
@@ -249,7 +254,7 @@ class Search:
             if (choice := best.choice.lacking(name)) != plain.choice:
                 # Against the whole, or many small losses would add up unseen.
                 without = self._fit(choice)
-                best = best if whole.score.beats(without.score, FORM) else without
+                best = best if self._pays(whole, without) else without
         return best
 
     def _walk(self, start: Scored, name: str, factor: float) -> Scored:
@@ -283,7 +288,7 @@ class Search:
         return best
 
     def _long_run(self, one: Scored) -> float:
-        return self.judge.longest(one.score)
+        return self.judge.long_run(one.score).value
 
     def is_enough(self, best: Scored) -> bool:
         return self._long_run(best) < min(_ENOUGH, _OF_TRAILING * self.fitter.traits.trailing)
