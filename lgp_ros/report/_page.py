@@ -1,7 +1,7 @@
 """The report's sections, in the order a reader needs them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePath
 
 import numpy as np
@@ -28,9 +28,16 @@ _ENERGY_UNITS = {
 
 
 def write_report(
-    model: Model, recordings: Sequence[Recording], evaluation: Evaluation, path: str | os.PathLike[str]
+    model: Model,
+    recordings: Sequence[Recording],
+    evaluation: Evaluation,
+    path: str | os.PathLike[str],
+    sections: Sequence[tuple[str, str, Callable[[], Figure]]] = (),
 ) -> str:
-    """Write the page for `evaluation`, which `evaluate(model, recordings)` gave, and return its headline."""
+    """Write the page for `evaluation`, which `evaluate(model, recordings)` gave, and return its headline.
+
+    Each of the further `sections` is a title, a text, and a function that draws its plot.
+    """
     if not {"data", "held_out"} <= model.info.keys():
         raise LgpError("This model has no account of its training data. Report on one made by `train`.")
     verdict = judge(model, recordings, evaluation)
@@ -42,6 +49,7 @@ def write_report(
             tag("p", about, class_="about"),
             _opening(verdict),
             _scores(model, evaluation, verdict),
+            *(_section(title, text, draw()) for title, text, draw in sections),
             *_rollout_sections(model, recordings, evaluation),
             *_structure_sections(model, evaluation),
             *_model_sections(model, evaluation),

@@ -58,7 +58,11 @@ def hdf5_arrays(path: Path) -> Named:
                 return [dict(zip(parts, row, strict=True)) for row in zip(*parts.values(), strict=False)]
             return parts
         sides = [side for side in getattr(item, "shape", None) or () if side > 1]
-        if not hasattr(item, "shape") or len(sides) > 2 or (len(sides) == 2 and min(sides) > WIDEST):
+        if (
+            not hasattr(item, "shape")
+            or len(sides) > 2
+            or (len(sides) == 2 and (min(sides) > WIDEST or item.dtype == "u1"))
+        ):
             return None
         _limit(path, size := size + item.nbytes)
         if h5py.check_ref_dtype(item.dtype):  # a field of MATLAB's array of structs, or its cells
@@ -162,7 +166,7 @@ def _episodes(episodes: list[dict[str, Any]]) -> Named:
     counts = [max(own, key=own.count) for own in lengths]
     yield "episode", np.repeat(np.arange(len(episodes)), counts)
     for name, first in episodes[0].items():
-        parts = [one.get(name) for one in episodes]
+        parts = [one.get(name, ()) for one in episodes]
         if [np.shape(part) for part in parts] == [(count, *first.shape[1:]) for count in counts]:
             yield name, np.concatenate(parts)
 

@@ -54,7 +54,7 @@ def false_periods(evidence: Evidence) -> Iterator[str]:
             rms(regress(np.column_stack([*known, np.sin(turned), np.cos(turned)]), ahead)[1])
             for turned in (now, np.radians(now))
         )
-        if np.ptp(angle) > 3 * np.pi and degrees < 0.8 * radians:
+        if np.ptp(angle) > 2 * np.pi and degrees < 0.8 * radians:
             yield (
                 f"'periodic' needs radians, but {name} does not repeat every 2 pi: it spans "
                 f"{np.ptp(angle):.3g}, and seems to be in degrees or counts. Convert {name} to radians, or "
