@@ -17,6 +17,7 @@ from lgp_ros.recordings._vocabulary import in_natural_order
 Named = Iterator[tuple[str, Any]]
 WIDEST = 256  # elements in a row; more are an image or a cloud
 RATE = "\0rate"  # in place of a name: the rows per second that the file states
+_STATED_RATE = re.compile(r"\b(?:fps|frame_rate|sample_rate|control_freq)\W+(?:np\.\w+\()?(\d+\.?\d*)")
 
 
 def numpy_arrays(path: Path) -> Named:
@@ -57,12 +58,9 @@ def hdf5_arrays(path: Path) -> Named:
             if "MATLAB_class" in item.attrs and parts and all(isinstance(p, list) for p in parts.values()):
                 return [dict(zip(parts, row, strict=True)) for row in zip(*parts.values(), strict=False)]
             return parts
-        sides = [side for side in getattr(item, "shape", None) or () if side > 1]
-        if (
-            not hasattr(item, "shape")
-            or len(sides) > 2
-            or (len(sides) == 2 and (min(sides) > WIDEST or item.dtype == "u1"))
-        ):
+        sides = sorted(side for side in getattr(item, "shape", None) or () if side > 1)
+        widest = 32 if getattr(item, "dtype", None) == "u1" else WIDEST  # rows of bytes are packed images
+        if not hasattr(item, "shape") or len(sides) > 2 or max(sides[:-1], default=0) > widest:
             return None
         _limit(path, size := size + item.nbytes)
         if h5py.check_ref_dtype(item.dtype):  # a field of MATLAB's array of structs, or its cells
@@ -76,9 +74,7 @@ def hdf5_arrays(path: Path) -> Named:
     with h5py.File(path, "r", locking=False) as file:
         tree, mark = content(file), "." if file.userblock_size else "/"
         stated = str([dict(group.attrs) for group in (file, file.get("data", file))])
-    if rate := re.search(
-        r"\b(?:fps|frame_rate|sample_rate|control_freq)\W+(?:np\.\w+\()?(\d+\.?\d*)", stated
-    ):
+    if rate := _STATED_RATE.search(stated):
         yield RATE, float(rate[1])
     for group in (tree, tree.get("data")):
         episodes = [key for key in group if isinstance(group[key], dict)] if isinstance(group, dict) else []
