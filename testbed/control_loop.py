@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lgp_ros.planning import Plan, start_from
+from lgp_ros.planning import Plan, Tracker, start_from
 from lgp_ros.recordings import Segment
 
 PERIOD = 0.02
@@ -28,3 +28,21 @@ def control(plant, model, planner, reference, seconds, *, lateness=(1,), delay=0
         commands[now] = plan.command(times[now], PERIOD)
         state = plant.step(state, commands[now - delay], PERIOD)
     return times[20:], positions[20:], commands[20:]
+
+
+def sampling_control(model, planner, reference, resting, tick=0.01, every=4):
+    """`Mppi` as a function `control(time, positions)`, with a new plan in `every` so many ticks."""
+    times, path, commands, tracker, plan = [], [], [], Tracker(model), None
+
+    def control(time, positions):
+        nonlocal plan
+        times.append(time)
+        path.append(positions)
+        commands.append(resting)
+        if len(times) > 20 and len(times) % every == 0:
+            seen = Segment(*(np.array(rows[-100:]) for rows in (times, path, times, commands)))
+            plan = planner.plan(tracker.start(seen), reference, plan)
+        commands[-1] = resting if plan is None else plan.command(time, tick)
+        return commands[-1]
+
+    return control

@@ -1,4 +1,4 @@
-"""Learn a simulated double pendulum over ROS 2, predict it, and write a plot and a report."""
+"""Learn a simulated double pendulum over ROS 2, predict it, control it, and write a plot and a report."""
 
 import argparse
 import dataclasses
@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from lgp_ros._errors import LgpError
 from lgp_ros._files import write_atomically
 from lgp_ros._ros import why_no_ros
+from lgp_ros.cli import _demo_control as loop
 from lgp_ros.cli._terminal import say
 from lgp_ros.model import load
-from lgp_ros.planning import forecast, start_from
+from lgp_ros.planning import Controller, forecast, start_from
 from lgp_ros.recordings import Recording, Source
 from lgp_ros.report import write_report
 from lgp_ros.simulation import Pendulum, record
@@ -46,11 +47,18 @@ def run(arguments: argparse.Namespace) -> None:
     if reason := why_no_ros():
         say(f"{reason}\nRunning the demo without the nodes.")
         unseen, predicted = _without_ros(model_path)
+        controller = Controller(load(model_path), **loop.keywords(PLANT))
+        controller.follow(loop.REFERENCE)
+        tracked = loop.simulate(PLANT, controller.command, SIMULATION["noise"])
     else:
-        from lgp_ros.harness._demo import learn_and_let_go
+        from lgp_ros.harness._demo import Task, run_nodes
 
         simulator = {"links": PLANT.links, **SIMULATION}
-        unseen, predicted = learn_and_let_go(SOURCE, simulator, model_path, (LEARNING, TESTING, HORIZON), say)
+        task = Task(loop.keywords(PLANT), loop.REFERENCE, loop.SECONDS)
+        unseen, predicted, path = run_nodes(
+            SOURCE, simulator, model_path, (LEARNING, TESTING, HORIZON), task, say
+        )
+        tracked = loop.Run(*path)
 
     measured, true_energy = _truth(unseen, predicted.time)
     miss, motion = np.sqrt(np.mean((predicted.positions - measured) ** 2)), np.sqrt(np.mean(measured**2))
@@ -61,7 +69,20 @@ def run(arguments: argparse.Namespace) -> None:
     )
     write_atomically(folder / "rollout.png", _plot(predicted, measured, true_energy))
     model = load(model_path)
-    write_report(model, [unseen], evaluate(model, [unseen], HORIZON), folder / "report.html")
+    runs = {
+        "the model": tracked,
+        "a PID controller": loop.simulate(PLANT, loop.pid_control(), SIMULATION["noise"]),
+    }
+    scores = ", and ".join(f"{1e3 * one.score:.2f} mrad with {name}" for name, one in runs.items())
+    say(f"Tracking error: {scores} (RMS).")
+    text = (
+        f"The pendulum follows two waves, with an RMS error of {scores} on each joint. The first uses the "
+        "controller's defaults. The second ran in simulated time, without any latency."
+    )
+    section = "Closing the loop", text, lambda: loop.plot(PLANT.position_names, runs)
+    write_report(
+        model, [unseen], evaluate(model, [unseen], HORIZON), folder / "report.html", sections=[section]
+    )
     say(f"Model:  {model_path}\nPlot:   {folder / 'rollout.png'}\nReport: {folder / 'report.html'}")
 
 

@@ -1,4 +1,4 @@
-"""The demo's part over DDS: simulator, learner and predictor as processes, driven as a user would."""
+"""The demo's part over DDS: the nodes as processes, driven as a user would."""
 
 import signal
 from collections.abc import Callable
@@ -6,14 +6,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from trajectory_msgs.msg import JointTrajectory
+from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.harness._probe import Probe
-from lgp_ros.nodes.common._messages import read_trajectory, write_plan
+from lgp_ros.nodes.common._messages import duration, read_trajectory, write_plan
 from lgp_ros.nodes.common._streams import Streams
+from lgp_ros.planning import Reference
 from lgp_ros.recordings import Buffer, Recording, Source
+from lgp_ros.recordings.messages import seconds
 
 
 class Answer(NamedTuple):
@@ -26,18 +30,28 @@ class Answer(NamedTuple):
     energy_std: Floats
 
 
-def learn_and_let_go(
+class Task(NamedTuple):
+    """The controller's parameters, and what it follows for how long."""
+
+    parameters: dict[str, Any]
+    reference: Reference
+    seconds: float
+
+
+def run_nodes(
     source: Source,
     simulator: dict[str, Any],
     model_path: Path,
-    seconds: tuple[float, float, float],
+    durations: tuple[float, float, float],
+    task: Task,
     say: Callable[[str], None],
-) -> tuple[Recording, Answer]:
-    """Excite for the first of `seconds`, learn, go on for at least the second, and predict the third.
+) -> tuple[Recording, Answer, tuple[Floats, Floats]]:
+    """Excite for the first of `durations`, learn, go on for at least the second, and predict the third.
 
     Returns the motion that the learner has not seen, which ends with the free swing, and its prediction.
+    Last come the times and positions under the controller, which then takes over.
     """
-    learning, testing, horizon = seconds
+    learning, testing, horizon = durations
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the children are stopped then too
     with Probe(model_path.parent, "/lgp_demo") as probe:
         names = {"positions": source.positions, "inputs": source.inputs}
@@ -66,6 +80,8 @@ def learn_and_let_go(
         say(training.result().message)
         probe.wait(lambda: all(heard) and plans.get_subscription_count(), "the predictor's first rollout")
 
+        # The demo shares its computer with four nodes, so a stall is no reason to stop.
+        probe.start("lgp_controller", max_state_age=1.0, disable_after=0, **names, **task.parameters)
         say(f"Switching the torques off, and asking lgp/plan for the next {horizon:g} s.")
         probe.set_on("lgp_simulator", "excite", False)
         plans.publish(write_plan("let go", source.inputs, [0, horizon], np.zeros((2, len(source.inputs)))))
@@ -76,7 +92,31 @@ def learn_and_let_go(
         probe.pause(horizon + 0.5)
         unseen = Buffer(1_000_000)
         unseen.add(streams.collector.take(flush=True))
-    return unseen.recording(), Answer(time, positions, std, *energy.T)
+
+        say(f"Enabling lgp_controller, to follow a reference for {task.seconds:g} s.")
+        tracked = _track(probe, source, task)
+    return unseen.recording(), Answer(time, positions, std, *energy.T), tracked
+
+
+def _track(probe: Probe, source: Source, task: Task) -> tuple[Floats, Floats]:
+    goals = probe.create_publisher(JointTrajectory, "lgp/goal", 1)
+    probe.wait(lambda: int(probe.status("lgp_controller").get("models loaded", 0)), "the controller's model")
+    probe.wait(goals.get_subscription_count, "the controller to subscribe to goals")
+    goal, states = JointTrajectory(joint_names=list(source.positions)), probe.listen(JointState, "joint_states")
+    goal.points = [
+        JointTrajectoryPoint(time_from_start=duration(time), positions=row)
+        for time, row in zip(*(part.tolist() for part in task.reference), strict=True)
+    ]
+    goal.header.stamp = probe.get_clock().now().to_msg()
+    goals.publish(goal)
+    probe.pause(0.2)
+    if not (answer := probe.call("lgp/enable", SetBool, data=True)).success:
+        raise LgpError(answer.message)
+    probe.pause(task.seconds)
+    if (status := probe.status("lgp_controller"))["enabled"] != "True":
+        raise LgpError(f"lgp_controller has stopped. {status['message']}")
+    times = np.array([seconds(state.header.stamp) for state in states]) - seconds(goal.header.stamp)
+    return times[times < task.seconds], np.array([state.position for state in states])[times < task.seconds]
 
 
 def _answer(messages: list[JointTrajectory]) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._limits import MAX_STEPS
 from lgp_ros._types import Floats
+from lgp_ros.planning._accuracy import Accuracy
 from lgp_ros.planning._forecast import Start
 from lgp_ros.planning._mppi_settings import MppiSettings
 from lgp_ros.planning._reference import Reference
@@ -20,6 +21,7 @@ _FINEST = 0.01  # the smallest perturbation, as a share of the largest
 _KNOTS = (3, 6, 12)  # corners of a perturbation over the horizon
 _ELITE = 0.05  # share of the rollouts whose costs lie within one temperature of the best
 _LOCAL = 0.25  # share of the perturbations that are small enough to act linearly
+_TRUSTED = 0.8  # share of a model's bandwidth up to which its plans may act
 _WALL = 3.0  # using up a limit's margin costs this many times the present error, before squaring
 
 
@@ -63,6 +65,8 @@ class Mppi:
         self._position_weight, self._velocity_weight = (
             settings.each(name, model.position_names) for name in ("position_weight", "velocity_weight")
         )
+        self._smoothness: Floats | float = max(settings.smoothness_weight, 0.0)
+        self._accuracy = getattr(model, "accuracy", None) or Accuracy.of(model)
         self._limits = Limits.of(settings, model.position_names)
         self._periodic = np.isin(model.position_names, model.periodic)
         self._steps = max(round(settings.plan_horizon / model.dt), 2)
@@ -84,6 +88,8 @@ class Mppi:
         `std` is the model's uncertainty of each position 0.3 s ahead. It widens the margin to the limits.
         """
         h, steps = self._model.dt, self._steps
+        if self._settings.smoothness_weight < 0 and self._accuracy:
+            self._smoothness = self._safe_smoothness(start, self._accuracy.bandwidth)
         if previous is None:
             previous = Plan(np.array([start.time]), start.past_inputs[-1:])
         # Successive plans share one grid. Moving it to each new start would blur them a little every time.
@@ -112,6 +118,20 @@ class Mppi:
         best = np.argmin(np.append(costs_of(errors), costs_of(errors_of(blended))))
         return Plan(start.time + edges[:-1], np.concatenate([candidates, blended])[best])
 
+    def _safe_smoothness(self, start: Start, bandwidth: float) -> Floats:
+        """For each input, the weight at which a wave that the model is barely right about gains nothing.
+
+        Without it a plan corrects every error in its first steps, where the model is worst, and chatters.
+        """
+        h, span = self._model.dt, self._high - self._low
+        frequency = min(_TRUSTED * bandwidth, 0.5 / h)
+        wave = 0.05 * np.cos(frequency * h * (np.arange(round(2 * np.pi / (frequency * h))) + 0.5))[:, None]
+        inputs = start.past_inputs[-1] + wave * (np.eye(len(span) + 1, len(span)) * span)[:, None]
+        paths = self._model.rollout(start.q_previous, start.q_now, inputs, **start.past).positions
+        moves = np.nan_to_num(paths[:-1] - paths[-1])
+        weights = self._position_weight + frequency**2 * self._velocity_weight
+        return (moves.var(axis=1) @ weights) / np.mean(np.square(frequency * wave))
+
     def _errors(self, start: Start, target: Floats, inputs: Floats, inner: Limits) -> Floats:
         """For each rollout, the terms whose squares add up to its cost."""
         h, count = self._model.dt, len(inputs)
@@ -123,7 +143,7 @@ class Mppi:
         terms = [
             np.sqrt(self._position_weight) * position,
             np.sqrt(self._velocity_weight) * velocity,
-            np.sqrt(self._settings.smoothness_weight) * change / (self._high - self._low),
+            np.sqrt(self._smoothness) * change / (self._high - self._low),
         ]
         if self._limits.are_set:
             speed = np.diff(out.positions, axis=1, prepend=np.tile(start.q_now, (count, 1, 1))) / h

@@ -19,7 +19,8 @@ class MppiSettings(LimitSettings):
     position_weight: float | Sequence[float] = numbers_option(1.0, "Cost of each position's squared error.")
     velocity_weight: float | Sequence[float] = numbers_option(0.01, "Cost of each velocity's squared error.")
     smoothness_weight: float = option(
-        0.0, "Cost of each input's squared rate of change, in input ranges per second.", minimum=0
+        -1.0,
+        "Cost of each input's squared rate, in input ranges per second; negative derives it from the model.",
     )
 
     def __post_init__(self) -> None:

@@ -14,6 +14,7 @@ from lgp_ros.nodes.planner._planner_node import PlannerNode
 from lgp_ros.nodes.planner._planning_thread import PlanningThread, Reordered
 from lgp_ros.nodes.planner._settings import Planning
 from lgp_ros.planning import Mppi, MppiSettings, Reference, Start
+from lgp_ros.planning._accuracy import Accuracy
 from lgp_ros.planning._mppi import Simulates
 from lgp_ros.recordings import Segment
 
@@ -33,7 +34,7 @@ class MppiNode(PlannerNode[tuple[Mppi, Reordered]]):
 
     def make_planner(self, model: Model) -> tuple[Mppi, Reordered]:
         simulator = self.simulator(model, model.timing(self._own.plan_dt or None).dt)
-        reordered = Reordered(simulator, self.source.positions, self.source.inputs)
+        reordered = Reordered(simulator, self.source.positions, self.source.inputs, Accuracy.of(model))
         planner, q, u = Mppi(reordered, self.settings), model.frame.position_centre, model.frame.input_centre
         with contextlib.suppress(LgpError):  # first calls are slow, and would otherwise hold up the robot
             start = reordered.start(Start(0.0, q, q, u[None]), 0.0)

@@ -13,14 +13,17 @@ from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.nodes.common._observer import places
 from lgp_ros.planning import Mppi, Plan, Reference, Start
+from lgp_ros.planning._accuracy import Accuracy
 from lgp_ros.planning._mppi import Simulates
 
 
 class Reordered:
     """A model with its names in the order of the parameters, which may differ from that of its training."""
 
-    def __init__(self, model: Simulates, positions: Sequence[str], inputs: Sequence[str]) -> None:
-        self.dt, self.periodic = model.dt, model.periodic
+    def __init__(
+        self, model: Simulates, positions: Sequence[str], inputs: Sequence[str], accuracy: Accuracy | None
+    ) -> None:
+        self.dt, self.periodic, self.accuracy = model.dt, model.periodic, accuracy
         self.position_names, self.input_names = positions, inputs
         self._model = model
         self._q = places(model.position_names, positions)

@@ -103,6 +103,11 @@ class Course:
             times, positions, positions if robot.inputs_are_positions else np.tile(self.rest, (len(times), 1))
         )
 
+    @property
+    def learns(self) -> bool:
+        """The errors of a swing or a tumble would be taken for another mass, and spoil the balance."""
+        return not (self.motion or self.calms)
+
     def is_steady(self, time: float) -> bool:
         """Whether the robot should be near the reference, as it is not while it swings up or slows down."""
         return not (self.calms or self.is_swinging(time))

@@ -33,7 +33,7 @@ class Loop:
         self._job: tuple[Future[Plan], float] | None = None
         self._due, self._is_warm, self._back_offs = 0, False, 0
         self._tick = robot.bounds._replace(change=robot.rates * robot.period)
-        self._gains = course.tuning.gains(robot.settings.gentleness)
+        self._gains = course.tuning.gains(robot.settings.gentleness, course.learns)
         self.estimator = Estimator(robot.dynamics, self._gains, history, time, state)
         self.course = course.begun(time, self._measured(), self._measured()[1])
 
@@ -47,7 +47,7 @@ class Loop:
         self.course = course.begun(
             self._time(), self._wanted() if smoothly else self._measured(), self._measured()[1]
         )
-        if course.tuning is not last.tuning:
+        if course.tuning is not last.tuning or course.learns != last.learns:
             self._retune()
         if course.motion or not smoothly:
             self._job, self._due, self._is_warm = None, 0, False
@@ -118,7 +118,9 @@ class Loop:
 
     def _retune(self) -> None:
         self._back_offs = self.supervisor.back_offs
-        self._gains = self.course.tuning.gains(self.robot.settings.gentleness * self.supervisor.caution)
+        self._gains = self.course.tuning.gains(
+            self.robot.settings.gentleness * self.supervisor.caution, self.course.learns
+        )
         self.estimator.retune(self._gains)
 
     def _time(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.planning._accuracy import Accuracy
 from lgp_ros.planning._reference import Reference
 from lgp_ros.planning.control._dynamics import Disturbed
 from lgp_ros.planning.control._problem import Bounds, Problem, Wanted
@@ -85,23 +86,16 @@ class Robot:
         )
 
     def _read_training(self) -> None:
-        model, spread = self.model, self.model.frame.position_scale
-        held_out, seen = model.info["held_out"], model.info["data"]["extent"]["velocities"]
-        self.noise = spread * np.sqrt(model.noise.measurement if model.noise else 0.0)
-        #: The held-out error, as a share of the motion.
-        self.error = min(held_out["error"] / held_out["baseline_error"], 1.0)
+        model = self.model
+        if (accuracy := Accuracy.of(model)) is None:
+            raise LgpError(
+                "The gains come from a model's measured error, which this one lacks. Train it again."
+            )
+        self.error, self.pace, self.bandwidth = accuracy
+        self.noise = model.frame.position_scale * np.sqrt(model.noise.measurement if model.noise else 0.0)
+        seen = model.info["data"]["extent"]["velocities"]
         self.velocities = np.array(seen["sample"], dtype=float)
         self.top_speed = np.maximum(np.abs(seen["low"]), np.abs(seen["high"]))
-        #: The typical frequency of the training data, in rad/s.
-        self.pace = float(
-            np.linalg.norm(self.velocities.std(axis=0) / self.scale) / np.linalg.norm(spread / self.scale)
-        )
-        # An older model has no measured bandwidth. Its error is taken to grow with the frequency's square.
-        each = np.array(held_out.get("bandwidth") or self.pace / np.sqrt(max(self.error, 0.01)))
-        #: The frequency from which the model is wrong.
-        self.bandwidth = float(
-            np.average(each**-2.0 + 0 * spread, weights=(spread / self.scale) ** 2) ** -0.5
-        )
 
     def _read_limits(self, limits: list[Any]) -> None:
         settings, inputs = self.settings, self.model.input_names
@@ -137,10 +131,10 @@ def _check_fitness(model: Model, settings: ControllerSettings, commanding: Comma
         raise LgpError("The model has no inputs, so there is nothing to command. Train it with --inputs.")
     if commanding.inputs_are_positions and len(model.input_names) != len(model.position_names):
         raise LgpError(f"With 'inputs_are_positions', each of {model.position_names} needs an input.")
-    if "held_out" not in model.info or "data" not in model.info:
-        raise LgpError("The gains come from a model's measured error, which this one lacks. Train it again.")
-    held_out = model.info["held_out"]
-    is_fit = held_out["error"] < held_out["baseline_error"] and held_out.get("beats_baseline", True)
+    held_out = model.info.get("held_out")
+    is_fit = not held_out or (
+        held_out["error"] < held_out["baseline_error"] and held_out.get("beats_baseline", True)
+    )
     doubts = [] if is_fit else ["It predicted its held-out data no better than its baseline."]
     if (doubts := [*doubts, *model.info.get("misleading", ())]) and not settings.trust_model:
         raise LgpError(

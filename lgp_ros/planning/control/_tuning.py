@@ -65,7 +65,8 @@ class Tuning:
             raise LgpError(f"By the model, no feedback can hold the robot at {positions.round(4).tolist()}.")
         self._risk, self._error = np.stack([self._judge(one) for one in self._regulators], axis=1)
 
-    def gains(self, gentleness: float) -> Gains:
+    def gains(self, gentleness: float, learns: bool) -> Gains:
+        """Unless it `learns`, mass, stiffness and damping stay as they have been estimated."""
         # An unstable robot needs some gain, however wrong its model may be.
         most = max(1 / gentleness, (1 + _ROOM / gentleness) * self._risk.min())
         errors = np.where(self._risk <= most, self._error, np.inf)
@@ -79,7 +80,7 @@ class Tuning:
         steps = max(round(robot.settings.plan_horizon / robot.dt) or regulator.steps, robot.model.history + 2)
         changes, fading = np.arange(robot.dynamics.planned, robot.dynamics.size), np.ones(robot.dynamics.size)
         process, start = (np.pad(matrix, (0, len(changes))) for matrix in (chosen.process, chosen.covariance))
-        if robot.dynamics.adapts:
+        if robot.dynamics.adapts and learns:
             sizes = np.outer([1, robot.pace, robot.pace**2 * robot.dt], robot.scale)
             drift = process.diagonal()[robot.dynamics.kick] / sizes**2
             process[changes, changes] = _LEARNING / max(gentleness, 1) ** 2 * drift.ravel()
