@@ -6,6 +6,9 @@ import numpy as np
 
 from lgp_ros.planning.costs._cost import position_scale
 
+# Rollouts say nothing of the tiny, quick motions of a robot that rests, where friction and play rule.
+_REACH = 12.0  # the highest bandwidth that is believed, over the pace
+
 
 class Accuracy(NamedTuple):
     error: float  # on held-out data, as a share of the motion
@@ -26,4 +29,4 @@ class Accuracy(NamedTuple):
         pace = float(np.linalg.norm(speed) / np.linalg.norm(spread))
         # An older model has no measured bandwidth. Its error is taken to grow with the frequency's square.
         each = np.resize(held_out.get("bandwidth") or pace / np.sqrt(max(error, 0.01)), len(scale))
-        return cls(error, pace, float(np.average(each**-2.0, weights=spread**2) ** -0.5))
+        return cls(error, pace, min(float(np.average(each**-2.0, weights=spread**2) ** -0.5), _REACH * pace))

@@ -44,6 +44,10 @@ class Disturbed:
         """`step` for `(B, size)` states, and its Jacobians `(B, size, size + n_u)` by state and input."""
         n_q, n_x, size = self.n_q, self.n_x, self.size
         following, by_state, by_input = self.model.linearize(states[:, :n_x], inputs)
+        # Where a joint breaks loose, the last step's tiny velocity decides on its friction. That slope is
+        # huge and holds over no distance, so it would give huge gains.
+        recoil = -by_state[:, self.velocities, self.velocities].diagonal(axis1=1, axis2=2)
+        by_state[:, : 2 * n_q, self.velocities] /= np.maximum(recoil, 1)[:, None] ** 2
         jacobians = np.zeros((len(states), size, size + self.n_u))
         jacobians[:, :n_x, :n_x], jacobians[:, :n_x, size:] = by_state, by_input
         jacobians[:, n_x:, n_x:size] = np.eye(size - n_x)

@@ -29,6 +29,7 @@ _EARLY = 1.2  # the model is distrusted from this far below its measured bandwid
 _CHANGE = 0.1  # the typical share of the inputs that feedback has to supply
 _CHATTER = 0.02  # the share of half an input's range that noise may reach
 _ROOM = 0.5  # where even the least risk is above 1, by how much it may be exceeded
+_HOPELESS = 20.0  # a risk
 _TIE = 1.03  # of the regulators whose errors are this close, the smoothest wins
 _LEARNING = 0.04  # the variance by which mass, stiffness and damping drift, over that of the force
 _MEMORY = 20.0  # radians of the pace over which their uncertainty builds up
@@ -64,6 +65,11 @@ class Tuning:
         if not (self._regulators and self._filters):
             raise LgpError(f"By the model, no feedback can hold the robot at {positions.round(4).tolist()}.")
         self._risk, self._error = np.stack([self._judge(one) for one in self._regulators], axis=1)
+        if not self._risk.min() < _HOPELESS and not robot.settings.trust_model:
+            raise LgpError(
+                f"Holding the robot at {positions.round(4).tolist()} takes gains that the model is too "
+                "inaccurate for. Record more there, or set 'trust_model' to try it all the same."
+            )
 
     def gains(self, gentleness: float, learns: bool) -> Gains:
         """Unless it `learns`, mass, stiffness and damping stay as they have been estimated."""
