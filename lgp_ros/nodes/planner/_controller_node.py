@@ -35,7 +35,7 @@ class ControllerNode(PlannerNode[ThreadedController]):
         self._solving: dict[str, Any] = {"solver": solving.solver}
         self._solving |= {name: as_costs(getattr(solving, name)) for name in ("costs", "limits")}
         self._followed: Reference | None = None
-        self._noted: tuple[float, Floats] | None = None  # the last command that it knows of, and when
+        self._steered: float | None = None  # the time of a command that is about to be sent
         self._newest = -math.inf  # the stamp of the last positions that were taken in
         sys.setswitchinterval(_SWITCH)
         self.await_models()
@@ -80,8 +80,6 @@ class ControllerNode(PlannerNode[ThreadedController]):
 
     def steer(self, now: float, measured: Segment | None) -> None:
         controller, (positions, inputs) = self.planner, self._orders(self.planner.model)
-        if self._noted and (sent := self.last_sent) is not None and not np.array_equal(sent, self._noted[1]):
-            controller.note_sent(self._noted[0] + 1 / self.options.control_rate, sent[inputs])  # the safe one
         try:
             if measured is not None:
                 self._take_in(measured, now, positions)
@@ -94,13 +92,18 @@ class ControllerNode(PlannerNode[ThreadedController]):
         command = controller.steer(now)[np.argsort(inputs)]
         if controller.fault:
             raise Stop(controller.fault)
-        self._noted = now, self.send(command)
-        controller.note_sent(now, self._noted[1][inputs])
+        self._steered = now
+        self.send(command)
         self.watch.check()
+
+    def note_sent(self, command: Floats) -> None:
+        super().note_sent(command)
+        time, self._steered = self._steered or self.now(), None
+        self.planner.note_sent(time, command[self._orders(self.planner.model)[1]])
 
     def end(self) -> None:
         self.planner.reset()
-        self._followed, self._noted, self._newest = None, None, -math.inf
+        self._followed, self._newest = None, -math.inf
 
     def _take_in(self, measured: Segment, now: float, order: list[int]) -> None:
         if measured.time[-1] < self._newest:
