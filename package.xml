@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>lgp_ros</name>
-  <version>0.1.0</version>
+  <version>0.5.0</version>
   <description>Learns a robot's dynamics from its positions with Lagrangian Gaussian processes, and predicts them for planners.</description>
   <maintainer email="lgp_ros@example.org">The lgp_ros authors</maintainer>
   <license file="LICENSE">MIT</license>

@@ -19,7 +19,7 @@ SETS = {
     "servo_xl330": ("servo_xl330", ("q1",), ("u1", "u2")),
     "soft_trunk_dc": ("soft_trunk_dc", ("x3", "z3"), SERVOS),
     "soft_pneumatic": ("soft_pneumatic", ("kx", "ky"), ("p1", "p2", "p3")),
-    "soft_trunk_six": ("soft_trunk", ("x1", "z1", "x2", "z2", "x3", "z3"), SERVOS),
+    "soft_trunk_nine": ("soft_trunk", tuple(axis + body for body in "123" for axis in "xyz"), SERVOS),
 }
 HORIZONS = {"furuta": 0.3, "tx40": 0.5, "kr300": 0.5, "swing_ups": 0.5}  # seconds, where they are not 5
 LEFT_OUT_IN_TURN = {"double_pendulum": "sine_*.csv", "pendulum_a0": "*.csv"}

@@ -49,8 +49,6 @@ def compare(name, settings, chosen_peers):
         f"{loss:.3f}, "
         f"best constant width {np.mean([log_loss(error, width) for error in errors]):.3f}"
     )
-    if name == "soft_trunk_six":
-        print(f"  tip alone {np.sqrt(np.mean(errors[0][..., -2:] ** 2, axis=(1, 2))).mean():.4g}")
     for peer, found in others.items():
         if len(found[0]) == 1:  # it has chosen for itself, in each fold
             found = [{next(iter(found[0])): errors} for fold in found for errors in fold.values()]
@@ -79,7 +77,8 @@ def energy():
 
 
 def main():
-    by_rollouts = [name for name in real_data.SETS if name not in ("swing_ups", "kr300")]  # those: `feedback`
+    elsewhere = ("swing_ups", "kr300", "soft_trunk_nine")  # in `feedback` and `everyday`
+    by_rollouts = [name for name in real_data.SETS if name not in elsewhere]
     names = [*by_rollouts, *soft_robots.DESIGNS, "energy"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("sets", nargs="*", help=f"any of {', '.join(names)}; default: all")

@@ -49,7 +49,7 @@ def test_a_saved_model_comes_back_whole(tmp_path):
     np.testing.assert_array_equal([before.positions, before.std], [after.positions, after.std])
 
 
-@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("version", [2, 3, 4, 5])
 def test_a_file_with_memory_predicts_as_it_did(version):
     model = lgp_ros.load(SAMPLES / f"model_v{version}_sparse.lgp")
     expected = json.loads((SAMPLES / f"model_v{version}_expected.json").read_text())
