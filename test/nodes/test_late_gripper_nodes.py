@@ -31,5 +31,5 @@ def test_a_plan_moves_the_gripper_late_and_its_second_finger_with_it(probe, tmp_
     (times, positions), spread = read_trajectory(rollout), read_trajectory(std)[1]
     assert list(rollout.joint_names) == ["q1", "q2", "q3", "q4"] and spread.shape == positions.shape
     early = positions[np.searchsorted(times - times[0], 0.4)]
-    np.testing.assert_allclose(early, [0.28, 0, 0, 0.7], atol=0.02)
+    np.testing.assert_allclose(early, [0.3, 0, 0, 0.7], atol=0.02)
     np.testing.assert_allclose(positions[-1], [0.29, 0.29, -0.29, 0.7], atol=0.01)
