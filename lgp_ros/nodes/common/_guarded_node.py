@@ -235,9 +235,10 @@ class GuardedNode(LgpNode):
             elif waited > _LONGEST_WAIT:
                 self._answer_waiting(f"It was not ready after {_LONGEST_WAIT:g} s. Call again.")
             return
-        is_stale, now = True, self.now()
+        is_stale, now = False, self.now()
         try:
             self._check_stall()
+            is_stale = True
             measured = self._measure(now)
             is_stale, self._stale_since = False, math.inf
             self.commander.check(self.observer.streams.joints)

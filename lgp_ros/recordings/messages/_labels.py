@@ -20,6 +20,6 @@ def labelled_inputs(message: Any) -> list[str]:
     if hasattr(message, "points"):
         text = getattr(getattr(message, "header", None), "frame_id", "")
     else:
-        dimensions = getattr(getattr(message, "layout", None), "dim", ())
+        dimensions: Any = getattr(getattr(message, "layout", None), "dim", ())
         text = dimensions[0].label if len(dimensions) else ""
     return text.removeprefix(_PREFIX).split(",") if text.startswith(_PREFIX) else []

@@ -15,6 +15,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import SetBool
 
 from lgp_ros.harness._processes import node_command
+from lgp_ros.nodes.common._commander import Commanding
 from lgp_ros.planning.excitation import ExciteSettings
 from lgp_ros.planning.guards._limits import LimitSettings
 from testbed import faulty_robot
@@ -111,6 +112,8 @@ def test_sigkill_leaves_the_safe_command_in_force_and_no_process(rig):
     (rig.node,) = launch(rig.probe, "excite.launch.xml", PARAMETERS, params=FILE).values()
     rig.drive()
     (keeper,) = psutil.Process(rig.node.process.pid).children()
+    # Fast DDS's ports in shared memory have locks, which a node can take to its grave.
+    assert not any("fastdds_port" in area.path for area in keeper.memory_maps())
     rig.node.stop(signal.SIGKILL)
     rig.falls_silent_on_the_safe_command()
     rig.probe.wait(lambda: has_ended(keeper), "the keeper's end", 30)
@@ -157,12 +160,12 @@ def test_it_needs_a_receiver_and_stops_at_a_breach_of_a_limit(probe):
     assert "position_max is 0.3" in probe.status("lgp_excite")["message"]
 
 
-def test_the_reference_lists_its_own_parameters():
-    text = (ROOT / "docs" / "nodes.md").read_text().split("\n### lgp_excite\n")[1].split("\n#")[0]
+@pytest.mark.parametrize("section", ["Nodes that send commands", "lgp_excite"])
+def test_the_reference_lists_its_parameters(section):
+    text = (ROOT / "docs" / "nodes.md").read_text().split(f"\n### {section}\n")[1].split("\n#")[0]
     documented = {
         name: yaml.safe_load(value) for name, value in re.findall(r"\n\| `(\w+)` \| `(.*?)` \|", text)
     }
-    shared = {field.name for field in dataclasses.fields(LimitSettings)}
-    assert documented == {
-        f.name: f.default for f in dataclasses.fields(ExciteSettings) if f.name not in shared
-    }
+    shared = {*dataclasses.fields(Commanding), *dataclasses.fields(LimitSettings)}
+    fields = set(dataclasses.fields(ExciteSettings)) - shared if section == "lgp_excite" else shared
+    assert documented == {field.name: [] if field.default == () else field.default for field in fields}
