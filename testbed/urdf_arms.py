@@ -82,6 +82,20 @@ def record(robot, seconds, seed, gains=1.0, spring=lambda q: 0.0):
     return Recording(f"arm {seed}", names, inputs, (Segment(time, q, time, u),)), truth
 
 
+def true_inputs(robot):
+    """`inputs_for` from the plant's own numbers. On filtered motion, even that misses where friction reverses."""
+    data = mujoco.MjData(robot)
+
+    def inputs_for(q, v, a):
+        forces = np.empty_like(q)
+        for force, data.qpos, data.qvel, data.qacc in zip(forces, q, v, a, strict=True):
+            mujoco.mj_inverse(robot, data)
+            force[:] = data.qfrc_inverse + data.qfrc_constraint
+        return forces + robot.dof_frictionloss * np.sign(v)
+
+    return inputs_for
+
+
 def _text(values):
     return " ".join(map(str, values))
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.urdf import CONTRADICTED
 
 _ITERATIONS, _STRIDE = 60, 0.3  # radians or metres at most in each
 _DAMPING = 1e-3
@@ -26,6 +27,8 @@ def inverse_kinematics(
     """
     goals, found = checked_goals(goals), []
     model.pose(near, link)  # this checks them
+    for note in (note for note in model.info.get("notes", ()) if note.startswith(CONTRADICTED)):
+        raise LgpError(f"The link would go elsewhere, since training gave this {note}.")
     lowest, highest = model._mechanism.limits
     low, high, q = np.maximum(low, lowest), np.minimum(high, highest), np.array(near, float)
     for goal in goals:

@@ -2,10 +2,11 @@
 
 from lgp_ros.urdf._document import is_xml, read_urdf
 from lgp_ros.urdf._inertia import of_spread, to_spread
-from lgp_ros.urdf._mechanism import MOST_BODIES, Mechanism, joints_named
+from lgp_ros.urdf._mechanism import CONTRADICTED, MOST_BODIES, Mechanism, joints_named
 from lgp_ros.urdf._writing import Identified, blank_chain, rewritten
 
 __all__ = [
+    "CONTRADICTED",
     "MOST_BODIES",
     "Identified",
     "Mechanism",

@@ -12,6 +12,7 @@ from lgp_ros._types import Floats
 from lgp_ros.urdf._robot import MOVING, Joint, read_robot
 
 MOST_BODIES = 32
+CONTRADICTED = "warning: the data contradicts the URDF"  # so begins that note of a model
 _LISTED = 24  # names in a message
 
 

@@ -16,7 +16,6 @@ from lgp_ros.cli import main
 from lgp_ros.planning import export_c, export_urdf, inverse_kinematics
 from lgp_ros.training import summary
 
-pytestmark = pytest.mark.xdist_group("urdf")
 AS_FITTED = Settings(urdf=TEXT, inputs_are_forces=True, refine_horizon=0, memory="none")
 *MOTION, INPUTS = (part[::20] for part in motion(1)[1])
 
@@ -44,6 +43,8 @@ def test_a_joint_of_the_wrong_sign_is_named(tmp_path):
     assert errors(model.inputs_for(*MOTION)).max() < 0.04
     with pytest.raises(LgpError, match="contradicted"):
         export_urdf(model, tmp_path / "out.urdf")
+    with pytest.raises(LgpError, match="would go elsewhere"):
+        inverse_kinematics(model, "hand", [model.pose(MOTION[0][0], "hand")], MOTION[0][0])
 
 
 def test_positions_in_degrees_are_refused():

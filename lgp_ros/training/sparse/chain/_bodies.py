@@ -36,6 +36,8 @@ def vague_guess(geometry: Geometry, samples: Samples, frame: Frame, size: Floats
     joints = np.column_stack([np.log(unit[:, None] * shares), none, geometry.log_sizes])
     gains = np.where(samples.sized, 0, np.where(samples.driven, 0.3, 2))
     of_joints = np.column_stack([np.full((len(paces), 4), 2.0), 0.1 * unit, gains])
+    turns = np.isin(frame.position_names, frame.periodic)  # these have no spring
+    joints[turns, 3], of_joints[turns, 3] = -30, 0
     zeros = frame.standard_positions(0.0), samples.wiring @ frame.standard_inputs(0.0)
     return Guess((links, of_links), (joints, of_joints), 0.0, zeros)
 

@@ -88,7 +88,7 @@ def _check_units(mechanism: Mechanism, frame: Frame) -> None:
 def _wirings(mechanism: Mechanism, frame: Frame, wired: list[Samples], in_joules: bool) -> Iterator[Samples]:
     """Inputs that are named after joints drive those. Most robots have all signs as their URDF does."""
     named, driven = joints_named(frame.input_names, mechanism.joint_names), np.abs(wired[0].wiring)
-    if all(named) and not in_joules:
+    if named and all(named) and not in_joules:
         driven = np.equal.outer(mechanism.joint_names, named).astype(float)
         wired = [one for one in wired if (np.abs(one.wiring) == driven).all()] + [
             wired[0]._replace(wiring=driven)

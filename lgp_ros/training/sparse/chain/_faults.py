@@ -7,6 +7,7 @@ import numpy as np
 from lgp_ros.training.sparse.chain._bodies import fit_bodies
 from lgp_ros.training.sparse.chain._placing import Placing
 from lgp_ros.training.sparse.chain._start import ChainStart
+from lgp_ros.urdf import CONTRADICTED
 
 _SHIFTS = (0.25, -0.25, np.pi / 2, -np.pi / 2, np.pi)
 _MOST_FAULTS, _FINALISTS = 3, 5
@@ -33,7 +34,7 @@ def find_faults(placing: Placing, start: ChainStart) -> tuple[Placing, ChainStar
         f"As written, an input's error is {ratio:.2g} times as large. The dynamics follow the data, but "
         "poses follow the URDF: correct the recording or the URDF, and train again"
     )
-    return *best, [f"warning: the data contradicts the URDF: {'; '.join(_faults(best[0]))}. {consequence}"]
+    return *best, [f"{CONTRADICTED}: {'; '.join(_faults(best[0]))}. {consequence}"]
 
 
 def _changed(placing: Placing) -> Iterator[Placing]:
