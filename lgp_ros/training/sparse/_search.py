@@ -85,6 +85,9 @@ class Search:
                 hinted = shapes[-1].choice
             if self.is_enough(shapes[-1]) and choice.horizons:
                 break
+        # Free positions win a tie, and what they lose shows only in the long run, which may be dropped next.
+        least = min(map(_value, shapes))
+        shapes = [one for one in shapes if not one.choice.free or _CLEAR_GAIN * _value(one) < least]
         scores = self.judge.settle([one.score for one in shapes])
         self.tried = [one._replace(score=score) for one, score in zip(shapes, scores, strict=True)]
         self._known.clear()
