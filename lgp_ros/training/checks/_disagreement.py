@@ -109,7 +109,7 @@ def _odd_stretches(design: Floats, u: Floats, run: np.ndarray) -> list[tuple[sli
         odd = np.flatnonzero(lively[stretch]) + stretch.start
         if len(odd) < 2 * WINDOW:
             continue
-        core = slice(odd[0] + WINDOW // 3, odd[-1] - WINDOW // 3)  # its ends are blurred
+        core = slice(odd[len(odd) // 5], odd[-len(odd) // 5])  # its ends are blurred
         (share,), rest = regress(u[core, None], misses[core])
         # The fit says nothing about motion unlike its own, and a changed effect explains all it misses.
         is_known = rms((design[core] - design[core].mean(axis=0)) @ whitening) < 3
