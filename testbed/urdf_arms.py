@@ -83,7 +83,7 @@ def record(robot, seconds, seed, gains=1.0, spring=lambda q: 0.0):
 
 
 def true_inputs(robot):
-    """`inputs_for` from the plant's own numbers. On filtered motion, even that misses where friction reverses."""
+    """`inputs_for` from the plant's own numbers. It too misses where a filter blurs a reversal."""
     data = mujoco.MjData(robot)
 
     def inputs_for(q, v, a):

@@ -13,7 +13,7 @@ from testbed.servo_arm import TICK, ServoArm
 MOVE, SECONDS = np.array([-0.15, 0.2, 0.1]), 2.0
 
 
-def errors(model, goal, by_cost):
+def errors(model, goal, way):
     """While it moves, and from 1 s after that. `goal` gives the tool's transforms at any times."""
     plant, times = ServoArm(1), TICK * np.arange(round((SECONDS + 2.5) / TICK))
     keywords = {
@@ -22,12 +22,11 @@ def errors(model, goal, by_cost):
         "input_max": plant.high,
         "control_rate": 100,
     }
-    if by_cost:
-        controller = Controller(model, costs=[LinkPose("tool", goal)], position_weight=0, **keywords)
-        controller.follow(Reference.fixed(plant.rest))
-    else:
-        controller = Controller(model, **keywords)
-        controller.follow(Reference(times, inverse_kinematics(model, "tool", goal(times), plant.rest)))
+    keywords |= {"costs": [LinkPose("tool", goal)], "position_weight": 0} if "LinkPose" in way else {}
+    controller, reference = Controller(model, **keywords), Reference.fixed(plant.rest)
+    if "inverse_kinematics" in way:
+        reference = Reference(times, inverse_kinematics(model, "tool", goal(times), plant.rest))
+    controller.follow(reference)
     misses = []
     for time, wanted in zip(times, goal(times)[:, :3, 3], strict=True):
         positions = plant.positions()
@@ -56,11 +55,11 @@ def main():
         share = np.clip((times - 0.5) / SECONDS, 0, 1)
         return moved(share**3 * (10 - 15 * share + 6 * share**2))
 
-    for by_cost, way in enumerate(("inverse_kinematics", "LinkPose")):
-        _, at_rest, fault = errors(model, lambda times: moved(np.ones(len(times))), by_cost)
+    for way in ("inverse_kinematics", "LinkPose", "LinkPose and inverse_kinematics"):
+        _, at_rest, fault = errors(model, lambda times: moved(np.ones(len(times))), way)
         print(f"{way}, to a goal: {at_rest:.2f} at rest {fault}")
         print(
-            "{}, along a line: {:.2f} moving, {:.2f} at rest {}".format(way, *errors(model, line, by_cost)),
+            "{}, along a line: {:.2f} moving, {:.2f} at rest {}".format(way, *errors(model, line, way)),
             flush=True,
         )
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 
 from lgp_ros._errors import LgpError
 from lgp_ros.cli._outputs import check_output
@@ -34,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
         export_c(model, arguments.c, name)
     if arguments.casadi:
         export_casadi(model, arguments.casadi)
+        say(f"{arguments.casadi} needs CasADi {sys.modules['casadi'].__version__} or newer to load")
     if steps:
         say(
             f"wrote {', '.join(steps)}: x_next = step(x, u) over {model.dt:g} s\n"

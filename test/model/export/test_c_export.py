@@ -53,7 +53,8 @@ def test_steps_and_jacobians_are_pythons_with_libm_alone(name, tmp_path):
         for ours, expected in zip(found, model.linearize(x, u), strict=True):
             np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-6)
         motion = 0.3 * random.normal(size=(3, len(model.position_names)))
-        assert call(library.lgp_inputs_for, *motion, inputs := np.zeros(n_u)) == 0
+        inputs = np.zeros(n_u)
+        assert call(library.lgp_inputs_for, *motion, inputs) == 0
         if name != "memory":  # its random curves have many solutions
             np.testing.assert_allclose(inputs, model.inputs_for(*motion), rtol=1e-4, atol=1e-4)
         assert call(library.lgp_step, x, u, x) == 0

@@ -71,7 +71,7 @@ def fit_described(
     folds = {fold: fitted(samples, samples.folds != fold, None) for fold in range(samples.folds.max() + 1)}
     whole = min((fitted(samples, everything, near) for near in (start, folds[0])), key=lambda one: one.cost)
     whole = whole._replace(is_ahead=not placing.servos.any() and _is_ahead(folds, samples, of_links))
-    return {None: whole, **folds}, [*_remarks(mechanism), *warnings]
+    return {None: whole} | folds, [*_remarks(mechanism), *warnings]
 
 
 def _check_units(mechanism: Mechanism, frame: Frame) -> None:

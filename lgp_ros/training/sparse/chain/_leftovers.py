@@ -25,7 +25,7 @@ _ITERATIONS = 60
 def with_leftovers(
     start: ChainStart, frame: Frame, basis_without: Callable[[tuple[str, ...]], Basis], count: int
 ) -> tuple[ChainStart, Basis]:
-    """Fitted again beside `count` features, over the joints and at the size with the most evidence; and their basis.
+    """Fitted again beside `count` features, where and as large as the evidence says; and their basis.
 
     `basis_without` gives a basis that is constant along the named positions.
     """
@@ -47,9 +47,9 @@ def with_leftovers(
 
 
 def _bent(left: Floats, q: Floats) -> list[list[int]]:
-    """The pairs in which a polynomial of one joint's position best explains the other's misses; and two joined.
+    """The pairs in which a polynomial of one joint's position best explains the other's misses.
 
-    A joint may pair with itself.
+    A joint may pair with itself. The best two pairs are also given as one.
     """
     powers = np.linalg.qr(q[..., None] ** np.arange(6))[0][..., 1:]
     shares = np.square(left @ powers).sum(axis=-1) / (np.square(left).sum(axis=1) + 1e-300)
