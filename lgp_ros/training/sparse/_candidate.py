@@ -18,7 +18,7 @@ from lgp_ros.training.sparse._features import make_basis, make_layout
 from lgp_ros.training.sparse._optimizer import Posterior, optimize
 from lgp_ros.training.sparse._prior import Prior, Start, make_prior
 from lgp_ros.training.sparse._windows import Paths
-from lgp_ros.training.sparse.chain import ChainStart, with_potential
+from lgp_ros.training.sparse.chain import ChainStart, with_leftovers
 
 # Errors of neighbouring samples are far from independent. At regularization 1, the data of a fit without one
 # fold weighs as much as this many observations of each coordinate.
@@ -154,14 +154,37 @@ class Fitter:
         if self.is_start(choice):
             return self.optimized(choice, fit, without, 0, effort.numbers)
         if not choice.static and choice.shape not in self.starts:
-            fit = self.optimized(
-                choice._replace(horizons=()), fit, without, effort.start, _START_TRIPLETS * self._width
-            )
+            fit = self._on_triplets(choice._replace(horizons=()), fit, without)
         fit = _with_delay(fit, choice, choice.delay)
         for stage in range(1, max(len(choice.horizons), 1) + 1):
             so_far = choice._replace(horizons=choice.horizons[:stage])
             fit = self.optimized(so_far, fit, without, effort.long if stage > 1 else effort.short)
         return fit
+
+    def _on_triplets(self, choice: Choice, start: Posterior, without: int | None) -> Posterior:
+        """A link that turns fully has no usual place, so a fit may hang it upside down, without weight.
+
+        Then it is better off starting from half a turn further.
+        """
+        fit = functools.partial(
+            self.optimized,
+            choice,
+            without=without,
+            iterations=self._effort.start,
+            numbers=_START_TRIPLETS * self._width,
+        )
+        best, layout = fit(start), start.prior.layout
+        for _ in range(layout.n_q if any(layout.periodic) and choice.shape != "springs" else 0):
+            found, again = layout.split(best.unknowns), layout.split(unknowns := start.unknowns.copy())
+            link = np.argmin(found["log_stiffness"] - again["log_stiffness"])
+            again["spring_rest"][:] = found["spring_rest"]
+            again["spring_rest"][link] += (
+                np.pi * np.exp(-found["log_softening"][link]) * (1 if found["spring_rest"][link] < 0 else -1)
+            )
+            if not (turned := fit(start._replace(unknowns=unknowns))).error < best.error:
+                break
+            best = turned
+        return best
 
     def is_start(self, choice: Choice) -> bool:
         """Whether the fit to the inputs stays as it is."""
@@ -197,7 +220,8 @@ class Fitter:
             self._paths(choice.dt, choice.lead),
         )
         if isinstance(start, ChainStart) and choice.curved and self.is_start(choice):
-            start = with_potential(start, basis, layout.shapes["potential"][1])
+            bases = functools.partial(self._basis, layout, choice.length_scale)
+            start, basis = with_leftovers(start, self.problem.frame, bases, layout.shapes["potential"][1])
         return make_prior(
             self.problem, paths, layout, basis, choice, self._forces, self.traits, start, without
         )

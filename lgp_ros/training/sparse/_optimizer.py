@@ -34,6 +34,7 @@ class Posterior(NamedTuple):
     std: Floats  # their prior's, with each field's amplitude as the evidence has set it; zero for fixed ones
     precision: Floats | None = None  # of the free unknowns, each in units of `std`
     damping: float = 0.0
+    error: float = np.inf  # the mean over the longest windows that it was last fitted to
     doubts: tuple[Floats, ...] = ()  # square roots of the covariances of unknowns that were fitted apart
 
     @property
@@ -92,7 +93,7 @@ def optimize(
                 break
         if iteration and objective(start) - objective(point) < settled:
             break
-    return point.fit._replace(damping=damping)
+    return point.fit._replace(damping=damping, error=float(point.misses.errors[-1].mean()))
 
 
 def _bent_step(

@@ -10,7 +10,6 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Frame
-from lgp_ros.model.equations import Basis
 from lgp_ros.model.equations._chain import link_inertias
 from lgp_ros.training.sparse._samples import OWN, Samples
 from lgp_ros.training.sparse.chain._projection import IMAGINARY, Geometry, link_terms, moment_rows, regression
@@ -19,7 +18,6 @@ from lgp_ros.training.sparse.chain._start import UPPER, ChainStart, Guess, sprea
 _SIZE = 0.2  # metres: of a link, before the data says more
 _OBSERVATIONS = 250  # neighbouring samples are far from independent
 _LEAST_ERROR, _SETTLED = 1e-3, 1e-4
-_AMPLITUDES = np.array([0.01, 0.1, 1.0, 10.0])  # of the forces of a potential, over typical ones
 _UNIT = np.eye(3).ravel()[UPPER]
 
 
@@ -85,22 +83,6 @@ def fit_bodies(
     return ChainStart(
         *bodies, samples, guess, z, np.sqrt(objective.squares(z)), float(costs[-1]), float(occam)
     )
-
-
-def with_potential(start: ChainStart, basis: Basis, count: int) -> ChainStart:
-    """Fitted again beside a Gaussian process of `count` features, at the amplitude with the most evidence."""
-    samples, forces = start.samples, np.median(start.forces) * basis.lengths[0]
-    slopes = [basis.features(samples.q + IMAGINARY * unit[:, None]).imag for unit in np.eye(len(samples.q))]
-    of_field, of_links = (
-        np.swapaxes(slopes, 1, 2)[..., 1:count] / IMAGINARY.imag,
-        link_terms(start.geometry, samples),
-    )
-    of_field[~samples.driven] /= samples.a.std(axis=1)[~samples.driven, None, None]
-    fits = []
-    for amplitude in forces * _AMPLITUDES:
-        fit = fit_bodies(start.geometry, samples, start.guess, start, of_links, 40, amplitude * of_field)
-        fits.append(fit._replace(field=amplitude * fit.field, is_described=start.is_described))
-    return min(fits, key=lambda fit: fit.cost + fit.occam)
 
 
 def misses(start: ChainStart, samples: Samples, of_links: Floats) -> Floats:
