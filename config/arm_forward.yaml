@@ -1,5 +1,5 @@
 # An arm behind ros2_control's forward_command_controller, on position interfaces.
-# The nodes ask the controller for the order of its joints. Copy this, and check every name and number:
+# Copy this, and check every name and number:
 # lgp_excite and lgp_controller move the arm once they are enabled. See docs/your-robot.md.
 # A list of numbers needs a decimal point in each, or in none.
 /**:

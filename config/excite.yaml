@@ -1,5 +1,6 @@
 # Copy this for your robot, and check every number: lgp_excite moves it once lgp/excite is called.
-# The learner and lgp_mppi can read the same file. See docs/your-robot.md.
+# The learner and the controller can read the same file. See docs/your-robot.md.
+# For an arm behind ros2_control, start from arm_trajectory.yaml or arm_forward.yaml instead.
 # A list of numbers needs a decimal point in each, or in none.
 /**:
   ros__parameters:
@@ -10,6 +11,7 @@
 
     input_min: [-1.0, -1.0]
     input_max: [1.0, 1.0]
+    # input_rate_max: [50.0, 50.0]  # per second
     position_min: [-0.5, -0.5]  # -.inf and .inf for a joint that may turn freely
     position_max: [0.5, 0.5]
     # velocity_max: [2.0, 2.0]

@@ -77,7 +77,9 @@ def excite(case, seed, sensor=lambda positions: positions, **settings):
             times[past], sensor(plant.positions(states[past])) + errors[past], times[past], commands[past]
         )
         exciter = exciter or Exciter(options, names, seen, commands[0], seed, isinstance(plant, Servo))
-        commands[now] = exciter.command(times[now], seen)
+        wanted, most = exciter.command(times[now], seen), PERIOD * options.input_rates(names[1], False)
+        commands[now] = np.clip(wanted, commands[now - 1] - most, commands[now - 1] + most)
+        exciter.note_sent(commands[now])
         state = plant.step(state, commands[now - case.delay], PERIOD)
         if exciter.progress == 1:
             break

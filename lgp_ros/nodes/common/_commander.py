@@ -165,6 +165,11 @@ class Commander:
             self._braking = deque(np.clip(path, self.low, self.high))
             self.safe = self._braking[-1]
 
+    def let_rest(self) -> None:
+        """After a long silence, a robot on set-points rests already, and more of them could only move it."""
+        if self._stops_in_place:
+            self._writer = None
+
     def send_safe(self, now: float) -> bool:
         """Send the safe command, or for set-points one cycle's step to it. Returns whether it is in force."""
         goal = self.safe
@@ -195,8 +200,8 @@ class Commander:
             self._keeper.close()
 
     def _publish(self, now: float, window: tuple[Floats, Floats]) -> Floats:
-        assert self._writer is not None
-        self._sent_at, self._is_commanding = now, True
-        self.beat()
-        self.outlet.publish(self._writer.messages(self.last, now, window))
+        if self._writer is not None:
+            self._sent_at, self._is_commanding = now, True
+            self.beat()
+            self.outlet.publish(self._writer.messages(self.last, now, window))
         return self.last

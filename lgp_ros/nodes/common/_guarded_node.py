@@ -262,6 +262,7 @@ class GuardedNode(LgpNode):
         stall, self._stall = self._stall, 0.0
         cause = f"This node stood still for {stall:.2f} s, so its commands were stale."
         if self._stale_grace and stall > self.options.max_state_age + self._stale_grace:
+            self.commander.let_rest()
             raise Stop(f"{cause} Check the computer's load.")
         if stall > _keeper_process.SILENCE and not self.options.inputs_are_positions:
             raise LgpError(cause)  # the keeper has sent the safe command, so the rate counts from that

@@ -149,6 +149,15 @@ def test_an_orderly_stop_slows_down_and_does_not_turn_back(monkeypatch):
     assert speeds.min() >= 0 and np.abs(np.diff([*speeds, 0])).max() < RATE / 5
 
 
+def test_a_node_that_thaws_does_not_call_a_resting_arm_back(monkeypatch):
+    loop = Loop(monkeypatch)
+    for _ in range(10):
+        loop.cycle([1.0, 0.0], follows=0.3)
+    loop.commander.let_rest()
+    loop.stop()
+    assert len(loop.messages) == 10
+
+
 @pytest.mark.parametrize("command", [[np.nan, 0.0], [np.inf, 0.0], [0.0], 0.0])
 def test_a_command_that_is_no_number_for_each_input_is_a_fault(monkeypatch, command):
     with pytest.raises(Stop, match="not one finite number for each"):

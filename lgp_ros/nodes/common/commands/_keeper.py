@@ -33,7 +33,8 @@ class Keeper:
             bufsize=0,
             start_new_session=True,  # a signal to the node's process group must miss it
         )
-        for pipe in (self._process.stdin, self._process.stdout):
+        pipes: Any = self._process.stdin, self._process.stdout
+        for pipe in pipes:
             os.set_blocking(pipe.fileno(), False)
 
     @property
