@@ -87,7 +87,8 @@ class Simulator(LgpNode):
 
     def _other_driver(self) -> str:
         """Why the excitation may reach a real robot, if it may."""
-        if self.count_publishers(topic := self._positions.topic_name) <= 1:
+        topic = self.resolve_topic_name(self._options.position_topic)
+        if self.count_publishers(topic) <= 1:
             return ""
         return (
             f"Not exciting: another driver publishes {topic}, and may be a real robot's. "
