@@ -47,6 +47,18 @@ def test_a_joint_of_the_wrong_sign_is_named(tmp_path):
         inverse_kinematics(model, "hand", [model.pose(MOTION[0][0], "hand")], MOTION[0][0])
 
 
+def test_the_gaussian_process_takes_a_cable_across_two_joints():
+    def pull(q):
+        return np.sin(2 * (q[:, 1:2] - q[:, 2:])) * [0, 1.5, -1.5]
+
+    recording = motion(0)[0]
+    (segment,) = recording.segments
+    segment = dataclasses.replace(segment, inputs=segment.inputs + pull(segment.positions))
+    model = lgp_ros.train([dataclasses.replace(recording, segments=(segment,))], AS_FITTED)
+    assert model.info["chosen"]["curved"]
+    assert errors(model.inputs_for(*MOTION), INPUTS + pull(MOTION[0])).max() < 0.1
+
+
 def test_positions_in_degrees_are_refused():
     recording = motion(0)[0]
     segment = dataclasses.replace(
