@@ -25,14 +25,14 @@ def tracking_error(control):
 
 
 def pi_control():
-    """What one would do without a model: the pressure that the bend takes at rest, and a PI controller."""
+    """What one would do without a model: the pressure for the bend that comes 0.3 s later, and PI."""
     integral = 0.0
 
     def control(time, positions):
         nonlocal integral
         goal = np.interp(time, times, wanted)
         integral += (goal - positions[0]) * TICK
-        return np.clip([67 * goal + 30 * (goal - positions[0]) + 100 * integral], 0, 100)
+        return np.clip([67 * np.interp(time + 0.3, times, wanted) + 30 * (goal - positions[0]) + 100 * integral], 0, 100)
 
     return control
 

@@ -17,7 +17,7 @@ TICK = 0.02
 
 def spare_the_seals(motion):
     """A cost as a function: pressure above 50 kPa wears the finger out."""
-    return np.maximum(motion.inputs[..., 0] - 50, 0) / 100
+    return np.maximum(motion.inputs[..., 0] - 50, 0) / 20
 
 
 class SlowNearTheTable(Cost):
@@ -33,7 +33,7 @@ class SlowNearTheTable(Cost):
 
 def close_the_finger(model, **own):
     controller = Controller(model, input_min=0, input_max=100, safe_command=0, control_rate=1 / TICK, **own)
-    controller.follow(Reference.fixed([1.1]))
+    controller.follow(Reference([0, 1.5], [0, 1.1]))
     finger, fastest = SoftFinger(), 0.0
     state = finger.rest()
     for time in np.arange(0, 4, TICK):

@@ -15,7 +15,7 @@ from lgp_ros.planning.control._plan import Plan, affine_steps
 from lgp_ros.planning.control._problem import Problem
 
 NO_CONVERGENCE = "The model's step does not converge: the robot is far from the training data."
-_SHARES = np.array([1, 0.5, 0.25, 0.1, 0.03, 0.0])  # of the Newton step, tried in one batch
+_SHARES = np.array([1, 0.5, 0.25, 0.08, 0.02, 0.0])  # of the Newton step, tried in one batch
 _TOUCHING = 1e-6  # share of half an input's range within which it is at its bound
 
 
@@ -71,8 +71,12 @@ def deviation_steps(jacobians: Floats, gaps: Floats) -> Floats:
     return steps
 
 
-def iterate(problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0) -> Iteration:
-    """A backward pass, a forward pass, and a line search on the cost and the gaps."""
+def iterate(problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0, is_strict: bool = False) -> Iteration:
+    """A backward pass, a forward pass, and a line search on the cost and the gaps.
+
+    Unless it `is_strict`, a gap in a helpful direction counts as a gain. A search must close all gaps, but a
+    running plan would stall on those that the kinks of play and friction leave.
+    """
     expansion, dynamics, size = (
         expand(problem, states, inputs, damping),
         problem.dynamics,
@@ -92,7 +96,8 @@ def iterate(problem: Problem, states: Floats, inputs: Floats, damping: float = 0
         following = dynamics.step(new_states[tried, :-1], new_inputs[tried])
         gaps[tried] = (following - new_states[tried, 1:])[..., :size]
         bent = (gaps[judged].swapaxes(0, 1) @ curvature).swapaxes(0, 1)
-        penalties = 2 * np.abs((slopes * gaps[judged]).sum(axis=-1)) + (bent * gaps[judged]).sum(axis=-1)
+        linear = 2 * (slopes * gaps[judged]).sum(axis=-1)
+        penalties = (np.abs(linear) if is_strict else linear) + (bent * gaps[judged]).sum(axis=-1)
         merits[judged] = np.fmin(costs[judged] + penalties.sum(axis=-1), np.inf)
         if (best := int(merits.argmin())) == 0:
             break

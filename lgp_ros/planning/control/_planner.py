@@ -1,6 +1,7 @@
 """Each plan: the last one, moved on to the present state and improved."""
 
 import contextlib
+import dataclasses
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from lgp_ros._types import Floats
 from lgp_ros.planning.control._course import Course
 from lgp_ros.planning.control._ilqr import Solver
 from lgp_ros.planning.control._plan import Plan, affine_steps
+from lgp_ros.planning.control._problem import Problem
+from lgp_ros.planning.costs._cost import residual_of
 from lgp_ros.planning.control._robot import Robot
 from lgp_ros.planning.control._tuning import Gains
 
 _FROM_SCRATCH = 3  # iterations
+_EASING = 4.0  # the factor on the residual of smoothness near a limit
 
 
 def make_plan(
@@ -22,6 +26,8 @@ def make_plan(
     robot = course.robot
     wanted = course.wanted(time + robot.dt * np.arange(gains.steps + 1))
     problem = robot.problem([*course.costs, *gains.costs, *robot.limits], wanted, step)
+    if robot.limits and last is not None and len(last.inputs) == gains.steps:
+        problem = _eased(robot, problem, gains, last)
     if last is not None:
         with contextlib.suppress(LgpError):  # after a push, the last plan may lead far beyond the data
             return solver.improve(problem, *_continued(robot, last, step, state, gains.steps))
@@ -46,6 +52,14 @@ def staying_plan(robot: Robot, state: Floats) -> Plan:
     states, inputs = np.array([state, state]), state[None, robot.dynamics.last_input]
     steps = affine_steps(states[:1], inputs, *robot.dynamics.linearize(states[:1], inputs))
     return Plan.of(robot.dynamics, 0, states, inputs, np.zeros((1, inputs.shape[1], len(state))), steps)
+
+
+def _eased(robot: Robot, problem: Problem, gains: Gains, last: Plan) -> Problem:
+    """A limit is far stiffer than the costs that the gains were chosen for. Near one, plans are smoother."""
+    motion = problem.motion(last.states, last.inputs)
+    if not any(residual_of(limit, motion).any() for _, limit in robot.limits):
+        return problem
+    return dataclasses.replace(problem, costs=[*problem.costs, (_EASING, gains.costs[0][1])])
 
 
 def _continued(robot: Robot, last: Plan, first: int, state: Floats, count: int) -> tuple[Floats, Floats]:

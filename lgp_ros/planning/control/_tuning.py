@@ -36,7 +36,7 @@ _MEMORY = 20.0  # radians of the pace over which their uncertainty builds up
 
 
 class Gains(NamedTuple):
-    """The regulator's own costs and its horizon, and the filter's covariances."""
+    """The regulator's own costs, with smoothness first, and its horizon, and the filter's covariances."""
 
     costs: list[tuple[float, Any]]
     steps: int

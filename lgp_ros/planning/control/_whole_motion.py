@@ -119,7 +119,7 @@ def _optimized(
         firmness = 30 * np.sqrt(running.cost(states, inputs) + _DEFAULT)
         problem = dataclasses.replace(running, costs=[*costs, (firmness, arrival)])
         try:
-            step: Iteration = iterate(problem, states, inputs, damping)
+            step: Iteration = iterate(problem, states, inputs, damping, is_strict=True)
         except LgpError:
             return None
         states, inputs = step.plan.states, step.plan.inputs

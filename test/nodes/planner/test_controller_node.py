@@ -23,7 +23,7 @@ FENCE = "testbed.fence:elbow_above"
 
 @pytest.fixture(scope="module")
 def new_rig(shared_probe, pendulum_model):
-    rig = Rig(shared_probe, "controller", LIMITS | {"limits": [FENCE], "control_rate": 50})
+    rig = Rig(shared_probe, "controller", LIMITS | {"limits": [FENCE], "control_rate": 50, "gentleness": 3})
     rig.use(pendulum_model)
     return rig
 

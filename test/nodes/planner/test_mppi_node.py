@@ -20,6 +20,7 @@ from lgp_ros.nodes.planner._goal import Aiming
 from lgp_ros.nodes.planner._settings import Planning, Watching
 from lgp_ros.nodes.simulator._node import Simulating
 from lgp_ros.planning import MppiSettings
+from lgp_ros.planning.guards._limits import LimitSettings
 from lgp_ros.recordings import Source
 from lgp_ros.recordings.messages import seconds
 from lgp_ros.simulation import Pendulum
@@ -124,14 +125,13 @@ def test_the_reference_lists_what_it_declares(new_rig):
     documented = {
         name: yaml.safe_load(value) for name, value in re.findall(r"\n\| `(\w+)` \| `(.*?)` \|", text)
     }
-    own = [
-        field
-        for group in (Commanding, Aiming, Planning, Watching, MppiSettings)
-        for field in dataclasses.fields(group)
-    ]
+    shared = {
+        field.name for group in (Source, ModelFile, Commanding, LimitSettings) for field in dataclasses.fields(group)
+    }
+    groups = Aiming, Planning, Watching, MppiSettings
+    own = [field for group in groups for field in dataclasses.fields(group) if field.name not in shared]
     assert documented == {field.name: [] if field.default == () else field.default for field in own}
 
-    shared = {field.name for group in (Source, ModelFile) for field in dataclasses.fields(group)}
     names = set(new_rig.probe.call("lgp_mppi/list_parameters", ListParameters).result.names)
     assert names - {"use_sim_time", "start_type_description_service"} == shared | set(documented)
     described = new_rig.probe.call("lgp_mppi/describe_parameters", DescribeParameters, names=list(documented))
