@@ -71,7 +71,9 @@ def deviation_steps(jacobians: Floats, gaps: Floats) -> Floats:
     return steps
 
 
-def iterate(problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0, is_strict: bool = False) -> Iteration:
+def iterate(
+    problem: Problem, states: Floats, inputs: Floats, damping: float = 0.0, is_strict: bool = False
+) -> Iteration:
     """A backward pass, a forward pass, and a line search on the cost and the gaps.
 
     Unless it `is_strict`, a gap in a helpful direction counts as a gain. A search must close all gaps, but a

@@ -11,7 +11,8 @@ from lgp_ros._types import Floats
 from lgp_ros.planning.control._ilqr import NO_CONVERGENCE, deviation_steps, riccati
 from lgp_ros.planning.control._robot import Robot
 
-EFFORT = 1e-4  # the cost of an input over that of its effect: enough to settle inputs that are redundant
+_EFFORTS = 1e-7, 1e-4  # an input's cost over that of its effect. It biases, but redundant inputs need some
+_WEAKEST = 1e-4  # the least effect that an input is taken to have, beside the strongest
 _HORIZONS = (15, 20, 30, 45, 70, 100)  # steps, beyond the delay
 _ENDLESS = 150
 _FREQUENCIES = 28
@@ -40,6 +41,7 @@ class LinearLoop:
         self, robot: Robot, costs: Sequence[Any], ending: Sequence[Any], positions: Floats, inputs: Floats
     ) -> None:
         self._robot, dynamics = robot, robot.dynamics
+        self.effort = _EFFORTS[int(dynamics.n_u > robot.tracked.sum())]
         self._size = size = dynamics.planned
         self._step = deviation_steps(typical_step(robot, positions, inputs)[None], np.zeros((1, size)))
         self.state, self._input = np.split(self._step[0, 1:, 1:], [size], axis=1)
@@ -63,14 +65,14 @@ class LinearLoop:
         if not self.reach.max() > 1e-200:
             raise LgpError("No input has any effect on the costs. Check the weights, and the model's inputs.")
         ranges = robot.input_scale**2
-        self.reach = np.maximum(self.reach, EFFORT * (self.reach * ranges).max() / ranges)
+        self.reach = np.maximum(self.reach, _WEAKEST * (self.reach * ranges).max() / ranges)
 
     def regulator(self, smoothness: float) -> Regulator | None:
         """With the shortest horizon whose first gain is nearly that of an endless one, if that is stable."""
         robot, dynamics, size = self._robot, self._robot.dynamics, self._size
         unit, delay = np.eye(len(self._cost)), robot.model.history - 1
         own, change = unit[1 + size :], unit[1 + size :] - unit[1:][dynamics.last_input]
-        inputs = change.T * (smoothness * self.reach) @ change + own.T * (EFFORT * self.reach) @ own
+        inputs = change.T * (smoothness * self.reach) @ change + own.T * (self.effort * self.reach) @ own
         costs = np.array([self._cost] * (_ENDLESS + delay - 1) + [self._last_cost]) + inputs
         try:
             gains = riccati(np.repeat(self._step, len(costs), axis=0), costs)[0][::-1, :, 1:]
@@ -87,7 +89,7 @@ class LinearLoop:
             is_long = (strengths(gain - gains[-1]) <= 0.1 * strengths(gains[-1])).all()
             if (is_long or steps >= _HORIZONS[-1]) and self._is_stable(closed[moving, moving]):
                 waves = smoothness * np.abs(1 - 1 / self._turns) ** 2 * np.diag(self.reach)
-                lost = np.linalg.solve(self.effect + waves + EFFORT * np.diag(self.reach), waves)
+                lost = np.linalg.solve(self.effect + waves + self.effort * np.diag(self.reach), waves)
                 return Regulator(smoothness, steps, self._turns * (gain @ self._resolvent(closed)), lost)
         return None
 

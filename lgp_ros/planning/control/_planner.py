@@ -11,9 +11,9 @@ from lgp_ros.planning.control._course import Course
 from lgp_ros.planning.control._ilqr import Solver
 from lgp_ros.planning.control._plan import Plan, affine_steps
 from lgp_ros.planning.control._problem import Problem
-from lgp_ros.planning.costs._cost import residual_of
 from lgp_ros.planning.control._robot import Robot
 from lgp_ros.planning.control._tuning import Gains
+from lgp_ros.planning.costs._cost import residual_of
 
 _FROM_SCRATCH = 3  # iterations
 _EASING = 4.0  # the factor on the residual of smoothness near a limit

@@ -17,7 +17,7 @@ import numpy as np
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
 from lgp_ros.planning.control._arrival import Arrival
-from lgp_ros.planning.control._linear_loop import EFFORT, LinearLoop, Regulator
+from lgp_ros.planning.control._linear_loop import LinearLoop, Regulator
 from lgp_ros.planning.control._robot import Robot
 from lgp_ros.planning.costs import Effort, Smoothness
 
@@ -81,7 +81,7 @@ class Tuning:
         weight = self._loop.reach * robot.input_scale**2
         costs = [
             (1.0, Smoothness(regulator.smoothness * robot.dt**2 * weight)),
-            (1.0, Effort(EFFORT * weight)),
+            (1.0, Effort(self._loop.effort * weight)),
         ]
         steps = max(round(robot.settings.plan_horizon / robot.dt) or regulator.steps, robot.model.history + 2)
         changes, fading = np.arange(robot.dynamics.planned, robot.dynamics.size), np.ones(robot.dynamics.size)

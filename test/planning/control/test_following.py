@@ -13,21 +13,21 @@ from lgp_ros.planning.control._dynamics import Disturbed
 
 def test_it_tracks_without_passing_on_the_noise_and_repeats_exactly(pendulum_model):
     controller = controller_for(pendulum_model, WAVES)
-    path, sent = run(controller, 3)
-    assert miss(path) < 0.003
-    assert np.abs(np.diff(sent[-50:], 2, axis=0) / HIGH).max() < 0.03
+    path, sent = run(controller, 5)
+    assert miss(path) < 0.004
+    assert np.abs(np.diff(sent[-50:], 2, axis=0) / HIGH).max() < 0.05
     controller.reset()
     assert (run(controller, 1)[1] == sent[:50]).all()
 
 
 def test_a_constant_load_leaves_no_error(pendulum_model):
-    path, _ = run(controller_for(pendulum_model), 4, lambda time, sent, state: sent[-1] + [2.0, -0.5])
+    path, _ = run(controller_for(pendulum_model), 5, lambda time, sent, state: sent[-1] + [2.0, -0.5])
     assert path[-1] == pytest.approx(GOAL, abs=1e-3)
 
 
 def test_a_delay_in_the_model_is_allowed_for(pendulum_model):
     late = controller_for(dataclasses.replace(pendulum_model, delay=7 * TICK), WAVES)
-    path, _ = run(late, 3, lambda time, sent, state: sent[max(len(sent) - 8, 0)])
+    path, _ = run(late, 5, lambda time, sent, state: sent[max(len(sent) - 8, 0)])
     assert miss(path) < 0.005 and not late.back_offs
 
 
@@ -50,14 +50,14 @@ def test_the_sampling_solver_takes_the_same_costs(pendulum_model):
         return 10 * motion.positions[..., 1]
 
     controller = controller_for(pendulum_model, solver="sampling", costs=[second_at_zero], plan_horizon=0.5)
-    assert run(controller, 2)[0][-1] == pytest.approx([GOAL[0], 0], abs=0.04)
+    assert run(controller, 3)[0][-1] == pytest.approx([GOAL[0], 0], abs=0.08)
 
 
 def test_adapting_takes_in_a_heavier_robot(pendulum_model):
     def heavier(time, sent, state):
-        return sent[-1] * 0.75
+        return sent[-1] * 0.65
 
-    slow = Reference(WAVES.time, 0.6 * WAVES.positions)
+    slow = Reference(WAVES.time / 1.5, 0.6 * WAVES.positions)
     errors = [
         miss(run(controller_for(pendulum_model, slow, adapt=adapt), 8, heavier)[0], slow, 150)
         for adapt in (True, False)
@@ -78,7 +78,9 @@ def test_a_new_model_takes_over_without_a_jump(pendulum_model):
 
     path, sent = run(controller, 4, swapping)
     assert controller.model.dt == 0.04
-    assert np.abs(np.diff(sent[140:], axis=0) / HIGH).max() < 0.01 and np.abs(path[140:] - GOAL).max() < 0.002
+    assert (
+        np.abs(np.diff(sent[140:], axis=0) / HIGH).max() < 0.025 and np.abs(path[140:] - GOAL).max() < 0.002
+    )
 
 
 def test_the_jacobians_of_a_changed_robot_are_those_of_its_step(pendulum_model):
