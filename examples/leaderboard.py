@@ -14,7 +14,8 @@ from lgp_ros.planning import Controller, Reference
 from lgp_ros.planning.costs import Effort, Smoothness
 from testbed.gym import TICK, TORQUE_MAX, UPRIGHT, DoublePendulum
 
-# The score is one less the mean of five terms `tanh(pi x / size)`. Each weight is such a term's slope.
+# The score is one less the mean of five terms `tanh(pi x / size)`. Each weight is about such a term's slope
+# at a good swing-up.
 TIME, WORK, TORQUE, ROUGHNESS, SPEED = 0.15, 0.045, 0.15, 7e-4, 0.0047
 
 

@@ -39,6 +39,7 @@ class Sampling:
 
         changes = perturbations(self._random, self._samples, *inputs.shape)
         changes *= 2 * self._exploration * problem.input_scale
+        changes[-2:] = np.multiply.outer([0.3, 1], expansion.laws[..., 0])  # and what the gradient suggests
         sampled = tried(changes)
         blended = tried(np.tensordot(blends(sampled[2]), changes, 1))
         paths, sent, errors = map(np.concatenate, zip(sampled, blended, strict=True))

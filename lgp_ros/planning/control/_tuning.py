@@ -22,11 +22,13 @@ from lgp_ros.planning.control._robot import Robot
 from lgp_ros.planning.costs import Effort, Smoothness
 
 _SMOOTHNESS = np.geomspace(3e-4, 3, 9)  # the cost of an input's change over that of its effect, at the pace
-_DRIFTS = np.geomspace(3e-5, 3, 35)  # how far an unknown force moves the robot in a step, over the noise
-_JOLTS = (1.0, 8.0)  # forces that last for one step, in those drifts
+# How far an unknown force moves the robot in a step, over the noise: one that drifts, and one that lasts for
+# that step. With more, the filter would differentiate the measurements within a step, and pass on their noise.
+_FILTERS = [(drift, jolt) for drift in np.geomspace(3e-5, 0.3, 28) for jolt in (1, 8) if drift * jolt < 1.3]
 _GAIN_ERROR = 0.3  # beyond the measured one, for a load or wear that the data did not show
 _EARLY = 1.2  # the model is distrusted from this far below its measured bandwidth
 _CHANGE = 0.1  # the typical share of the inputs that feedback has to supply
+_ALWAYS = 3.0  # how much more an error from noise counts, since it is always there
 _CHATTER = 0.02  # the share of half an input's range that noise may reach
 _ROOM = 0.5  # where even the least risk is above 1, by how much it may be exceeded
 _HOPELESS = 20.0  # a risk
@@ -61,7 +63,7 @@ class Tuning:
         self._ending = [(np.sqrt(10 / phase), Arrival(robot.pace, robot.tracked))] * balances
         self._loop = loop = LinearLoop(robot, costs, self._ending, positions, inputs)
         self._regulators = [one for value in _SMOOTHNESS if (one := loop.regulator(value / phase**2))]
-        self._filters = [one for drift in _DRIFTS for jolt in _JOLTS if (one := loop.filter(drift, jolt))]
+        self._filters = [one for drift, jolt in _FILTERS if (one := loop.filter(drift, jolt))]
         if not (self._regulators and self._filters):
             raise LgpError(f"By the model, no feedback can hold the robot at {positions.round(4).tolist()}.")
         self._risk, self._error = np.stack([self._judge(one) for one in self._regulators], axis=1)
@@ -117,9 +119,10 @@ class Tuning:
         doubt = np.sqrt((_GAIN_ERROR + robot.error) ** 2 + timing**2 + beyond**2)
         risk = (np.abs(np.linalg.eigvals(response)).max(axis=-1) * doubt).max(axis=-1)
 
-        noise = np.abs(commands @ np.array([one.by_noise for one in self._filters]))
-        power = (np.gradient(frequencies) * robot.dt / np.pi) @ np.square(noise).sum(axis=-1)
-        chatter = (np.sqrt(power) / robot.input_scale).max(axis=-1)
+        noise = commands @ np.array([one.by_noise for one in self._filters])
+        widths = np.gradient(frequencies) * robot.dt / np.pi
+        chatter = (np.sqrt(widths @ np.square(np.abs(noise)).sum(axis=-1)) / robot.input_scale).max(axis=-1)
+        wandering = np.abs((noise.conj() * (loop.effect @ noise)).real.sum(axis=(-2, -1)) @ widths)
 
         left = (_CHANGE + robot.error) * (np.eye(len(loop.reach)) + response)
         errors = sum(
@@ -128,4 +131,4 @@ class Tuning:
         # Halving the error is worth the same at each frequency, up to about the pace of the training data.
         weights = 1 / (1 + (frequencies / (1.5 * robot.pace)) ** 4)
         error = np.exp(np.log(np.abs(errors) @ (1 / loop.reach) + 1e-300) @ weights / (2 * weights.sum()))
-        return np.array([np.maximum(risk, chatter / _CHATTER), error])
+        return np.array([np.maximum(risk, chatter / _CHATTER), np.sqrt(error**2 + _ALWAYS**2 * wandering)])

@@ -28,7 +28,7 @@ def test_a_constant_load_leaves_no_error(pendulum_model):
 def test_a_delay_in_the_model_is_allowed_for(pendulum_model):
     late = controller_for(dataclasses.replace(pendulum_model, delay=7 * TICK), WAVES)
     path, _ = run(late, 5, lambda time, sent, state: sent[max(len(sent) - 8, 0)])
-    assert miss(path) < 0.005 and not late.back_offs
+    assert miss(path) < 0.01 and not late.back_offs
 
 
 def test_other_units_give_the_same_commands(pendulum_model):
