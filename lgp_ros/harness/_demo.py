@@ -94,15 +94,18 @@ def run_nodes(
         unseen.add(streams.collector.take(flush=True))
 
         say(f"Enabling lgp_controller, to follow a reference for {task.seconds:g} s.")
-        tracked = _track(probe, source, task)
+        tracked = _track(probe, source, task, say)
     return unseen.recording(), Answer(time, positions, std, *energy.T), tracked
 
 
-def _track(probe: Probe, source: Source, task: Task) -> tuple[Floats, Floats]:
+def _track(probe: Probe, source: Source, task: Task, say: Callable[[str], None]) -> tuple[Floats, Floats]:
     goals = probe.create_publisher(JointTrajectory, "lgp/goal", 1)
     probe.wait(lambda: int(probe.status("lgp_controller").get("models loaded", 0)), "the controller's model")
     probe.wait(goals.get_subscription_count, "the controller to subscribe to goals")
-    goal, states = JointTrajectory(joint_names=list(source.positions)), probe.listen(JointState, "joint_states")
+    goal, states = (
+        JointTrajectory(joint_names=list(source.positions)),
+        probe.listen(JointState, "joint_states"),
+    )
     goal.points = [
         JointTrajectoryPoint(time_from_start=duration(time), positions=row)
         for time, row in zip(*(part.tolist() for part in task.reference), strict=True)
@@ -114,7 +117,7 @@ def _track(probe: Probe, source: Source, task: Task) -> tuple[Floats, Floats]:
         raise LgpError(answer.message)
     probe.pause(task.seconds)
     if (status := probe.status("lgp_controller"))["enabled"] != "True":
-        raise LgpError(f"lgp_controller has stopped. {status['message']}")
+        say(f"lgp_controller has stopped early, which the tracking error includes. {status['message']}")
     times = np.array([seconds(state.header.stamp) for state in states]) - seconds(goal.header.stamp)
     return times[times < task.seconds], np.array([state.position for state in states])[times < task.seconds]
 

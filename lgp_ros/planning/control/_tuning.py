@@ -23,7 +23,7 @@ from lgp_ros.planning.costs import Effort, Smoothness
 
 _SMOOTHNESS = np.geomspace(3e-4, 3, 9)  # the cost of an input's change over that of its effect, at the pace
 # How far an unknown force moves the robot in a step, over the noise: one that drifts, and one that lasts for
-# that step. With more, the filter would differentiate the measurements within a step, and pass on their noise.
+# that step. With more, the filter would differentiate the measurements within a step, noise and all.
 _FILTERS = [(drift, jolt) for drift in np.geomspace(3e-5, 0.3, 28) for jolt in (1, 8) if drift * jolt < 1.3]
 _GAIN_ERROR = 0.3  # beyond the measured one, for a load or wear that the data did not show
 _EARLY = 1.2  # the model is distrusted from this far below its measured bandwidth
