@@ -1,11 +1,9 @@
 """One iteration at six joints and 20 steps, beside Crocoddyl's box-FDDP, and a command between plans.
 
-Crocoddyl has the true mechanism, and needs `pip install crocoddyl`. Run this alone.
+Crocoddyl has the true mechanism's rigid bodies, and needs `pip install crocoddyl`. Run this alone.
 """
 
-import tempfile
 import time
-from pathlib import Path
 
 import mujoco
 import numpy as np
@@ -46,14 +44,30 @@ def ours(model, arm, start, goal, most):
     return np.median(solver.times), np.median(commands)
 
 
-def theirs(arm, dt, start, goal, most):
-    import crocoddyl
+def in_pinocchio(arm):
     import pinocchio
 
-    with tempfile.TemporaryDirectory() as folder:
-        mujoco.mj_saveLastXML(path := str(Path(folder, "arm.xml")), arm)
-        body = pinocchio.buildModelFromMJCF(path)
-    state = crocoddyl.StateMultibody(body)
+    body, parent = pinocchio.Model(), 0
+    for index in range(arm.njnt):
+        link, turn = arm.body(index + 1), np.zeros(9)
+        slides = arm.jnt_type[index] == mujoco.mjtJoint.mjJNT_SLIDE
+        kind = pinocchio.JointModelPrismaticUnaligned if slides else pinocchio.JointModelRevoluteUnaligned
+        parent = body.addJoint(
+            parent, kind(*arm.jnt_axis[index]), pinocchio.SE3(np.eye(3), link.pos), f"q{index}"
+        )
+        mujoco.mju_quat2Mat(turn, link.iquat)
+        moments = turn.reshape(3, 3) * link.inertia @ turn.reshape(3, 3).T
+        body.appendBodyToJoint(
+            parent, pinocchio.Inertia(link.mass[0], link.ipos, moments), pinocchio.SE3.Identity()
+        )
+    body.gravity.linear = arm.opt.gravity
+    return body
+
+
+def theirs(arm, dt, start, goal, most):
+    import crocoddyl
+
+    state = crocoddyl.StateMultibody(in_pinocchio(arm))
     costs = crocoddyl.CostModelSum(state)
     for name, residual, weight in (
         ("goal", crocoddyl.ResidualModelState(state, np.append(goal, 0 * goal)), 1.0),
@@ -67,9 +81,13 @@ def theirs(arm, dt, start, goal, most):
     step.u_lb, step.u_ub = -most, most
     first, times = np.append(start, 0 * start), []
     solver = crocoddyl.SolverBoxFDDP(crocoddyl.ShootingProblem(first, [step] * STEPS, step))
-    for _ in range(75):
+    solver.problem.nthreads = 1
+    solver.solve([first] * (STEPS + 1), [0 * most] * STEPS, 100)
+    solved = list(solver.xs), list(solver.us)
+    for index in range(75):  # as in control: the last plan, from a state that is a little off
+        solver.problem.x0 = first + 1e-3 * np.sin(index + np.arange(len(first)))
         began = time.thread_time()
-        solver.solve([first] * (STEPS + 1), [0 * most] * STEPS, 1)
+        solver.solve(*solved, 1)
         times.append(time.thread_time() - began)
     return np.median(times)
 

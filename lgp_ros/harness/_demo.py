@@ -81,7 +81,9 @@ def run_nodes(
         probe.wait(lambda: all(heard) and plans.get_subscription_count(), "the predictor's first rollout")
 
         # The demo shares its computer with four nodes, so a stall is no reason to stop.
-        probe.start("lgp_controller", max_state_age=1.0, disable_after=0, **names, **task.parameters)
+        probe.start(
+            "lgp_controller", (), None, max_state_age=1.0, disable_after=0, **names, **task.parameters
+        )
         say(f"Switching the torques off, and asking lgp/plan for the next {horizon:g} s.")
         probe.set_on("lgp_simulator", "excite", False)
         plans.publish(write_plan("let go", source.inputs, [0, horizon], np.zeros((2, len(source.inputs)))))

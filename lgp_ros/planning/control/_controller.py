@@ -87,7 +87,7 @@ class Controller:
     def note_sent(self, time: float, command: ArrayLike) -> None:
         """Tell it what went out from `time` on, if that was not what `command` returned."""
         if (history := self._guide.history) is not None:
-            history.add_command(time, np.zeros_like(history.command) + command)
+            history.add_command(time, np.zeros_like(history.command) + np.asarray(command, dtype=float))
 
     def use(self, model: Model) -> None:
         """Go on with a newer model of the same robot, without a stop or a jump."""
@@ -138,9 +138,8 @@ class Controller:
             if time - history.time > self._commanding.max_state_age:
                 self._stop(f"The positions have been NaN for {time - history.time:.2g} s.", history)
         elif not history:
-            as_positions = self._commanding.inputs_are_positions or self._safe is None
-            resting = np.clip(measured if as_positions else self._safe, robot.bounds.low, robot.bounds.high)
-            guide.history = History(time, measured, resting)
+            resting = measured if self._safe is None or robot.inputs_are_positions else self._safe
+            guide.history = History(time, measured, np.clip(resting, robot.bounds.low, robot.bounds.high))
         elif time > history.time:
             if time - history.time > max(_GAP, 5 * self._period):
                 guide.loop = None

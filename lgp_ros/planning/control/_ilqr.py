@@ -116,7 +116,7 @@ class _Walls:
         (low, high), self._last = bounds.after(states[:-1, last]), 1 + last.start
         self._sides = (inputs >= high - near) * 1.0 - (inputs <= low + near)
         self._of_rate = (inputs < bounds.high - near) & (inputs > bounds.low + near)
-        self.touched: list[bool] = self._sides.any(axis=1).tolist()
+        self.touched = np.count_nonzero(self._sides, axis=1).tolist()
 
     def law(self, step: int, curvature: Floats, coupling: Floats) -> Floats:
         """The feedback law in which the inputs that press against a wall stay there."""

@@ -29,7 +29,7 @@ class Regulator(NamedTuple):
 class Filter(NamedTuple):
     process: Floats
     covariance: Floats
-    gain: Floats
+    gain: Any
     by_input: Any  # the response of the innovations to an error in the inputs, at each frequency
     by_noise: Any
 

@@ -50,7 +50,9 @@ class Robot:
 
     def staying(self, positions: Floats, inputs: Floats, steps: int) -> Wanted:
         rows = (steps + 1, 1)
-        return Wanted(self.dt * np.arange(steps + 1), np.tile(positions, rows), np.tile(inputs, rows))
+        return Wanted(
+            self.dt * np.arange(steps + 1, dtype=float), np.tile(positions, rows), np.tile(inputs, rows)
+        )
 
     def distance(self, positions: Floats, others: Floats) -> float:
         """The largest difference of a position, over its scale."""
@@ -114,7 +116,7 @@ class Robot:
 
     def _read_costs(self, costs: list[Any]) -> None:
         settings, names = self.settings, self.model.position_names
-        tracking = [cost for cost in costs if isinstance(cost, Tracking)]
+        tracking: list[Any] = [cost for cost in costs if isinstance(cost, Tracking)]
         tracking = tracking or [Tracking(settings.each("position_weight", names))]
         #: Which positions have a weight.
         self.tracked = np.sum([cost.weights(names) for cost in tracking], axis=0) > 0

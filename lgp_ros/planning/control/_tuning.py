@@ -63,7 +63,7 @@ class Tuning:
         self._ending = [(np.sqrt(10 / phase), Arrival(robot.pace, robot.tracked))] * balances
         self._loop = loop = LinearLoop(robot, costs, self._ending, positions, inputs)
         self._regulators = [one for value in _SMOOTHNESS if (one := loop.regulator(value / phase**2))]
-        self._filters = [one for drift, jolt in _FILTERS if (one := loop.filter(drift, jolt))]
+        self._filters = [made for drift, jolt in _FILTERS if (made := loop.filter(drift, jolt))]
         if not (self._regulators and self._filters):
             raise LgpError(f"By the model, no feedback can hold the robot at {positions.round(4).tolist()}.")
         self._risk, self._error = np.stack([self._judge(one) for one in self._regulators], axis=1)

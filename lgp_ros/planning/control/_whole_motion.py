@@ -40,7 +40,7 @@ class WholeMotion(NamedTuple):
         return self.dt * (len(self.positions) - 1)
 
     def at(self, times: Floats) -> tuple[Floats, Floats]:
-        own = self.dt * np.arange(len(self.positions))
+        own = self.dt * np.arange(len(self.positions), dtype=float)
         return Reference(own, self.positions).at(times), Reference(own, self.inputs).at(times)
 
 
@@ -98,7 +98,7 @@ def _optimized(
 ) -> tuple[float, WholeMotion] | None:
     """The cost and the motion, if it arrives."""
     dt = dynamics.dt
-    times = dt * np.arange(round(guess.duration / dt) + 1)
+    times = dt * np.arange(round(guess.duration / dt) + 1, dtype=float)
     positions, inputs = guess.at(times)[0], guess.at(times + (guess.dt - dt) / 2)[1]
     low, high = (
         robot.bounds.low + _RESERVE * robot.input_scale,
@@ -116,7 +116,7 @@ def _optimized(
     running = Problem(dynamics, bounds, costs, wanted, 0, robot.scale, robot.input_scale)
     arrival, damping, last = Arrival(pace, np.ones(dynamics.n_q), inputs_too=True), 0.0, None
     for _ in range(iterations):
-        firmness = 30 * np.sqrt(running.cost(states, inputs) + _DEFAULT)
+        firmness = 30 * float(np.sqrt(running.cost(states, inputs) + _DEFAULT))
         problem = dataclasses.replace(running, costs=[*costs, (firmness, arrival)])
         try:
             step: Iteration = iterate(problem, states, inputs, damping, is_strict=True)

@@ -53,13 +53,13 @@ def test_the_sampling_solver_takes_the_same_costs(pendulum_model):
     assert run(controller, 3)[0][-1] == pytest.approx([GOAL[0], 0], abs=0.08)
 
 
-def test_adapting_takes_in_a_heavier_robot(pendulum_model):
+def test_adapting_takes_in_a_load_that_pulls_harder_further_out(pendulum_model):
     def heavier(time, sent, state):
-        return sent[-1] * 0.65
+        return sent[-1] - [10, 3] * state[:2]
 
-    slow = Reference(WAVES.time / 1.5, 0.6 * WAVES.positions)
+    slow = Reference(WAVES.time, 0.6 * WAVES.positions)
     errors = [
-        miss(run(controller_for(pendulum_model, slow, adapt=adapt), 8, heavier)[0], slow, 150)
+        miss(run(controller_for(pendulum_model, slow, adapt=adapt), 14, heavier)[0], slow, 150)
         for adapt in (True, False)
     ]
     assert errors[0] < 0.8 * errors[1]
