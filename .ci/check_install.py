@@ -13,7 +13,7 @@ import numpy as np
 import lgp_ros
 from lgp_ros.simulation import Pendulum, record
 
-NODES = ("lgp_excite", "lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
+NODES = ("lgp_controller", "lgp_excite", "lgp_learner", "lgp_mppi", "lgp_predictor", "lgp_simulator")
 
 
 def train_and_predict(executables, compiler):
@@ -66,7 +66,7 @@ def nodes_start_and_stop(executables):
 LIMITS = ["positions:=[q1]", "inputs:=[u1]", "input_min:=-1", "input_max:=1", "safe_command:=0"]
 LIMITS += ["position_min:=-1", "position_max:=1"]
 ARGUMENTS = ["--ros-args", *(word for parameter in LIMITS for word in ("-p", parameter))]
-NEEDED = {"lgp_excite": ARGUMENTS, "lgp_mppi": ARGUMENTS}
+NEEDED = dict.fromkeys(("lgp_controller", "lgp_excite", "lgp_mppi"), ARGUMENTS)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

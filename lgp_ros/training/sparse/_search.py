@@ -16,6 +16,7 @@ from lgp_ros.training.sparse._shapes import first_choices, horizons
 
 # These decide what is worth the time to try. What is accepted, the rule alone decides.
 _MOST_MOVES = 3
+_SMALL_ARM = 4  # joints
 _LARGE_GAIN, _CLEAR_GAIN = 0.8, 0.88  # shares of the score
 # An error at the longest horizon that leaves nothing to search for: of the motion, and of a servo's miss.
 _ENOUGH, _OF_TRAILING = 0.01, 0.1
@@ -106,7 +107,15 @@ class Search:
         self._seek_chain()
         # A static start is the rival for inputs that only resemble set-points.
         is_doubtful = "servo" in self._open and not self._settings.inputs_are_positions
-        for one in (one for one in choices() if one.shape != "separate"):
+        # On an arm whose servos hold every joint, free-form shapes would take minutes to fit and gain little.
+        is_held = (
+            len(traits.servos) > _SMALL_ARM
+            and traits.servos.any(axis=1).all()
+            and "separate" in self.fitter.starts
+        )
+        for one in (
+            one for one in choices() if one.shape != "separate" and (one.shape == "chain" or not is_held)
+        ):
             yield one.lacking("servo") if one.static and is_doubtful else one
 
     def _with_hints(self, plain: Scored) -> Scored:
