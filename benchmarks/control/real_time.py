@@ -84,9 +84,7 @@ def soft(logs, folder, seconds):
     times = np.array(driver.times) - began
     scored = (times > 3) & (times < seconds - 1)
     error = 1e3 * np.sqrt(np.mean(np.sum((driver.positions - wanted(times))[scored] ** 2, axis=1)))
-    print(
-        f"soft arm, {seconds:g} s: {error:.3g} mm, {error / lock_step:.2f} of the lock-step one; {outcome}"
-    )
+    print(f"soft arm, {seconds:g} s: {error:.3g} mm, {error / lock_step:.2f} times lock-step; {outcome}")
 
 
 def pendulum(logs, folder, robot):
