@@ -18,6 +18,7 @@
     velocity_max: 1.0
 
     model_path: ~/.ros/lgp/robot.lgp
+    # shape: separate  # trains much sooner, if the servos are stiff enough for each joint to move on its own
 
     # On effort or velocity interfaces, remove inputs_are_positions and set these. With efforts, name all of
     # the controller's joints, and let the driver compensate gravity, or the safe command drops the arm.

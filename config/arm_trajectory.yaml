@@ -17,3 +17,4 @@
     velocity_max: 1.0
 
     model_path: ~/.ros/lgp/robot.lgp
+    # shape: separate  # trains much sooner, if the servos are stiff enough for each joint to move on its own
