@@ -57,6 +57,7 @@ def test_it_excites_learns_and_tracks_five_times_better_than_the_set_points_alon
     parameters = LIMITS | {"model_path": tmp_path / "arm.lgp", "shape": "separate"}
     (learner,) = launch(probe, "robot.launch.xml", parameters, only="lgp_learner", params=FILE).values()
     (exciter,) = launch(probe, "excite.launch.xml", parameters | {"excite_seconds": 20}, params=FILE).values()
+    give_priority(exciter)
     probe.wait(lambda: probe.call("lgp/excite", SetBool, data=True).success, "the exciter to be enabled")
 
     def has_enough():
