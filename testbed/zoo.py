@@ -157,4 +157,4 @@ def _servo(random, _):
             q += STEP * v
         return tuple(map(np.array, zip(*rows, strict=True)))
 
-    return run, 1, ["drive", "curve", "sticking", *["backlash"] * bool(play)]
+    return run, 1, ["servo", "drive", "curve", "sticking", *["backlash"] * bool(play)]

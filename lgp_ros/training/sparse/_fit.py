@@ -18,7 +18,7 @@ from lgp_ros.training.sparse._candidate import Fitter
 from lgp_ros.training.sparse._choice import KEPT, Choice
 from lgp_ros.training.sparse._doubt import with_doubt
 from lgp_ros.training.sparse._samples import Samples, draw_samples, wired_samples
-from lgp_ros.training.sparse._search import Search
+from lgp_ros.training.sparse._search import NoServos, Search
 from lgp_ros.training.sparse._separate import fit_separately
 from lgp_ros.training.sparse._shapes import narrowed
 from lgp_ros.training.sparse._traits import paired, separate_delays, servo_errors, set_points, stops
@@ -30,12 +30,31 @@ _REVERSED = 0.7  # the share of the error that reversing all inputs must leave, 
 
 
 def fit(problem: Problem, settings: Settings, progress: Progress, kept: dict[str, Any] | None) -> Fit:
+    try:
+        return _fit(problem, settings, progress, kept, may_guess_servos=not kept)
+    except NoServos:
+        progress("the inputs are no set-points after all, so the search starts again")
+        return _fit(problem, settings, progress, kept, may_guess_servos=False)
+
+
+def _fit(
+    problem: Problem,
+    settings: Settings,
+    progress: Progress,
+    kept: dict[str, Any] | None,
+    may_guess_servos: bool,
+) -> Fit:
     forces, kept_parts = (
         _force_matrix(problem, settings.inputs_are_forces),
         (kept or {}).get("parts", ()),
     )
     is_delay_open = settings.delay < 0 and not kept
-    problem, traits = _traits(problem, settings, [*settings.memory.split(","), *kept_parts], is_delay_open)
+    wanted = [
+        *settings.memory.split(","),
+        *kept_parts,
+        *["servo"] * (may_guess_servos and settings.memory == "auto"),
+    ]
+    problem, traits = _traits(problem, settings, wanted, is_delay_open)
     possible = _possible_parts(traits, settings)
     parts = tuple(name for name in PARTS if name in (*possible, *kept_parts))
     shape = kept["shape"] if kept else settings.shape
@@ -174,7 +193,7 @@ def _traits(
     motion = marked_motion(problem, problem.delay + traits.lateness)
     if settings.inputs_are_forces and settings.inputs_are_positions:
         raise LgpError("Set only one of 'inputs_are_forces' and 'inputs_are_positions'.")
-    if settings.inputs_are_positions or ((is_open or "servo" in wanted) and not settings.inputs_are_forces):
+    if settings.inputs_are_positions or ("servo" in wanted and not settings.inputs_are_forces):
         traits = traits._replace(set_points=set_points(problem, motion, settings.inputs_are_positions))
     if traits.servos.any():
         spreads = servo_errors(traits, motion.q, motion.u)[1][traits.servos.any(axis=0)]

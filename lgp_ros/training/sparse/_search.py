@@ -22,6 +22,10 @@ _LARGE_GAIN, _CLEAR_GAIN = 0.8, 0.88  # shares of the score
 _ENOUGH, _OF_TRAILING = 0.01, 0.1
 
 
+class NoServos(Exception):
+    """The inputs that were taken for set-points only resemble them."""
+
+
 class Scored(NamedTuple):
     candidate: Candidate
     score: Score
@@ -86,6 +90,7 @@ class Search:
                 hinted = shapes[-1].choice
             if self.is_enough(shapes[-1]) and choice.horizons:
                 break
+        self._doubt_servos(shapes)
         # Free positions win a tie, and what they lose shows only in the long run, which may be dropped next.
         least = min(map(_value, shapes))
         shapes = [one for one in shapes if not one.choice.free or _CLEAR_GAIN * _value(one) < least]
@@ -95,28 +100,42 @@ class Search:
         return list(self.tried)
 
     def _first_choices(self) -> Iterator[Choice]:
-        """What the recording plainly shows is presumed. A robot with free positions is the simplest."""
-        traits, free = self.fitter.traits, self.fitter.problem.free
-        presumed = ["servo"] * bool(traits.servos.any()) + ["delays"] * bool(traits.lateness.any())
-        choices = functools.partial(
-            first_choices, self.fitter, self._settings, self.judge.tick, (*self._named, *presumed)
-        )
-        for one in (one for one in choices() if free and one.shape == "springs" and not one.static):
+        """A robot with free positions is the simplest."""
+        free, servos = self.fitter.problem.free, self.fitter.traits.servos
+        for one in (one for one in self._choices() if free and one.shape == "springs" and not one.static):
             yield from (one._replace(free=free, loaded=loaded) for loaded in (False, True))
-        yield from (one for one in choices() if one.shape == "separate")
+        yield from (one for one in self._choices() if one.shape == "separate")
         self._seek_chain()
-        # A static start is the rival for inputs that only resemble set-points.
-        is_doubtful = "servo" in self._open and not self._settings.inputs_are_positions
         # On an arm whose servos hold every joint, free-form shapes would take minutes to fit and gain little.
-        is_held = (
-            len(traits.servos) > _SMALL_ARM
-            and traits.servos.any(axis=1).all()
-            and "separate" in self.fitter.starts
-        )
-        for one in (
-            one for one in choices() if one.shape != "separate" and (one.shape == "chain" or not is_held)
+        is_held = len(servos) > _SMALL_ARM and servos.any(axis=1).all() and "separate" in self.fitter.starts
+        for one in self._choices():
+            if one.shape == "chain" or not (
+                is_held or one.shape == "separate" or (one.static and servos.any())
+            ):
+                yield one
+
+    def _choices(self) -> Iterator[Choice]:
+        """What the recording plainly shows is presumed."""
+        traits = self.fitter.traits
+        presumed = ["servo"] * bool(traits.servos.any()) + ["delays"] * bool(traits.lateness.any())
+        return first_choices(self.fitter, self._settings, self.judge.tick, (*self._named, *presumed))
+
+    def _doubt_servos(self, shapes: Sequence[Scored]) -> None:
+        """A torque can happen to be as large as the angle that it holds. Then a shape does better without."""
+        own = [
+            one
+            for one in shapes
+            if one.choice.shape not in self.fitter.starts and "servo" in one.choice.parts
+        ]
+        if (
+            not own
+            or "servo" in self._named
+            or self._settings.inputs_are_positions
+            or self.is_enough(own[-1])
         ):
-            yield one.lacking("servo") if one.static and is_doubtful else one
+            return
+        if self._fit(own[0].choice.lacking("servo")).score.beats(own[0].score, FORM):
+            raise NoServos
 
     def _with_hints(self, plain: Scored) -> Scored:
         """What the recording hints at changes a fit so much that no shapes can be compared without it.

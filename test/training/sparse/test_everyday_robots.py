@@ -57,6 +57,15 @@ def test_feed_forward_and_saturation_are_found():
     assert result.score < 0.5 * result.filter_errors.mean()
 
 
+def test_a_torque_that_is_as_large_as_its_angle_is_no_set_point():
+    def plant(q, v, u):
+        return 150 * (1.3 * u - np.sin(q)) - 18 * v
+
+    model = trained(misleading.excite(plant, 1, 0.25))
+    assert "servo" not in model.info["chosen"]["parts"]
+    assert score(model, misleading.excite(plant, 2, 0.25)) < 0.002
+
+
 def test_stated_set_points_that_no_joint_follows_are_refused():
     run = everyday.pid_servo(1, seconds=10)
     with pytest.raises(LgpError, match="q1 does not follow u1"):
