@@ -32,7 +32,9 @@ def pi_control():
         nonlocal integral
         goal = np.interp(time, times, wanted)
         integral += (goal - positions[0]) * TICK
-        return np.clip([67 * np.interp(time + 0.3, times, wanted) + 30 * (goal - positions[0]) + 100 * integral], 0, 100)
+        return np.clip(
+            [67 * np.interp(time + 0.3, times, wanted) + 30 * (goal - positions[0]) + 100 * integral], 0, 100
+        )
 
     return control
 

@@ -39,9 +39,7 @@ def main():
             held += score > 0
             print(f"{robot}, seed {seed}: {outcome}", flush=True)
         print(f"{robot}: up and held on {held} of {given.seeds} seeds, with default costs and noise")
-        print(
-            f"{robot}: {leaderboard.score(plant, models[0]):.3f} with its own costs; published: {best}"
-        )
+        print(f"{robot}: {leaderboard.score(plant, models[0]):.3f} with its own costs; published: {best}")
 
 
 if __name__ == "__main__":

@@ -126,7 +126,9 @@ def test_the_reference_lists_what_it_declares(new_rig):
         name: yaml.safe_load(value) for name, value in re.findall(r"\n\| `(\w+)` \| `(.*?)` \|", text)
     }
     shared = {
-        field.name for group in (Source, ModelFile, Commanding, LimitSettings) for field in dataclasses.fields(group)
+        field.name
+        for group in (Source, ModelFile, Commanding, LimitSettings)
+        for field in dataclasses.fields(group)
     }
     groups = Aiming, Planning, Watching, MppiSettings
     own = [field for group in groups for field in dataclasses.fields(group) if field.name not in shared]
