@@ -15,6 +15,7 @@ from lgp_ros.simulation import Pendulum, record
 
 NAMES = ["--positions", "q1,q2", "--inputs", "u1,u2"]
 FIXED = ["--dt=0.04", "--length-scale=4", "--regularization=1", "--shape=joints", "--force-model=plain"]
+FIXED += ["--memory=none"]
 
 
 @pytest.fixture(scope="module")

@@ -68,7 +68,7 @@ def test_hidden_states_and_their_jacobians_are_those_of_numpy_and_jax(measured):
     signals, expected, given[0] = memory.signals(q, u, force if measured else None), states.copy(), True
     for step in np.flatnonzero(~given):
         expected[step] = memory.advance(np, expected[step - 1], q[step], u[step], 0.02, force[step], measured)
-    jacobians = np.zeros((2, 600, memory.size, memory.size + 5 + dynamics.n_constants))
+    jacobians = np.zeros((2, 600, memory.size, memory.size + 7 + dynamics.n_constants))
     native, jax = (
         (NativeRollouts(dynamics.equations), NativeSlopes(dynamics.equations)),
         [dynamics.traceable()] * 2,

@@ -3,13 +3,12 @@
 import mujoco
 import numpy as np
 import pytest
-from random_sparse import random_model
+from random_sparse import MEMORY, random_model
 from scipy.spatial.transform import Rotation
 from shared_data import ROOT
 
 import lgp_ros
 from lgp_ros import LgpError, Model
-from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.planning import export_urdf
 from testbed import mechanisms
@@ -97,7 +96,7 @@ def test_an_under_actuated_robot_gets_the_inputs_of_a_motion_that_it_can_make():
 
 def test_inverse_dynamics_undoes_curves_and_drives():
     model = random_model(
-        2, 2, parts=tuple(part for part in PARTS if part != "sticking"), spread=0.05, dt=1e-4
+        2, 2, parts=tuple(part for part in MEMORY if part != "sticking"), spread=0.05, dt=1e-4
     )
     weights = model.dynamics.weights.copy()
     model.dynamics.layout.split(weights)["input"][:, 0] = np.eye(2).ravel()
