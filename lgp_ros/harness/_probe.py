@@ -11,6 +11,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
@@ -19,6 +20,7 @@ from lgp_ros.harness._processes import NodeProcess, isolate
 
 T = TypeVar("T")
 _ASK_AGAIN = 5.0  # seconds
+_CALLS = QoSProfile(depth=1000)  # with the usual 10, a client loses some of many calls, or their answers
 
 
 class Probe(Node):
@@ -97,7 +99,7 @@ class Probe(Node):
     def request(self, service: str, kind: Any = Trigger, **fields: object) -> Any:
         """The future of a call, made as soon as the service is there."""
         if service not in self._service_clients:
-            self._service_clients[service] = self.create_client(kind, service)
+            self._service_clients[service] = self.create_client(kind, service, qos_profile=_CALLS)
         client = self._service_clients[service]
         self.wait(client.service_is_ready, f"the service {service}")
         return client.call_async(kind.Request(**fields))

@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,11 +33,11 @@ class Embedding(NamedTuple):
 
     def coordinates(self, q: Any) -> Any:
         along = (q - self.origin) @ self.axes.T
-        return array_module(q).arctan2(along[..., 1:], along[..., :1]) if self.circle else along
+        return _functions(q).arctan2(along[..., 1:], along[..., :1]) if self.circle else along
 
     def unbroken(self, path: Any) -> Any:
         """The coordinates of positions `(..., steps, n)`, without jumps of whole turns."""
-        xp, found = array_module(path), self.coordinates(path)
+        xp, found = _functions(path), self.coordinates(path)
         if not self.circle:
             return found
         moves = found[..., 1:, :] - found[..., :-1, :]
@@ -52,16 +53,16 @@ class Embedding(NamedTuple):
 
     def terms(self, z: Any) -> Any:
         """`(..., terms)`: what the rows of `shape` are multiplied by."""
-        xp = array_module(z)
+        xp = _functions(z)
         if self.circle:
             return xp.concatenate([0 * z + 1, xp.cos(z), xp.sin(z)], -1)
         plain = (z - self.middle) / self.size
-        bent = plain * (1 + (plain / _REACH) ** 8) ** (-1 / 8)
+        bent = plain / xp.sqrt(xp.sqrt(xp.sqrt(1 + (plain / _REACH) ** 8)))
         products = (_product(bent, factors) for factors in _higher_terms(len(self.size)))
         return xp.concatenate([0 * z[..., :1] + 1, plain, *products], -1)
 
     def term_rates(self, z: Any, rates: Any) -> Any:
-        xp, rates = array_module(z, rates), rates + 0 * z
+        xp, rates = _functions(z, rates), rates + 0 * z
         if self.circle:
             return xp.concatenate([0 * rates, -xp.sin(z) * rates, xp.cos(z) * rates], -1)
         plain, rates = (z - self.middle) / self.size, rates / self.size
@@ -126,3 +127,13 @@ def _higher_terms(count: int) -> list[tuple[int, ...]]:
 
 def _product(values: Any, factors: tuple[int, ...]) -> Any:
     return functools.reduce(operator.mul, (values[..., one : one + 1] for one in factors))
+
+
+def _functions(*values: Any) -> Any:
+    """NumPy or JAX, or their like for the arrays of CasADi's symbols that the exports pass."""
+    if all(getattr(value, "dtype", None) != np.dtype(object) for value in values):
+        return array_module(*values)
+    import casadi
+
+    each = {name: np.frompyfunc(getattr(casadi, name), 1, 1) for name in ("sin", "cos", "sqrt")}
+    return SimpleNamespace(concatenate=np.concatenate, arctan2=np.frompyfunc(casadi.atan2, 2, 1), **each)

@@ -25,7 +25,8 @@ def model(request):
 
 def test_steps_make_a_rollout(model):
     x, path = model.state(Q - 0.01, Q, INPUTS[:4]), []
-    assert len(x) == len(model.state_names) == 4 + 2 * 4 + model.dynamics.memory.size
+    assert model.history == 4 + model.dynamics.has("delays")
+    assert len(x) == len(model.state_names) == 4 + 2 * model.history + model.dynamics.memory.size
     for u in INPUTS[4:20]:
         x = model.step(x, u)
         path.append(x[:2])

@@ -74,9 +74,12 @@ class SparseDynamics(Dynamics):
     def settled(self, xp: Any, q: Any, u: Any) -> Any:
         if not any(part.holds_load and self.has(part.name) for part in self.memory.parts):
             return super().settled(xp, q, u)
-        equations = self.equations if xp is np else self.backend.jax.equations
-        hidden = equations.settled(*(part.reshape(-1, part.shape[-1]).T for part in (q, u)))
-        return hidden.T.reshape(*q.shape[:-1], -1).astype(q.dtype)
+        rows = [part.reshape(-1, part.shape[-1]) for part in (q, u)]
+        if xp is np:
+            return self.equations.settled(*(part.T for part in rows)).T.reshape(*q.shape[:-1], -1)
+        from lgp_ros.model.backends.jax._traced import settled_traced
+
+        return settled_traced(self.traceable(), *rows).reshape(*q.shape[:-1], -1)
 
     def traceable(self) -> Any:
         return self.backend.jax

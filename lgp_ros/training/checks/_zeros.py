@@ -27,7 +27,7 @@ def moved_zeros(evidence: Evidence) -> Iterator[str]:
     speeds = around(np.sum((grid.q[rows + 1] - grid.q[rows - 1]) ** 2, axis=1), grid.run[rows])
     rows = rows[speeds > 0.05 * speeds.sum() / max(len(rows), 1)]
     numbers, counts = np.unique(grid.run[rows], return_counts=True)
-    numbers = numbers[counts >= 3 * WINDOW]
+    numbers = numbers[counts >= 6 * WINDOW]  # in a shorter run, any misfit passes for an offset
     rows = rows[np.isin(grid.run[rows], numbers)]
     if len(numbers) < 2 or len(evidence.positions) > evidence.shapes.shape[1]:
         return

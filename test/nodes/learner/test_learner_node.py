@@ -66,7 +66,7 @@ def test_many_calls_at_once_are_all_answered(shared_probe, learner):
     learner.node.process.send_signal(signal.SIGSTOP)  # so that they all wait in its queue
     calls = [shared_probe.request("lgp/retrain") for _ in range(20)]
     learner.node.process.send_signal(signal.SIGCONT)
-    shared_probe.wait(lambda: all(call.done() for call in calls), "all answers", 600)
+    shared_probe.wait(lambda: all(call.done() for call in calls), "all answers", 200)
     for reply in (call.result() for call in calls):
         assert "held-out error" in reply.message
         assert ("replaces the previous" if reply.success else "Kept the previous") in reply.message

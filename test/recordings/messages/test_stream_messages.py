@@ -214,7 +214,7 @@ def test_a_problem_passes_but_its_count_stays():
     ("settings", "word"),
     [
         ({"positions": ("a", "a")}, "twice"),
-        ({"positions": tuple("abcdefghijklmnopq")}, "at most 16"),
+        ({"positions": tuple(f"q{index}" for index in range(65))}, "at most 64"),
         ({"axes": ("w",)}, "among x, y, z"),
         ({"coordinates": "curvature"}, "segment_length"),
         ({"axes": ("x", "z"), "positions": ("a", "b", "c")}, "give 2 coordinates"),

@@ -75,6 +75,16 @@ def energy_traced(dynamics: Traceable, paths: Array, h: float) -> Array:
     return function(ends.reshape(-1, ends.shape[-1])).reshape(ends.shape[:2])
 
 
+def settled_traced(dynamics: Any, q: Array, u: Array) -> Array:
+    """`Equations.settled`, for rows."""
+
+    def settled(known: Array) -> Array:
+        return dynamics.equations.settled(*jnp.split(known[:, None], [q.shape[-1]]))[:, 0]
+
+    function = _differentiable(jax.vmap(settled), lambda rows, _: jax.vmap(jax.jacfwd(settled))(rows))
+    return function(jnp.concatenate([q, u], axis=-1))
+
+
 def _differentiable(value: Callable[[Array], Array], slopes: Callable[[Array, Array], Array]) -> Any:
     """`value`, from `(B, i)` to `(B, o)`, with the derivatives `slopes(rows, result)` `(B, o, i)`."""
     function = jax.custom_jvp(in_float64(value))

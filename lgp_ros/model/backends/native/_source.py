@@ -36,6 +36,7 @@ _SPELLING = {
     casadi.OP_EXP: "real_exp({})",
     casadi.OP_SIN: "real_sin({})",
     casadi.OP_COS: "real_cos({})",
+    casadi.OP_ATAN2: "atan2({}, {})",  # only in exports, where a real is one number
     casadi.OP_FMAX: "CHOOSE({0} < {1}, {1}, {0})",
     casadi.OP_FMIN: "CHOOSE({0} > {1}, {1}, {0})",
     casadi.OP_FABS: "CHOOSE({0} < 0.0, -{0}, {0})",
