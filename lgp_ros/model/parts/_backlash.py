@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model.parts._part import Belief, Claim, Part, Robot, Step, Typical, logistic, rounded
+from lgp_ros.model.parts._part import Belief, Claim, Part, Robot, Step, Traits, Typical, logistic, rounded
 
 _TRAVEL = 2.0  # standard deviations of an input
 
@@ -22,6 +22,9 @@ class Backlash(Part):
     """
 
     name, states, needs_inputs = "backlash", ("backlash1", "backlash2"), True
+
+    def is_hinted(self, traits: Traits) -> bool:
+        return bool(traits.servos.any())  # most have gears
 
     def shapes(self, n_q: int, n_u: int) -> dict[str, tuple[int, ...]]:
         return {"log_play": (2, n_u), "play_odds": (2, n_u), "play_widening": (n_u,), "log_seeping": (n_u,)}

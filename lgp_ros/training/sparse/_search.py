@@ -142,8 +142,8 @@ class Search:
 
         The best of those parts is added, then the next best, for as long as the rule accepts them.
         """
-        best = plain
-        while not self.is_enough(best):
+        best, is_cheap = plain, len(self.fitter.traits.servos) <= _SMALL_ARM
+        while not self.is_enough(best) or (is_cheap and best is not plain):
             tried = (
                 self._fit(best.choice.having(name), best) for name in self._hinted if best.choice.admits(name)
             )
