@@ -6,7 +6,7 @@ import casadi
 import jax
 import numpy as np
 import pytest
-from random_sparse import random_model
+from random_sparse import MEMORY, random_model
 
 from lgp_ros import LgpError
 from lgp_ros.model.parts import PARTS
@@ -16,7 +16,7 @@ RANDOM = np.random.default_rng(0)
 Q, INPUTS = np.array([0.3, 1.0]), RANDOM.normal(size=(100, 2))
 
 
-@pytest.fixture(scope="module", params=[(), tuple(PARTS)], ids=["plain", "a chain with memory"])
+@pytest.fixture(scope="module", params=[(), MEMORY], ids=["plain", "a chain with memory"])
 def model(request):
     """With dry friction, a periodic joint, and a delay that is no whole number of steps."""
     parts = request.param
@@ -25,8 +25,7 @@ def model(request):
 
 def test_steps_make_a_rollout(model):
     x, path = model.state(Q - 0.01, Q, INPUTS[:4]), []
-    assert model.history == 4 + model.dynamics.has("delays")
-    assert len(x) == len(model.state_names) == 4 + 2 * model.history + model.dynamics.memory.size
+    assert len(x) == len(model.state_names) == 4 + 2 * 4 + model.dynamics.memory.size
     for u in INPUTS[4:20]:
         x = model.step(x, u)
         path.append(x[:2])

@@ -63,6 +63,8 @@ def test_the_exports_and_jax_take_the_same_step(model, tmp_path):
     export_casadi(model, path := str(tmp_path / "step.casadi"))
     np.testing.assert_allclose(np.ravel(casadi.Function.load(path)(x, u)), expected[0], atol=1e-6)
     np.testing.assert_allclose(jax.jit(model.step)(x, u), expected[0], atol=1e-3)
+    q = x[: len(model.position_names)]
+    np.testing.assert_allclose(jax.jit(model.state)(q, q), model.state(q, q), atol=1e-3)
     export_c(model, tmp_path)
     subprocess.run(
         ["cc", "-shared", "-fPIC", "lgp_model.c", "-lm", "-o", "model.so"], cwd=tmp_path, check=True

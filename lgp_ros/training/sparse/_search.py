@@ -187,9 +187,8 @@ class Search:
             best = best if self._settings.regularization else self._walk(best, "regularization", 3.0)
             if best.choice.has_fields and not self._settings.length_scale:
                 best = self._walk(best, "length_scale", 2.0)
-        if self.is_enough(best := self._pruned(best, plain)):
-            return best
-        best = _while_better(best, self._shortened)
+        if not self.is_enough(best := self._pruned(best, plain)):
+            best = _while_better(best, self._shortened)
         while self._step_pays and (finer := self._halved(best)) is not best:
             best = finer
         return best
@@ -227,7 +226,10 @@ class Search:
         finer = self._fit(choice, None if choice.static else best)
         # The step also sets how much of the past gives the starting state. Each is offered the other's.
         coarse, finer = self._smoothed(best, 1 / 2), self._smoothed(finer, 2)
-        return finer if finer.score.beats(coarse.score, FORM) else best
+        # A long step can bend a light joint's inputs while its rollouts stay as good.
+        is_truer = self.judge.has_inverse and finer.score.of([-1]).beats(coarse.score.of([-1]), TEMPTING)
+        is_tie = not coarse.score.beats(finer.score, FORM)
+        return finer if finer.score.beats(coarse.score, FORM) or (is_truer and is_tie) else best
 
     def _smoothed(self, one: Scored, factor: float) -> Scored:
         choice = one.choice._replace(smoothing=max(factor * one.choice.smoothing, 1))

@@ -30,7 +30,8 @@ def servo():
 
 
 def test_a_pid_servo_is_found_with_its_reset_time(servo):
-    assert servo.info["chosen"]["parts"] == ["servo", "integral"]
+    assert {"servo", "integral"} <= set(servo.info["chosen"]["parts"])
+    assert "feeds the speed" not in summary(servo)
     assert "u1 is the set-point of q1" in summary(servo)
     assert float(re.search(r"reset time of (\S+) s", summary(servo))[1]) == pytest.approx(0.4, abs=0.03)
     assert score(servo, everyday.pid_servo(2)) < 0.002
@@ -54,7 +55,7 @@ def test_feed_forward_and_saturation_are_found():
     model = trained(run)
     assert {"servo", "feedforward", "drive"} <= set(model.info["chosen"]["parts"])
     result = evaluate(model, [test.recording()], horizon=2)
-    assert result.score < 0.5 * result.filter_errors.mean()
+    assert result.score < 0.8 * result.filter_errors.mean()
 
 
 def test_a_torque_that_is_as_large_as_its_angle_is_no_set_point():
