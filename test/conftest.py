@@ -20,11 +20,10 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # The nodes run in real time and mostly wait, so `make test` runs all the rest beside them.
+    # The nodes run in real time and mostly wait, so they take turns, and the other files run beside them.
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group("nodes" if "nodes" in item.path.parent.parts[-2:] else "rest")
-        )
+        group = "nodes" if "nodes" in item.path.parent.parts[-2:] else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -35,6 +35,7 @@ def test_the_planner_holds_a_set_point_without_an_offset(probe, tmp_path):
     probe.start("lgp_simulator", plant="soft_finger", rate=50)
     limits = {"input_min": [0.0], "input_max": [100.0], "max_state_age": 1.0, "samples": 128}
     limits |= {"positions": ["bend"], "inputs": ["p1"], "safe_command": 0.0}
+    limits["smoothness_weight"] = 0.0  # or crossing the play would cost more than the last hundredth gains
     node = probe.start("lgp_mppi", model_path=tmp_path / "finger.lgp", goal=[0.7], **limits)
     states = probe.listen(JointState, "joint_states")
 

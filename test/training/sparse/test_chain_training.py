@@ -51,6 +51,7 @@ def test_default_training_learns_an_arm_from_currents_of_unknown_gain(tmp_path):
     assert "q3 slides along an axis" in summary(model) and "q3 slides" in page and "Inverse dynamics" in page
 
 
+@pytest.mark.long_search
 def test_a_step_that_bends_the_inverse_dynamics_is_halved():
     """Rollouts of this arm are as good at 0.04 s, where its light last joint's torque is 13% off."""
     robot = mechanisms.mechanism(6, 122)
@@ -107,6 +108,7 @@ def test_a_chain_that_was_asked_for_and_cannot_be_is_refused():
         )
 
 
+@pytest.mark.long_search
 def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
     """The search may leave a slide's origin metres away from its body."""
     start = search(mechanisms.record(mechanisms.mechanism(6, 104), 60, 0)[0])
@@ -114,6 +116,7 @@ def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
     assert np.abs(start.geometry.offsets).max() < 0.5
 
 
+@pytest.mark.long_search
 def test_an_arm_under_feedback_with_a_coupled_wrist_gives_its_inputs():
     robot, motors = mechanisms.mechanism(3, 2, sliding=0), np.array([[1, 0, 0], [0, 1, 0], [0, -1, 1]])
 
