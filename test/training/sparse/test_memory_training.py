@@ -86,8 +86,8 @@ def test_lgp_predict_uses_the_past(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"memory": "lag,hysteresis"}, "auto, none, or some of lag"),
-        ({"memory": "auto,lag"}, "auto, none, or some of lag"),
+        ({"memory": "lag,hysteresis"}, "auto, none, or some of delays, lag"),
+        ({"memory": "auto,lag"}, "auto, none, or some of delays, lag"),
         ({"memory": "lag", "method": "discrete"}, "has no memory"),
         ({"memory": "curve", "inputs_are_forces": True}, "names curve"),
     ],
