@@ -94,7 +94,7 @@ class Tangent(NamedTuple):
         links, sources = np.eye(size, dtype=bool), columns % size
         links[rows[live], sources[live]] = True
         links = np.linalg.matrix_power(links, size)
-        between = links[:, self.q_next].any(axis=1) & links[self.q_next].any(axis=0)
+        between = np.asarray(links[:, self.q_next].any(axis=1) & links[self.q_next].any(axis=0))
         between[: self.n_q] = between[self.acting.stop :] = True
         kept, places = live & between[rows] & between[sources], np.cumsum(np.tile(between, 2)) - 1
         entries = Entries(places[rows[kept]], places[columns[kept]], values[..., kept])

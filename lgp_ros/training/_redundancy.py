@@ -31,7 +31,7 @@ def find_embedding(
     """`None` if all positions are independent. Those that are `kept` are taken to be."""
     q = np.concatenate([one.positions for one in segments])
     q, moving = q[:: len(q) // _ROWS + 1], np.flatnonzero(~still)
-    spreads, picked = q.std(axis=0), [int(index) for index in moving if names[index] in kept]
+    spreads, picked = q.std(axis=0), [index for index in moving.tolist() if names[index] in kept]
     noise = (
         np.median(np.abs(np.concatenate([np.diff(one.positions, 3, axis=0) for one in segments])), axis=0) / 3
     )
@@ -139,7 +139,7 @@ def _circle(q: Floats, moving: np.ndarray) -> Embedding | None:
 def _held_out_misses(terms: Floats, q: Floats) -> Floats:
     misses = np.empty_like(q)
     for rows in np.array_split(np.arange(len(q)), _FOLDS):
-        weights = np.linalg.lstsq(*(np.delete(part, rows, axis=0) for part in (terms, q)), rcond=1e-8)[0]
+        weights = np.linalg.lstsq(np.delete(terms, rows, axis=0), np.delete(q, rows, axis=0), rcond=1e-8)[0]
         misses[rows] = q[rows] - terms[rows] @ weights
     return np.sqrt(np.mean(misses**2, axis=0))
 

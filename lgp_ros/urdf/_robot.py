@@ -1,7 +1,7 @@
 """The links and joints of a URDF, checked to be one tree."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.dom.minidom import Element
 
 import numpy as np
@@ -54,7 +54,8 @@ def read_robot(text: str) -> Robot:
             raise LgpError(f"The URDF has two links named {name!r}.")
         inertias[name], is_possible = _inertia(child(link, "inertial"))
         repaired += [name] * (not is_possible)
-    below, above, names = defaultdict(list), {}, set()
+    above: dict[str, Any] = {}
+    below, names = defaultdict(list), set()
     for joint in map(_joint, children(document, "joint")):
         if joint.name in names:
             raise LgpError(f"The URDF has two joints named {joint.name!r}.")

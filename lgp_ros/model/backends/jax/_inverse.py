@@ -29,7 +29,8 @@ def inputs_for(traced: Any, motions: Floats, most: int) -> Floats:
 
 def _corrected(traced: Any, motion: Array, u: Array) -> Array:
     def misses(u: Array) -> Array:
-        return lacking(traced.equations, *motion.reshape(3, -1, 1), u[:, None])[:, 0]
+        q, v, a = motion.reshape(3, -1, 1)
+        return lacking(traced.equations, q, v, a, u[:, None])[:, 0]
 
     now = misses(u)
     return jnp.append(now @ now, correction(now[:, None], jax.jacfwd(misses)(u)[..., None])[:, 0])

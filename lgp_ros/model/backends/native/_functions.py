@@ -108,7 +108,8 @@ def slope_functions(equations: Equations, weights_too: bool) -> dict[str, Functi
 def inverse_functions(equations: Equations) -> dict[str, Function]:
     """What the motion alone decides is computed once, and each iteration adds what the inputs do."""
     motion, u = symbols(3, equations.layout.n_q, 1), symbols(equations.layout.n_u, 1)
-    misses, table = casadi.cse(column(lacking(equations, *motion, u))), equations.folded["table"]
+    q, v, a = motion
+    misses, table = casadi.cse(column(lacking(equations, q, v, a, u))), equations.folded["table"]
     jacobian = (
         entries(casadi.vec(casadi.jacobian(misses, column(u)).T)).reshape(-1, len(u), 1) if len(u) else None
     )
