@@ -18,6 +18,8 @@ from lgp_ros.planning.costs import PositionLimit, Speed, SpeedLimit, Tracking
 from lgp_ros.planning.costs._cost import WALL, CostLike, as_costs, position_scale
 from lgp_ros.planning.guards._limits import Limits
 
+_NEARLY_RIGHT = 0.1  # of a trivial predictor's error
+
 
 class Robot:
     """The model at the planning step, its limits and costs, and what training measured of it.
@@ -134,9 +136,9 @@ def _check_fitness(model: Model, settings: ControllerSettings, commanding: Comma
     if commanding.inputs_are_positions and len(model.input_names) != len(model.position_names):
         raise LgpError(f"With 'inputs_are_positions', each of {model.position_names} needs an input.")
     held_out = model.info.get("held_out")
-    is_fit = not held_out or (
-        held_out["error"] < held_out["baseline_error"] and held_out.get("beats_baseline", True)
-    )
+    # A long filter can beat a model that is nearly right, and the gains allow for what that gets wrong.
+    most = 1.0 if not held_out or held_out.get("beats_baseline", True) else _NEARLY_RIGHT
+    is_fit = not held_out or held_out["error"] < most * held_out["baseline_error"]
     doubts = [] if is_fit else ["It predicted its held-out data no better than its baseline."]
     if (doubts := [*doubts, *model.info.get("misleading", ())]) and not settings.trust_model:
         raise LgpError(

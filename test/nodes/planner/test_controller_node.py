@@ -62,6 +62,7 @@ def test_a_limit_is_loaded_by_its_import_path(rig):
 
 def test_a_model_that_is_no_better_than_its_baseline_is_refused(rig, pendulum_model):
     held_out = pendulum_model.info["held_out"] | {"beats_baseline": False}
+    held_out["baseline_error"] = 5 * held_out["error"]
     rig.send(dataclasses.replace(pendulum_model, info=pendulum_model.info | {"held_out": held_out}))
     assert "trust_model" in says(rig.probe, "lgp_controller", "Refused the model")
 

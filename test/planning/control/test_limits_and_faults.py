@@ -64,6 +64,7 @@ def test_a_few_unknown_positions_are_bridged_and_many_stop_it(pendulum_model):
 
 def test_a_model_that_is_no_better_than_its_baseline_needs_trust(pendulum_model):
     held_out = pendulum_model.info["held_out"] | {"beats_baseline": False}
+    held_out["baseline_error"] = 5 * held_out["error"]
     poor = dataclasses.replace(pendulum_model, info=pendulum_model.info | {"held_out": held_out})
     with pytest.raises(LgpError, match="no better than its baseline"):
         controller_for(poor)

@@ -5,6 +5,7 @@ implicit function theorem, because reverse mode cannot run back through a loop o
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -25,7 +26,9 @@ def simulate_traced(
     dynamics: Traceable, start: Array, hidden: Array, inputs: Array, h: float
 ) -> tuple[Array, Array]:
     """The paths of `simulate`, and the hidden states of `Memory.along`."""
-    n_q, memory = start.shape[-1], dynamics.memory
+    n_q, memory, precision = start.shape[-1], dynamics.memory, jnp.result_type(start, hidden, inputs)
+    # Older versions of JAX cannot slice weights in float64 while the caller has that switched off.
+    memory = replace(memory, weights={name: one.astype(precision) for name, one in memory.weights.items()})
 
     def parts(known: Array) -> tuple[Array, ...]:
         return known[:n_q], known[n_q : 2 * n_q], *jnp.split(known[2 * n_q :], 2)
@@ -54,7 +57,6 @@ def simulate_traced(
         q_next = solve(jnp.concatenate([q_before, q, acted, acting], axis=-1))
         return (q, q_next, acting, hidden), (q_next, hidden)
 
-    precision = jnp.result_type(start, hidden, inputs)
     parts_of_state = (start[:, 0], start[:, 1], memory.acting(jnp, hidden, inputs[:, 0]), hidden)
     first = tuple(jnp.asarray(part, precision) for part in parts_of_state)
     path, states = jax.lax.scan(step, first, inputs[:, 1:].swapaxes(0, 1))[1]
