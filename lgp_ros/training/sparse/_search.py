@@ -346,7 +346,12 @@ def _value(one: Scored) -> float:
 
 
 def _winner(from_simple_to_rich: Sequence[Scored]) -> Scored:
-    return functools.reduce(functools.partial(preferred, price=FORM), from_simple_to_rich)
+    def better(simpler: Scored, richer: Scored) -> Scored:
+        # A chain's geometry is first searched for in all the folds, which flatters it.
+        is_flattered = richer.choice.shape == "chain" != simpler.choice.shape
+        return preferred(simpler, richer, TEMPTING if is_flattered else FORM)
+
+    return functools.reduce(better, from_simple_to_rich)
 
 
 def _while_better(best: Scored, move: Callable[[Scored], Scored]) -> Scored:
