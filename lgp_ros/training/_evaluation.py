@@ -153,7 +153,9 @@ def input_errors(model: Model, recordings: Sequence[Recording]) -> dict[str, flo
     It is left out for an input that stands still, and where spare inputs leave the answer open.
     """
     frame = model.frame
-    if model.method != "sparse" or not 0 < len(frame.input_names) <= len(frame.position_names):
+    # Markers that follow each other say nothing of tendons that pull against each other.
+    most = len(frame.position_names) if frame.inner is frame else 1
+    if model.method != "sparse" or not 0 < len(frame.input_names) <= most:
         return {}
     segments = all_segments(recordings, frame.position_names, frame.input_names)
     *motion, inputs = filtered_motion(
