@@ -68,15 +68,10 @@ def read_bag(bag: Bag, source: Source) -> tuple[Recording, tuple[str, ...]]:
         warnings.append(
             "'time_column', 'time_unit' and 'sample_rate' are for tables. A bag's stamps are used."
         )
-    faults = {
-        **recording.faults,
-        **({"damaged messages dropped": bag.undecodable} if bag.undecodable else {}),
-    }
-    notes = (*warnings, *recording.warnings)
-    origin = _origin(bag, source, recording, collector)
-    return replace(
-        recording, name=str(bag.path), faults=faults, warnings=notes, origin=origin
-    ), collector.problems
+    faults = {**recording.faults} | ({"damaged messages dropped": bag.undecodable} if bag.undecodable else {})
+    notes, origin = (*warnings, *recording.warnings), _origin(bag, source, recording, collector)
+    recording = replace(recording, name=str(bag.path), faults=faults, warnings=notes, origin=origin)
+    return recording, collector.problems
 
 
 @np.errstate(over="ignore", invalid="ignore")  # damaged bytes may be any number

@@ -33,7 +33,7 @@ def readable(path: Path) -> Iterator[None]:
         yield
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
-        raise LgpError(f"Cannot read {path}: {reason}. Check the file and its permissions.") from error
+        raise LgpError(f"Cannot read {path}: {reason}. Check it, its permissions and free space.") from error
 
 
 def too_large(path: Path, max_bytes: int) -> LgpError:

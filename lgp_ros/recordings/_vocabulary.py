@@ -4,27 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_COMMAND = "cmd|cmds|command|commands|commanded|input|inputs|u|action|actions|pwm|ctrl|duty"
-_WISH = "ref|reference|target|desired|des|setpoint|setpoints|goal|planned|plan|sp"
-_FORCE = (
-    "tau|torque|torques|effort|efforts|moment|force|forces|pressure|pressures|servo|servos|thrust|"
-    "voltage|volts"
-)
-_STATUS = (
-    "temp|temperature|temperatures|battery|mode|status|seq|sequence|index|idx|id|frame|flag|flags|error|errors|"
-    "err|success|counter|iteration|step|sample|episode|trial|unnamed|cpu|humidity|residual|quality|enabled|"
-    "valid|diagnostics|covariance|layout|header|time|timestamp|stamp|sec|secs|nanosec|nsec|nsecs|dt|reward|done|"
-    "rewards|dones|digital|bits|deviation"
-)
-_RATE = "vel|velocity|velocities|speed|acc|accel|acceleration|dq|ddq|qd|qdd|qdot|qvel|dot|omega|twist|dtheta"
-_POSITION = "q|qpos|pos|position|positions|angle|angles|theta|phi|x|y|z|tx|ty|tz|encoder|ticks|curvature"
 _ROLES = {
-    "status": _STATUS,
-    "command": _COMMAND,
-    "wish": _WISH,
-    "rate": _RATE,
-    "force": _FORCE,
-    "position": _POSITION,
+    "status": "temp|temperature|temperatures|battery|mode|status|seq|sequence|index|idx|id|frame|flag|flags|"
+    "error|errors|err|success|counter|iteration|step|sample|episode|trial|unnamed|cpu|humidity|residual|"
+    "quality|enabled|valid|diagnostics|covariance|layout|header|time|timestamp|stamp|sec|secs|nanosec|nsec|"
+    "nsecs|dt|reward|done|rewards|dones|digital|bits|deviation",
+    "command": "cmd|cmds|command|commands|commanded|input|inputs|u|action|actions|pwm|ctrl|duty",
+    "wish": "ref|reference|target|desired|des|setpoint|setpoints|goal|planned|plan|sp",
+    "rate": "vel|velocity|velocities|speed|acc|accel|acceleration|dq|ddq|qd|qdd|qdot|qvel|dot|omega|twist|"
+    "dtheta",
+    "force": "tau|torque|torques|effort|efforts|moment|force|forces|pressure|pressures|servo|servos|thrust|"
+    "voltage|volts",
+    "position": "q|qpos|pos|position|positions|angle|angles|theta|phi|x|y|z|tx|ty|tz|encoder|ticks|curvature",
 }
 
 

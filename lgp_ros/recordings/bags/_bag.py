@@ -44,12 +44,10 @@ class Bag(contextlib.ExitStack):
         self._breaks: dict[int, str] = {}  # the messages that begin a run, and why
 
     def __enter__(self) -> "Bag":
-        with self._reading(), contextlib.ExitStack() as on_failure:
+        with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
-            scratch, index = (
-                Path(self.enter_context(tempfile.TemporaryDirectory())),
-                [(self._topics, self._times)],
-            )
+            scratch = Path(self.enter_context(tempfile.TemporaryDirectory()))
+            index = [(self._topics, self._times)]
             for file in find_files(self.path, self.warnings):
                 index += self._scan(file.name, open_storage(file, scratch), index)
             if self.warnings and not self.channels:
@@ -91,15 +89,12 @@ class Bag(contextlib.ExitStack):
             yield cause, self._decoded(itertools.islice(numbered, count), len(wanted))
 
     def _records(self, topics: set[str]) -> Iterator[tuple[Any, int, bytes]]:
-        with self._reading():
-            for storage in self._files:
-                channels = storage.channels.items()
-                chosen = {
-                    key: (c.topic, refilling(self._decoder(c))) for key, c in channels if c.topic in topics
-                }
-                for key, time, data in storage.records() if chosen else ():
-                    if key in chosen:
-                        yield chosen[key], time, data
+        for storage in self._files:
+            channels = storage.channels.items()
+            chosen = {key: (c.topic, refilling(self._decoder(c))) for key, c in channels if c.topic in topics}
+            for key, time, data in storage.records() if chosen else ():
+                if key in chosen:
+                    yield chosen[key], time, data
 
     def _decoded(self, records: Iterator[Any], total: int) -> Iterator[tuple[str, Any, float]]:
         for count, ((topic, decode), time, data) in records:
@@ -148,15 +143,6 @@ class Bag(contextlib.ExitStack):
         self._breaks |= {before + hole: DAMAGE for hole in holes + [len(keys)] * storage.is_damaged}
         self._files.append(storage)
         return [(topics, np.frombuffer(times, np.int64))]
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise LgpError(
-                f"Cannot read {self.path}: {error.strerror}. Check its permissions and the free space."
-            ) from error
 
 
 def _reordered(items: Iterator[Any], places: Iterator[int]) -> Iterator[Any]:

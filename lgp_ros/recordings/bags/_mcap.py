@@ -33,11 +33,8 @@ class Mcap(Storage):
                     end = start + _HEAD.size + length
                     if kind == FOOTER and length == 20:
                         break
-                    if (
-                        not kind
-                        or length > LARGEST_RECORD
-                        or (end > size and _next_chunk(file, start, size) < size)
-                    ):
+                    is_overlong = end > size and _next_chunk(file, start, size) < size
+                    if not kind or length > LARGEST_RECORD or is_overlong:
                         raise ValueError("no record")
                     file.seek(start + _HEAD.size)
                     yield from self._outer(kind, file, length)

@@ -65,16 +65,12 @@ def refilling(decode: Callable[[Any], Any]) -> Callable[[bytes], Any]:
         buffer, fixed, layout = bytearray(data), np.full(len(data), 255, np.uint8), -1
         if (message := decode(memoryview(buffer))) is not None:
             fields, whole = vars(message), np.frombuffer(buffer, np.uint8)
-            stamp = (
-                first.stamp
-                if getattr(first := next(iter(fields.values())), "__msgtype__", "") == "std_msgs/msg/Header"
-                else None
-            )
+            first = next(iter(fields.values()))
+            stamp = first.stamp if getattr(first, "__msgtype__", "") == "std_msgs/msg/Header" else None
             fixed[4:12] *= stamp is None
-            for array in (
-                own for own in fields.values() if isinstance(own, np.ndarray) and np.shares_memory(own, whole)
-            ):
-                fixed[array.ctypes.data - whole.ctypes.data :][: array.nbytes] = 0
+            for array in fields.values():
+                if isinstance(array, np.ndarray) and np.shares_memory(array, whole):
+                    fixed[array.ctypes.data - whole.ctypes.data :][: array.nbytes] = 0
             mask = int.from_bytes(fixed.tobytes(), "little")
             layout = int.from_bytes(data, "little") & mask
         return message

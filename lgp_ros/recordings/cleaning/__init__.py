@@ -2,7 +2,7 @@
 
 from lgp_ros.recordings.cleaning._clock import Hindsight
 from lgp_ros.recordings.cleaning._commands import Columns, Command, Commands
-from lgp_ros.recordings.cleaning._coordinates import IDENTITY, POSE, Geometry
+from lgp_ros.recordings.cleaning._coordinates import IDENTITY, POSE, Geometry, compose
 from lgp_ros.recordings.cleaning._publishers import CONFLICT, CommandRivals
 from lgp_ros.recordings.cleaning._rows import Rows, clean_rows, put_in_order
 from lgp_ros.recordings.cleaning._stream import Stream
@@ -24,6 +24,7 @@ __all__ = [
     "Rows",
     "Stream",
     "clean_rows",
+    "compose",
     "put_in_order",
     "settle_turns",
     "signed",

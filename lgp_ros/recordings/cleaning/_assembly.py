@@ -105,8 +105,7 @@ class Assembly:
             limit = min(limit, self._taken)
         for samples in tracks:
             samples.remove(0, max(samples.after(limit) - 2 * CONTEXT, 0))
-        self._commands.forget_between(newest, SILENT)
-        self._commands.forget_before(limit - 1.0)
+        self._commands.forget(limit - 1.0, newest, SILENT)
 
     def _measured_until(self, end: float, trust_stops: bool) -> tuple[float, str]:
         """When a sensor failed that is still not back as the samples up to `end` are taken, and how."""

@@ -75,13 +75,10 @@ class Commands:
         starts = self._around(time + 1e-6, time, 0.0)[0]
         return bool(len(starts)) and time - starts[-1] > self._timeout
 
-    def forget_before(self, time: float) -> None:
+    def forget(self, before: float, time: float, margin: float) -> None:
+        """Drop old commands. Of those long after positions stopped at `time`, keep a margin at each end."""
         for samples in self._groups.values():
-            samples.remove(0, max(samples.after(time - MAX_DELAY) - 1, 0))
-
-    def forget_between(self, time: float, margin: float) -> None:
-        """Where commands go on long after the positions stopped at `time`, keep a margin at either end."""
-        for samples in self._groups.values():
+            samples.remove(0, max(samples.after(before - MAX_DELAY) - 1, 0))
             if samples and samples.time[-1] > time + 2 * margin:
                 start = samples.after(time + margin)
                 samples.remove(start, max(samples.after(samples.time[-1] - margin) - 1, start))

@@ -1,6 +1,7 @@
 """Poses of tracked bodies, and the coordinates they give."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,18 +33,15 @@ class Geometry:
         parent = poses[:, -1] if self._source.base else None
         columns = []
         for body in range(self._count):
-            pose = poses[:, body]
+            mount = poses[:, self.carriers[body]] if self.gives_angles and body in self.carriers else parent
+            pose = poses[:, body] if mount is None else _relative(mount, poses[:, body])
             if self.gives_angles:
-                mount = poses[:, self.carriers[body]] if body in self.carriers else parent
-                turn = pose[:, 3:] if mount is None else _relative_turn(mount[:, 3:], pose[:, 3:])
-                columns.append(self._angle(turn))
-                continue
-            place = pose[:, :3] if parent is None else _unrotate(parent[:, 3:], pose[:, :3] - parent[:, :3])
-            if self._source.coordinates == "position":
-                columns.append(place @ self._axes.T)
+                columns.append(self._angle(pose[:, 3:]))
+            elif self._source.coordinates == "position":
+                columns.append(pose[:, :3] @ self._axes.T)
             else:
-                columns.append(self._shape(place))
-                parent = pose  # the next segment starts at this tip
+                columns.append(self._shape(pose[:, :3]))
+                parent = poses[:, body]  # the next segment starts at this tip
         return np.hstack(columns)
 
     def _angle(self, turn: Floats) -> Floats:
@@ -69,16 +67,20 @@ class Geometry:
         return np.column_stack([bend * (self._source.segment_radius or 1.0), stretch])
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
-    # Several times quicker than np.cross on short arrays, and this runs for every prediction.
-    return a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]]
+def compose(outer: Any, inner: Any) -> list[Any]:
+    """The pose `inner`, given in the frame of `outer`, in that one's parent. Entries may be arrays."""
+    size = (outer[3] ** 2 + outer[4] ** 2 + outer[5] ** 2 + outer[6] ** 2) ** 0.5
+    (x, y, z, w), (a, b, c) = (part / size for part in outer[3:]), inner[:3]
+    tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    turned = (a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx)
+    place = [origin + offset for origin, offset in zip(outer, turned, strict=False)]
+    if len(inner) == 3:
+        return place
+    i, j, k, r = inner[3:]
+    vector = w * i + x * r + y * k - z * j, w * j + y * r + z * i - x * k, w * k + z * r + x * j - y * i
+    return [*place, *vector, w * r - x * i - y * j - z * k]
 
 
-def _unrotate(turn: Floats, vector: Floats) -> Floats:
-    twice = 2 * _cross(vector, turn[:, :3]) / (turn * turn).sum(1, keepdims=True)
-    return vector + turn[:, 3:] * twice + _cross(twice, turn[:, :3])
-
-
-def _relative_turn(parent: Floats, child: Floats) -> Floats:
-    vector = parent[:, 3:] * child[:, :3] - child[:, 3:] * parent[:, :3] - _cross(parent[:, :3], child[:, :3])
-    return np.column_stack([vector, (parent * child).sum(1)])
+def _relative(parent: Floats, child: Floats) -> Floats:
+    back = (0.0, 0.0, 0.0, *-parent.T[3:6], parent.T[6])
+    return np.transpose(compose(back, [*(child - parent).T[:3], *child.T[3:]]))

@@ -50,11 +50,6 @@ class Samples:
     def row(self, index: int) -> list[float]:
         return self._values[index * self.width : (index + 1) * self.width].tolist()
 
-    def column(self, column: int, stop: int, count: int) -> list[float]:
-        """The `count` values of one column before index `stop`, or as many as there are."""
-        width = self.width
-        return self._values[max(stop - count, 0) * width + column : stop * width : width].tolist()
-
     def arrays(self, start: int, stop: int) -> tuple[Floats, Floats]:
         time = np.array(self.time[start:stop], dtype=float)
         values = np.array(self._values[start * self.width : stop * self.width], dtype=float)

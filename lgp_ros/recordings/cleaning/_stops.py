@@ -30,26 +30,16 @@ class Stops:
     def __init__(self) -> None:
         self.present: dict[int, Stop] = {}  # by column
 
-    def note(self, values: list[float], last: list[float], samples: Samples, resolution: Floats) -> None:
-        """Call with each sample before it joins `samples`, which end with `last`."""
-        if not self.present and not any(map(eq, values, last)):
-            return
-        for column, (value, before) in enumerate(zip(values, last, strict=True)):
-            if value != before:
-                self.present.pop(column, None)
-            elif column not in self.present:
-                self.present[column] = _stop(samples, len(samples), column, resolution[column])
-
-    def note_many(self, moves: NDArray[np.bool_], samples: Samples, resolutions: Floats) -> None:
-        """As `note`, once the samples have joined. `moves` says where each differs from the one before."""
-        for column in range(samples.width):
-            moved = np.flatnonzero(moves[:, column])
-            held = int(moved[-1]) + 1 if len(moved) else 0
+    def note(self, moves: NDArray[np.bool_], samples: Samples, resolutions: Floats) -> None:
+        """Call once new samples have joined. `moves` says where each differs from the one before."""
+        for column, own in enumerate(moves.T.tolist()):
+            held = len(own) - own[::-1].index(True) if True in own else 0
             if held:
                 self.present.pop(column, None)
-            if held < len(moves) and column not in self.present:
-                end = len(samples) - len(moves) + held
-                self.present[column] = _stop(samples, end, column, resolutions[held, column])
+            if held < len(own) and column not in self.present:
+                end = len(samples) - len(own) + held
+                path = samples.arrays(max(end - 2 * LEAD_IN - 1, 0), end)[1][:, column].tolist()
+                self.present[column] = Stop(samples.time[end - 1], _way(path, resolutions[held, column]))
 
     def note_zeros(self, columns: np.ndarray, time: float) -> None:
         """These columns have jumped to zero after `time`."""
@@ -58,10 +48,6 @@ class Stops:
     def since(self, way: Way) -> float:
         """The earliest of the present stops that came about in this way, or in a more suspect one."""
         return min((stop.time for stop in self.present.values() if stop.way >= way), default=math.inf)
-
-
-def _stop(samples: Samples, end: int, column: int, resolution: float) -> Stop:
-    return Stop(samples.time[end - 1], _way(samples.column(column, end, 2 * LEAD_IN + 1), resolution))
 
 
 def _way(path: list[float], resolution: float) -> Way:

@@ -7,6 +7,7 @@ a few more, and is then judged from both sides.
 
 import math
 from collections.abc import Sequence
+from operator import eq
 from statistics import median_low
 
 import numpy as np
@@ -116,9 +117,9 @@ class Track:
         if not (count := int(off.argmax()) if off.any() else len(off)):
             return 0
         samples.extend(time[:count], values[:count], self._run)
-        self.unwrapper.note_many(raw[:count], values[:count])
+        self.unwrapper.note(raw[:count], values[:count])
         resolutions = np.vstack([self._habits.resolution, habits.resolution])
-        self.stops.note_many(moves[:count], samples, resolutions[learned])
+        self.stops.note(moves[:count], samples, resolutions[learned])
         if len(moved := np.flatnonzero(moves[:count].any(1))):
             self._repeats, self._changed = count - 1 - int(moved[-1]), float(time[moved[-1]])
         else:
@@ -187,7 +188,7 @@ class Track:
         samples, last = self.samples, self._last
         values = self.unwrapper.near(raw, last or raw)
         if self.unwrapper.turns:
-            self.unwrapper.note(raw, values)
+            self.unwrapper.note(np.array([raw]), np.array([values]))
         if new_run or not last:
             self._run += 1
             self._speed = [0.0] * samples.width
@@ -198,11 +199,11 @@ class Track:
             self._repeats += 1
         else:
             self._repeats, self._changed = 0, time
-        if last:
-            self.stops.note(values, last, samples, self._habits.resolution)
         if not samples:
             self._began = time
         samples.append(time, values, self._run)
+        if last and (self.stops.present or any(map(eq, values, last))):
+            self.stops.note(np.not_equal([values], last), samples, self._habits.resolution[None])
         self._last = values
         self._unlearned += 1
         if self._unlearned >= CONTEXT or len(samples) == 8:

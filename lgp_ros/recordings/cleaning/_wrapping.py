@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from operator import ne
 
 import numpy as np
 
@@ -62,21 +63,13 @@ class Unwrapper:
             doubtful |= np.abs(raw[:, column]) > 1.05 * turn
         return values[: doubtful.argmax()] if doubtful.any() else values
 
-    def note_many(self, raw: Floats, unwrapped: Floats) -> None:
-        self._beyond = 0
-        for column, turn in self.turns.items():
-            laps = np.round((unwrapped[:, column] - raw[:, column]) / turn)
-            seams = np.count_nonzero(np.diff(laps, prepend=self._laps.get(column, 0)))
-            self._log.count(UNWRAPPED, int(seams))
-            self._laps[column] = int(laps[-1])
-
-    def note(self, raw: Sequence[float], unwrapped: Sequence[float]) -> None:
-        """Count seams, and let go of a column that proves to be no wrapped angle after all."""
-        beyond = [column for column, turn in self.turns.items() if abs(raw[column]) > 1.05 * turn]
+    def note(self, raw: Floats, unwrapped: Floats) -> None:
+        """Count the seams in these rows, and let go of a column that proves to be no wrapped angle."""
+        beyond = [column for column, turn in self.turns.items() if abs(raw[-1, column]) > 1.05 * turn]
         self._beyond = self._beyond + 1 if beyond else 0
         if self._beyond > 10:
             del self.turns[beyond[0]]
         for column, turn in self.turns.items():
-            laps = round((unwrapped[column] - raw[column]) / turn)
-            self._log.count(UNWRAPPED, laps != self._laps.get(column, 0))
-            self._laps[column] = laps
+            laps = ((unwrapped[:, column] - raw[:, column]) / turn).round().tolist()
+            self._log.count(UNWRAPPED, sum(map(ne, laps, [self._laps.get(column, 0), *laps])))
+            self._laps[column] = laps[-1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from lgp_ros.recordings.cleaning import IDENTITY
+from lgp_ros.recordings.cleaning import IDENTITY, compose
 
 Pose = list[float]  # x, y, z, then the quaternion x, y, z, w; a point has only the first three
 HISTORY = 2000  # transforms of each frame
@@ -23,20 +23,6 @@ def read_pose(item: Any) -> Pose | None:
     item = getattr(item, "translation", item)  # a marker
     is_point = hasattr(item, "x") and hasattr(item, "z") and not hasattr(item, "w")
     return [item.x, item.y, item.z] if is_point else None
-
-
-def compose(outer: Pose, inner: Pose) -> Pose:
-    """`inner`, which is given in the frame of `outer`, in the frame that `outer` is given in."""
-    size = math.hypot(*outer[3:])
-    (x, y, z, w), (a, b, c) = (part / size for part in outer[3:]), inner[:3]
-    tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
-    turned = (a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx)
-    place = [origin + offset for origin, offset in zip(outer, turned, strict=False)]
-    if len(inner) == 3:
-        return place
-    i, j, k, r = inner[3:]
-    vector = w * i + x * r + y * k - z * j, w * j + y * r + z * i - x * k, w * k + z * r + x * j - y * i
-    return [*place, *vector, w * r - x * i - y * j - z * k]
 
 
 @dataclass

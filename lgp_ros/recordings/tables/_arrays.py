@@ -14,7 +14,7 @@ from lgp_ros._types import Floats
 from lgp_ros.recordings._log import listing
 from lgp_ros.recordings.tables._clock_names import kind_of
 from lgp_ros.recordings.tables._formats import RATE, WIDEST, Named, lerobot_info
-from lgp_ros.recordings.tables._table import HEAD, Labels, Table
+from lgp_ros.recordings.tables._table import HEAD, Content, Labels, Table
 
 
 class Arrays(Table):
@@ -61,20 +61,18 @@ class Arrays(Table):
 
     def head(self, column: int) -> Floats:
         values = self._values[column][:HEAD]
-        return _floats(values) if values.dtype.kind in "biufMm" else np.full(len(values), np.nan)
+        return np.full(len(values), np.nan) if self.holds(column) == "text" else _floats(values)
 
     def head_labels(self, column: int) -> list[str]:
         return _words(self._values[column][:HEAD]).tolist()
 
-    def holds_numbers(self, column: int) -> bool:
-        return self._values[column].dtype.kind in "biuf"
-
-    def holds_dates(self, column: int) -> bool:
-        return self._values[column].dtype.kind in "Mm"
+    def holds(self, column: int) -> Content:
+        kind = self._values[column].dtype.kind
+        return "numbers" if kind in "biuf" else "dates" if kind in "Mm" else "text"
 
     def numbers(self, columns: Sequence[int], times: Sequence[int] = ()) -> list[Floats]:
         for column in (*times, *columns):
-            if not (self.holds_numbers(column) or (column in times and self.holds_dates(column))):
+            if self.holds(column) not in ("numbers", "dates" if column in times else ""):
                 raise LgpError(
                     f"The column '{self.columns[column]}' of {self.path} holds no numbers. Choose another."
                 )

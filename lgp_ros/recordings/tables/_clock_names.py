@@ -5,31 +5,20 @@ import re
 import unicodedata
 
 UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60}  # counts per second
-_UNIT_WORDS = {
-    "s": r"s|secs?|seconds?",
-    "ms": r"ms|msecs?|milli(s|sec\w*)",
-    "us": r"[u\u03bc]s|usecs?|micro(s|sec\w*)",
-    "ns": r"ns|nsecs?|nano(s|sec\w*)",
-    "min": r"min|minutes",
+_UNIT_WORDS = {  # the first of each is its name
+    "s": r"seconds|s|secs?|second",
+    "ms": r"milliseconds|ms|msecs?|milli(s|sec\w*)",
+    "us": r"microseconds|[u\u03bc]s|usecs?|micro(s|sec\w*)",
+    "ns": r"nanoseconds|ns|nsecs?|nano(s|sec\w*)",
+    "min": r"minutes|min",
 }
+NAMES = {unit: words.partition("|")[0] for unit, words in _UNIT_WORDS.items()}
 PLAIN = ("time", "timestamp", "t", "datetime", "", "elapsed", "elapsedtime")  # best first; "" is a bare unit
 _TIME = {"time", "times", "timestamp", "timestamps", "stamp", "stamps", "clock", "tout"}
 _SIMULATED = {"sim", "simulation", "simulated", "simtime"}
 _MEASURED = {"stamp", "header", "sensor", "device", "capture", "hardware", "hw"}
-_RECEIVED = {
-    "wall",
-    "real",
-    "receive",
-    "received",
-    "receipt",
-    "recv",
-    "rx",
-    "arrival",
-    "log",
-    "bag",
-    "host",
-    "pc",
-}
+_RECEIVED = {"wall", "real", "host", "pc", "log", "bag"}
+_RECEIVED |= {"receive", "received", "receipt", "recv", "rx", "arrival"}
 _DURATION = {"step", "delta", "diff", "dt", "from", "start", "end", "solve", "loop", "cycle", "since", "per"}
 
 
@@ -72,10 +61,6 @@ def kind_of(name: str) -> Kind | None:
         return None
     if present & {*_RECEIVED, "walltime"} and "header" not in present:
         return Kind.RECEIVED
-    return (
-        Kind.MEASURED
-        if "header" in present
-        else (
-            Kind.SIMULATED if present & _SIMULATED else Kind.MEASURED if present & _MEASURED else Kind.OTHER
-        )
-    )
+    if present & _SIMULATED and "header" not in present:
+        return Kind.SIMULATED
+    return Kind.MEASURED if present & _MEASURED else Kind.OTHER

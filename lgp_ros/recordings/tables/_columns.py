@@ -68,9 +68,8 @@ class Choice:
         if missing := [name for name in names if not found[name] or self._field]:
             where = f" on {listing(self._topics)}" * (self._has_topics and not self._is_default)
             where += f" in the field '{self._field}'" * bool(self._field)
-            raise NoColumn(
-                f"{self._table.path} has no column '{missing[0]}'{where}. {self._what_there_is()}", self._kind
-            )
+            lacks = f"{self._table.path} has no column '{missing[0]}'{where}."
+            raise NoColumn(f"{lacks} {self._table.what_there_is()}", self._kind)
         return {own: column for name in names for own, column in self._spread(name, found[name])}
 
     def _literal(self, name: str) -> list[int]:
@@ -151,7 +150,7 @@ class Choice:
         if missing and (self._has_topics or not is_one_topic or len(under) > 1):
             raise LgpError(
                 f"{self._table.path} has no topic '{missing[0]}'. Choose one with --{self._kind}-topic, or "
-                f"name the columns in --{self._kind}s. {self._what_there_is()}"
+                f"name the columns in --{self._kind}s. {self._table.what_there_is()}"
             )
         return self._free if missing else {column for columns in under.values() for column in columns}
 
@@ -226,11 +225,6 @@ class Choice:
                 f"{listing(self._free[column] for column in columns)}. Give the full name, or rename one."
             )
         return columns[0]
-
-    def _what_there_is(self) -> str:
-        return (
-            f"Its columns are: {listing(filter(None, self._table.columns), 40)}. {self._table.remark}".strip()
-        )
 
 
 ARRAY = re.compile(r"(/.*)/data(?:[./\[](\d+)\]?)?")  # /commands/data[0], or data.0 in older exports

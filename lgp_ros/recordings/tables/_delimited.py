@@ -28,7 +28,7 @@ from lgp_ros.recordings.tables._cells import (
 from lgp_ros.recordings.tables._echo import with_fields
 from lgp_ros.recordings.tables._header import Header, Row, count_values, find_header, split_rows
 from lgp_ros.recordings.tables._motion_capture import with_bodies
-from lgp_ros.recordings.tables._table import HEAD, Labels, Table
+from lgp_ros.recordings.tables._table import HEAD, Content, Labels, Table
 
 _COMMENT = re.compile("#(?![A-Z/0]+[!?A])")  # a spreadsheet's error, such as #REF! or #N/A, is none
 _SECTION = re.compile(r"(?m)^[A-Za-z][A-Za-z ]*[,;\t]*\n\d+[,;\t]*$")  # Vicon's title and rate
@@ -72,18 +72,16 @@ class Delimited(Table):
     def head_labels(self, column: int) -> list[str]:
         return self._cells(self._head, column)
 
-    def holds_numbers(self, column: int) -> bool:
+    def holds(self, column: int) -> Content:
         filled = list(itertools.islice(filter(str.strip, self.head_labels(column)), 20))
-        if not filled and not self._is_all_head:
-            return self._places[column][0] in self._filled_later
-        return any(is_value(cell) and not is_date(cell) for cell in filled)
-
-    def holds_dates(self, column: int) -> bool:
-        return is_date(next(filter(str.strip, self.head_labels(column)), ""))
+        is_late = not filled and not self._is_all_head and self._places[column][0] in self._filled_later
+        if filled and is_date(filled[0]):
+            return "dates"
+        return "numbers" if is_late or any(map(is_value, filled)) else "text"
 
     def numbers(self, columns: Sequence[int], times: Sequence[int] = ()) -> list[Floats]:
         wanted = [*times, *columns]
-        dates = [column for column in times if self.holds_dates(column)]
+        dates = [column for column in times if self.holds(column) == "dates"]
         cells = [cell for cell, element in map(self._places.__getitem__, wanted) if element is None]
         may_be_plain = len(cells) == len(wanted) and not dates and not self._header.reshape
         found = [array("d") for _ in wanted]
@@ -122,9 +120,8 @@ class Delimited(Table):
                 f"{self.path} has {len(header.names):,} columns, and the limit is {MAX_TABLE_COLUMNS:,}. "
                 "Save one row for each time, with only the columns that are needed."
             )
-        with self._as_csv():
-            rows = itertools.islice(split_rows(text, header.separator), header.line, header.line + HEAD)
-            return with_fields(with_bodies(header), [row for _, row in rows if row])
+        rows = itertools.islice(self._split(text, header.separator), header.line, header.line + HEAD)
+        return with_fields(with_bodies(header), [row for _, row in rows if row])
 
     def _add_columns(self, cell: int, name: str) -> None:
         filled = [row[cell] for row in self._head if row[cell].strip()]
@@ -147,7 +144,7 @@ class Delimited(Table):
             if (above := self._header.line - start) > 0:
                 start, text = start + above, "".join(text.split("\n", above)[above:])
             if self.frame_rate and (section := _SECTION.search(text)):
-                self._warn(
+                self.warnings.append(
                     f"{self.path} has several sections, and only the first was read. Export one at a time."
                 )
                 yield start, text[: section.start()]
@@ -180,27 +177,22 @@ class Delimited(Table):
         """Each as wide as the header. Blank lines and comments are no rows, and nor are they in `_plain`."""
         header, lines, rows = self._header, [], []
         width, last = len(header.names), text.count("\n") + 1
-        with self._as_csv():
-            for line, row in split_rows(text, header.separator):
-                if not row or (len(row) == 1 and not row[0].strip()) or _COMMENT.match(row[0]):
-                    continue
-                if (
-                    line == last
-                    and len(row) < width
-                    and count_values(row)
-                    and (header.cells or not header.reshape)
-                ):
-                    self._warn(f"{self.path} ends in the middle of a row, which was left out.")
-                    continue
-                row = header.reshape(row) if header.reshape else row
-                if len(row) > width and count_values(row[width:]):
-                    raise LgpError(
-                        f"Line {start + line} of {self.path} has {len(row)} cells, but the header has "
-                        f"{width}. With decimal commas, separate the cells by semicolons; put lists in "
-                        "quotes."
-                    )
-                lines.append(start + line)
-                rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
+        for line, row in self._split(text, header.separator):
+            if not row or (len(row) == 1 and not row[0].strip()) or _COMMENT.match(row[0]):
+                continue
+            is_short = line == last and len(row) < width and count_values(row)
+            if is_short and (header.cells or not header.reshape):
+                self.warnings.append(f"{self.path} ends in the middle of a row, which was left out.")
+                continue
+            row = header.reshape(row) if header.reshape else row
+            if len(row) > width and count_values(row[width:]):
+                raise LgpError(
+                    f"Line {start + line} of {self.path} has {len(row)} cells, but the header has "
+                    f"{width}. With decimal commas, separate the cells by semicolons; put lists in "
+                    "quotes."
+                )
+            lines.append(start + line)
+            rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
         return lines, rows
 
     def _cell_by_cell(
@@ -256,13 +248,9 @@ class Delimited(Table):
             }
         return filled
 
-    def _warn(self, text: str) -> None:
-        self.warnings += [text] * (text not in self.warnings)
-
-    @contextlib.contextmanager
-    def _as_csv(self) -> Iterator[None]:
+    def _split(self, text: str, separator: str) -> Iterator[tuple[int, Row]]:
         try:
-            yield
+            yield from split_rows(text, separator)
         except csv.Error as error:
             raise LgpError(f"{self.path} is not a readable table: {error}. Save it again as CSV.") from error
 

@@ -10,7 +10,7 @@ from lgp_ros._types import Floats
 from lgp_ros.recordings._vocabulary import plain, role
 from lgp_ros.recordings.tables._cells import is_value
 from lgp_ros.recordings.tables._clock_names import kind_of
-from lgp_ros.recordings.tables._table import Labels, Table
+from lgp_ros.recordings.tables._table import Content, Labels, Table
 
 MOST_JOINTS = 256
 _ELEMENT = re.compile(r"(.*?)(?:\[(\d+)\]|[._/]?(\d+))")
@@ -68,11 +68,8 @@ class JointRows(Table):
     def head_labels(self, column: int) -> list[str]:
         return [] if column in self._picks else self._table.head_labels(column)
 
-    def holds_numbers(self, column: int) -> bool:
-        return column in self._picks or self._table.holds_numbers(column)
-
-    def holds_dates(self, column: int) -> bool:
-        return column not in self._picks and self._table.holds_dates(column)
+    def holds(self, column: int) -> Content:
+        return "numbers" if column in self._picks else self._table.holds(column)
 
     def numbers(self, columns: Sequence[int], times: Sequence[int] = ()) -> list[Floats]:
         sources = ([pick[2] for pick in self._picks[c]] if c in self._picks else [c] for c in columns)
@@ -95,13 +92,13 @@ def _name_lists(table: Table) -> list[Key]:
     elements = {(match[1], int(match[2] or match[3])): column for column, match in matches if match}
     keys = []
     for (stem, index), column in elements.items():
-        if not (match := _NAME_LIST.fullmatch(stem)) or table.holds_numbers(column):
+        if not (match := _NAME_LIST.fullmatch(stem)) or table.holds(column) == "numbers":
             continue
         prefix = match[1] or ""
         fields = {
             other.removeprefix(prefix): values
             for (other, place), values in elements.items()
-            if place == index and other.startswith(prefix) and table.holds_numbers(values)
+            if place == index and other.startswith(prefix) and table.holds(values) == "numbers"
         }
         keys.append(Key(column, "" if prefix == "field." else prefix, fields))
     return keys
@@ -112,7 +109,7 @@ def _key_column(table: Table) -> list[Key]:
     generic = any(plain(name) in ("position", "pos", "angle", "value") for name in table.columns)
     for column, name in enumerate(table.columns):
         is_key = bool(_KEY.fullmatch(plain(name)))
-        if not is_key and (table.holds_numbers(column) or table.holds_dates(column)):
+        if not is_key and table.holds(column) != "text":
             continue
         labels = np.array([label for label in table.head_labels(column) if label.strip()])
         count = len(set(labels.tolist()))
@@ -125,7 +122,7 @@ def _key_column(table: Table) -> list[Key]:
             fields = {
                 table.columns[c]: c
                 for c in others
-                if role(table.columns[c]) != "status" and table.holds_numbers(c)
+                if role(table.columns[c]) != "status" and table.holds(c) == "numbers"
             }
             return [Key(column, "", {field.removeprefix("field."): c for field, c in fields.items()})]
     return []

@@ -35,7 +35,7 @@ def data_columns(table: JointRows, source: Source) -> dict[int, str]:
     times = [*time_columns(table), *choose_time(table, source, Log())]
     others = {*(column for time in times for column in time.columns), *episode_columns(table), *table.joints}
     columns = ((c, name) for c, name in enumerate(table.columns) if name and c not in others)
-    return {c: name for c, name in columns if name not in table.keys.values() and table.holds_numbers(c)}
+    return {c: name for c, name in columns if name not in table.keys.values() and table.holds(c) == "numbers"}
 
 
 def joint_columns(columns: dict[int, str], field: str) -> dict[str, dict[str, int]]:
@@ -114,13 +114,8 @@ def _positions(
     names = coordinate_names(source) if expects_poses(source) else source.positions
     choice = Choice(table, "position", source, taken, log)
     positions = choice.columns(names or _all_positions(table, source, set(inputs.values())))
-    if (
-        source.base
-        or source.frames
-        or source.pose_topics
-        or source.coordinates != "position"
-        or "-" in "".join(source.axes)
-    ):
+    has_bodies = source.base or source.frames or source.pose_topics
+    if has_bodies or source.coordinates != "position" or "-" in "".join(source.axes):
         text = "Poses become coordinates only on topics and in bags"
         if not choice.is_literal:
             raise LgpError(
@@ -164,8 +159,7 @@ def _all_positions(table: JointRows, source: Source, inputs: set[int]) -> list[s
     if is_in_doubt or not 0 < len(names) <= MAX_POSITIONS:
         raise NoColumn(
             f"It is unclear which columns of {table.path} are positions. Name them with --positions (at most "
-            f"{MAX_POSITIONS}), and any inputs with --inputs. The columns are: "
-            f"{listing(filter(None, table.columns), 40)}."
+            f"{MAX_POSITIONS}), and any inputs with --inputs. {table.what_there_is()}"
         )
     return names
 
@@ -195,12 +189,8 @@ def _time(
         rate, whose = (source.sample_rate, "stated") if source.sample_rate else (table.rate, "file's")
         return rows / rate, f"the order of the rows, at the {whose} {rate:g} Hz"
     measured = np.isfinite(positions[:, 0])
-    if (
-        len(times) > 1
-        and not topic_of_stamp(table, times[1])
-        and (counts[1][0][measured] > 0).all()
-        and measured.all()
-    ):
+    has_stamps = len(times) > 1 and not topic_of_stamp(table, times[1])
+    if has_stamps and measured.all() and (counts[1][0] > 0).all():
         times, counts = times[1:], counts[1:]  # every row has its stamp
     receipt, *stamps = (
         in_seconds(table, *own, measured, source, log) for own in zip(times, counts, strict=True)

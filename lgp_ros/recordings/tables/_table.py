@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lgp_ros._types import Floats
+from lgp_ros.recordings._log import listing
 
 HEAD = 2000  # rows that show what a column holds
+Content = Literal["numbers", "dates", "text"]
 
 
 class Labels(NamedTuple):
@@ -30,6 +32,10 @@ class Table:
         self.warnings: list[str] = []
         self.remark = ""  # what may explain that a column is not found
 
+    def what_there_is(self) -> str:
+        """For the end of a message about a column that is missing."""
+        return f"Its columns are: {listing(filter(None, self.columns), 40)}. {self.remark}".strip()
+
     def head(self, column: int) -> Floats:
         """The first rows as numbers, with dates in seconds, and NaN for anything else."""
         raise NotImplementedError
@@ -37,10 +43,7 @@ class Table:
     def head_labels(self, column: int) -> list[str]:
         raise NotImplementedError
 
-    def holds_numbers(self, column: int) -> bool:
-        raise NotImplementedError
-
-    def holds_dates(self, column: int) -> bool:
+    def holds(self, column: int) -> Content:
         raise NotImplementedError
 
     def numbers(self, columns: Sequence[int], times: Sequence[int] = ()) -> list[Floats]:

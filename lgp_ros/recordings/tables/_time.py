@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from lgp_ros._errors import LgpError
 from lgp_ros._types import Floats
-from lgp_ros.recordings._log import Log, listing
+from lgp_ros.recordings._log import Log
 from lgp_ros.recordings._source import Source, split
 from lgp_ros.recordings._vocabulary import plain
-from lgp_ros.recordings.tables._clock_names import PLAIN, UNITS, Kind, kind_of, split_unit, unit_of
+from lgp_ros.recordings.tables._clock_names import NAMES, PLAIN, UNITS, Kind, kind_of, split_unit, unit_of
 from lgp_ros.recordings.tables._table import Table
 
 UNCLEAR = 0.4  # a step from which bare numbers are likelier milliseconds than seconds
@@ -20,13 +20,6 @@ DOUBTFUL = 0.11
 _EPISODE = re.compile(
     r"(episode|trial|rollout|traj|trajectory|env)(_?(index|idx|id|number|num|no))?|run_(id|index)"
 )
-_UNIT_NAMES = {
-    "s": "seconds",
-    "ms": "milliseconds",
-    "us": "microseconds",
-    "ns": "nanoseconds",
-    "min": "minutes",
-}
 
 
 class TimeColumn(NamedTuple):
@@ -41,10 +34,8 @@ def time_columns(table: Table) -> list[TimeColumn]:
     found, paired = [], set()
     for column, (words, unit) in names.items():
         fractions = (c for c, name in names.items() if name[0] == words and name[1] in ("ms", "us", "ns"))
-        if (
-            unit in ("s", "")
-            and (part := next((c for c in fractions if _is_fraction(table, column, c)), None)) is not None
-        ):
+        parts = (c for c in fractions if unit in ("s", "") and _is_fraction(table, column, c))
+        if (part := next(parts, None)) is not None:
             found.append(TimeColumn((column, part), kinds[column]))
             paired |= {column, part}
     found += [TimeColumn((column,), kind) for column, kind in kinds.items() if column not in paired]
@@ -83,8 +74,7 @@ def choose_time(table: Table, source: Source, log: Log) -> list[TimeColumn]:
             return []
         raise LgpError(
             f"{table.path} has no 'time' column. Name it with --time-column, or state the rows per second "
-            f"with --sample-rate. The columns are: {listing(filter(None, table.columns), 40)}. "
-            f"{table.remark}".strip()
+            f"with --sample-rate. {table.what_there_is()}"
         )
     best, *others = usable
     for stuck in (time for time in named if time.kind < best.kind and time.kind <= Kind.PLAIN):
@@ -142,18 +132,18 @@ def in_seconds(
         return counts / table.frame_rate, f"{name} at the file's {table.frame_rate:g} Hz"
     if source.sample_rate:
         return counts / source.sample_rate, f"{name} at the stated {source.sample_rate:g} Hz"
-    if table.holds_dates(time.columns[0]):
+    if table.holds(time.columns[0]) == "dates":
         return counts, f"the dates in {name}"
     unit = "s" if len(time.columns) == 2 else _unit(table, time.columns[0]) or _epoch_unit(counts)
     if source.time_unit != "auto" and len(time.columns) == 1:
         if unit not in ("", source.time_unit):
             raise LgpError(
-                f"'time_unit' is {source.time_unit}, but {name} of {table.path} is in {_UNIT_NAMES[unit]}. "
+                f"'time_unit' is {source.time_unit}, but {name} of {table.path} is in {NAMES[unit]}. "
                 "Set --time-unit auto, or state its counts per second with --time-column and --sample-rate."
             )
         unit = source.time_unit
     if unit:
-        return np.divide(counts, UNITS[unit], out=counts), f"{name}, in {_UNIT_NAMES[unit]}"
+        return np.divide(counts, UNITS[unit], out=counts), f"{name}, in {NAMES[unit]}"
     steps = np.abs(np.diff(counts[measured & np.isfinite(counts)][:100_000]))
     tick = float(np.median(steps[steps > 0])) if steps.any() else 0.0
     step = tick * np.count_nonzero(steps) / max(len(steps), 1)  # rounded times are shared by several rows
@@ -196,7 +186,7 @@ def _named(table: Table, names: str) -> Iterator[int]:
         if len(exact or alike) != 1 or (names not in table.columns and len(split(names)) > 2):
             raise LgpError(
                 f"'time_column' is '{names}', but must name one column of {table.path}, or two: the seconds "
-                f"and their fraction. The columns are: {listing(filter(None, table.columns), 40)}."
+                f"and their fraction. {table.what_there_is()}"
             )
         yield (exact or alike)[0]
 
