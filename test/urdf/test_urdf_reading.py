@@ -1,5 +1,6 @@
 """URDFs as people have them, and files that are none."""
 
+import importlib.util
 import shutil
 
 import mujoco
@@ -97,7 +98,8 @@ def test_any_usual_encoding_is_read(encoding, tmp_path):
 
 
 def test_xacro_is_run(tmp_path):
-    pytest.importorskip("xacro")
+    if not importlib.util.find_spec("xacro"):  # importing it would change how all XML is written
+        pytest.skip("xacro is not installed")
     (tmp_path / "robot.xacro").write_text(XACRO)
     assert Mechanism(read_urdf(str(tmp_path / "robot.xacro")), NAMES).pose(np.zeros(3), "base")[2, 3] == 0.7
     (tmp_path / "robot.xacro").write_text(XACRO.replace("${up}", "${down}"))

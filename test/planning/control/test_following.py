@@ -42,7 +42,8 @@ def test_other_units_give_the_same_commands(pendulum_model):
     scaled = controller_for(
         dataclasses.replace(pendulum_model, frame=frame, info=info), Reference.fixed(unit * GOAL)
     )
-    assert run(scaled, 1, unit=unit)[1] == pytest.approx(run(controller_for(pendulum_model), 1)[1], abs=1e-3)
+    expected = run(controller_for(pendulum_model), 1)[1]
+    assert run(scaled, 1, unit=unit)[1] == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
 
 
 def test_the_sampling_solver_takes_the_same_costs(pendulum_model):
