@@ -57,7 +57,7 @@ class HeldOut:
 
     def rollouts(self, models: Validated) -> Iterator[tuple[np.ndarray, Rollout]]:
         """Fold by fold, with the numbers of its starts. The models share their step."""
-        for fold in np.unique(self.folds):
+        for fold in np.intersect1d(self.folds, list(models)):
             model, rows = models[fold], np.flatnonzero(self.folds == fold)
             trials, hidden = self.trials(timing := model.timing()), None
             if model.dynamics.remembers:
@@ -68,8 +68,9 @@ class HeldOut:
             yield rows, model.rollout(*given, past_inputs=trials.past_inputs[rows], hidden=hidden)
 
     def predict(self, models: Validated) -> tuple[Trials, Floats]:
+        """NaN in the folds that have no model."""
         trials = self.trials(next(iter(models.values())).timing())
-        predicted = np.empty_like(trials.measured)
+        predicted = np.full_like(trials.measured, np.nan)
         for rows, rollout in self.rollouts(models):
             predicted[rows] = rollout.positions
         return trials, predicted

@@ -39,6 +39,9 @@ class Judge:
         shorter = max(self._all[self._split - 1], 4 * problem.dt)
         self._sets = problem.held_out(shorter, _SHORT), problem.held_out(problem.longest, _LONG)
         self._blocks = 1 + max(marks.block.max() for marks in problem.folds.marks.values())
+        self._fold_of = np.zeros(self._blocks, int)
+        for marks in problem.folds.marks.values():
+            self._fold_of[marks.block] = marks.fold
         self.has_inverse = 0 < len(frame.input_names) <= len(frame.position_names)
         self._inverse_weight = 1.0
         self._motion = functools.lru_cache(4)(functools.partial(marked_motion, problem))
@@ -49,12 +52,12 @@ class Judge:
         return float(self._all[self._count - 1]) if self._count else 0.0
 
     def score(self, models: Validated) -> Score:
-        columns = []
+        columns, dt = [], next(iter(models.values())).dt
         for held_out, tasks in self._tasks():
             trials, predicted = held_out.predict(models)
             path = np.concatenate([trials.q_previous[:, None], trials.q_now[:, None], predicted], axis=1)
             times = np.outer(self._all[tasks], _WITHIN)
-            columns += self._by_block(held_out, _between(path, times / models[0].dt + 1), times)
+            columns += self._by_block(held_out, _between(path, times / dt + 1), times)
         if self.has_inverse:
             errors, weights = self._inverse(models)
             columns.append((errors, weights * self._inverse_weight))
@@ -75,6 +78,15 @@ class Judge:
         kept = np.append(tasks < self._count, [True] * self.has_inverse).astype(bool)
         weights = np.append(np.ones(len(tasks)), [self._inverse_weight] * self.has_inverse)
         return [score._replace(weights=score.weights * weights).of(kept) for score in scores]
+
+    def hardest_fold(self, score: Score) -> int:
+        """Where a better model has most to gain."""
+        folds = np.unique(self._fold_of[score.weights.any(axis=1)])
+        return int(max(folds, key=lambda fold: self.within(score, fold).value))
+
+    def within(self, score: Score, fold: int) -> Score:
+        """In one fold alone. The others need not have had a model."""
+        return score._replace(weights=score.weights * (self._fold_of == fold)[:, None])
 
     def long_run(self, score: Score) -> Score:
         """Its errors at the longest horizon that counts, or else of the inputs, in standard deviations."""
@@ -111,7 +123,7 @@ class Judge:
         *motion, marks = self._motion(tuple(delays.round(3)))
         rows = evenly(marks.weight, _INPUT_ROWS)
         (q, v, a, u), folds = (part[rows] for part in motion), marks.fold[rows]
-        misses = np.empty_like(u)
+        misses = np.ones_like(u)
         for fold, model in models.items():
             assert isinstance(model.dynamics, SparseDynamics)
             own = folds == fold

@@ -74,24 +74,29 @@ class Fitter:
         self._paths = functools.cache(functools.partial(Paths, problem.folds, problem.frame))
         self._basis, self._prepare = functools.cache(self._make_basis), functools.cache(self._compile)
 
-    def fit(self, choice: Choice, warm: Candidate | None = None) -> Candidate:
-        """From the start, or on from `warm`, a candidate of the same shape."""
-        self._prepare(self._layout(choice), choice.dt, choice.lead)
-        self._basis(self._layout(choice), choice.length_scale, choice.free)
+    def fit(
+        self, choice: Choice, warm: Candidate | None = None, known: Mapping[int, Posterior] | None = None
+    ) -> Candidate:
+        """From the start, or on from `warm`, a candidate of the same shape. Some folds may be `known`."""
+        fits = dict(known or {})
+        self._prepare(self._layout(choice), choice.dt, choice.lead, choice.length_scale, choice.free)
+        rest = [fold for fold in range(self.problem.folds.count) if fold not in fits]
+        fits |= zip(rest, mapped(functools.partial(self.without, choice, warm), rest), strict=True)
+        return Candidate(choice, [fits[fold] for fold in sorted(fits)])
 
-        def fitted(fold: int) -> Posterior:
-            if not warm:
-                return self.afresh(choice, fold)
-            fit = self._carried_over(warm.folds[fold], choice, fold)
-            return self.optimized(choice, fit, fold, self._effort.long)
-
-        return Candidate(choice, mapped(fitted, range(self.problem.folds.count)))
+    def without(self, choice: Choice, warm: Candidate | None, fold: int) -> Posterior:
+        """One of the fits of `fit`."""
+        self._prepare(self._layout(choice), choice.dt, choice.lead, choice.length_scale, choice.free)
+        if not warm:
+            return self._afresh(choice, fold)
+        fit = self._carried_over(warm.folds[fold], choice, fold)
+        return self.optimized(choice, fit, fold, self._effort.long)
 
     def finish(self, best: Candidate) -> Candidate:
         """With its fit to all the data, which starts from the fold's model that suits them best."""
         choice = best.choice
         if self.is_start(choice):
-            return best._replace(final=self.afresh(choice, None))
+            return best._replace(final=self._afresh(choice, None))
         everything = self.problem.held_out(max(choice.horizons, default=8 * choice.dt))
         models = self.validated(best)
         fold = min(models, key=lambda fold: everything.error(dict.fromkeys(models, models[fold])))
@@ -144,7 +149,7 @@ class Fitter:
             fit, paths, windows, count * (folds / (folds - 1) if without is None else 1), iterations
         )
 
-    def afresh(self, choice: Choice, without: int | None) -> Posterior:
+    def _afresh(self, choice: Choice, without: int | None) -> Posterior:
         prior, effort = self._prior(choice, without), self._effort
         fit = Posterior(
             prior,
@@ -206,11 +211,11 @@ class Fitter:
             layout, self.problem.frame, self._paths(self.problem.dt, 0.0).positions, length_scale, free
         )
 
-    def _compile(self, layout: Layout, dt: float, lead: float) -> None:
+    def _compile(self, layout: Layout, dt: float, lead: float, length: float, free: tuple[str, ...]) -> None:
         """What the folds share is made before they run side by side."""
         self._paths(dt, lead)
         SparseDynamics(
-            layout, False, self._basis(layout, 1.0, ()), np.zeros(layout.size), None
+            layout, False, self._basis(layout, length, free), np.zeros(layout.size), None
         ).backend.prepare()
 
     def _prior(self, choice: Choice, without: int | None) -> Prior:

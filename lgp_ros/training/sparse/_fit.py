@@ -82,7 +82,7 @@ def _fit(
 
     progress("compiling, and fitting a first model")
     search = Search(settings, fitter, progress, parts, seek_chain)
-    best, score = best_scored = search.run()
+    best, _ = scored = search.run()
     chosen = {name: getattr(best.choice, name) for name in KEPT}
     chosen["held_out_horizon"] = max(search.judge.horizon or _HALF_SECOND, _FEWEST_STEPS * problem.pace)
     if best.choice.shape == "chain":
@@ -93,7 +93,7 @@ def _fit(
         )
     if best.choice.shape == "separate":
         notes.append("each joint is modelled on its own, with its own input, inertia, friction and load")
-        if settings.shape == "auto" and not search.is_enough(best_scored):
+        if settings.shape == "auto" and not search.is_enough(scored):
             notes[-1] += (
                 ": the data supports no more. "
                 "Longer and more varied motion may show how the joints act on each other"
@@ -104,8 +104,7 @@ def _fit(
             f"open-loop rollouts mean little after {search.judge.horizon:.2g} s, as is usual under feedback, "
             "so longer ones had no say in the choice"
         )
-    rivals = [one.candidate for one in search.tried if not score.beats(one.score)]
-    return Fit(*with_doubt(fitter, best, rivals), chosen, tuple(notes))
+    return Fit(*with_doubt(fitter, best, search.rivals(scored)), chosen, tuple(notes))
 
 
 def chosen_settings(model: Model) -> dict[str, Any]:

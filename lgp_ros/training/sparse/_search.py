@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lgp_ros.model.parts import PARTS
 from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Progress
@@ -17,7 +19,7 @@ from lgp_ros.training.sparse._shapes import first_choices, horizons
 # These decide what is worth the time to try. What is accepted, the rule alone decides.
 _MOST_MOVES = 3
 _SMALL_ARM = 4  # joints
-_LARGE_GAIN, _CLEAR_GAIN = 0.8, 0.88  # shares of the score
+_LARGE_GAIN, _CLEAR_GAIN, _SOME_GAIN = 0.8, 0.88, 0.99  # shares of the score
 # An error at the longest horizon that leaves nothing to search for: of the motion, and of a servo's miss.
 _ENOUGH, _OF_TRAILING = 0.01, 0.1
 
@@ -35,8 +37,8 @@ class Scored(NamedTuple):
         return self.candidate.choice
 
 
-def preferred(simpler: Scored, richer: Scored, price: Price = TUNING) -> Scored:
-    return richer if richer.score.beats(simpler.score, price) else simpler
+def preferred(simpler: Scored, richer: Scored | None, price: Price = TUNING) -> Scored:
+    return richer if richer and richer.score.beats(simpler.score, price) else simpler
 
 
 class Search:
@@ -59,6 +61,7 @@ class Search:
         self._step_pays, self._seek_chain = False, seek_chain
         self.judge = Judge(fitter.problem)
         self.tried: list[Scored] = []
+        self._dropped: list[tuple[Candidate, float]] = []  # with an estimate of each one's score
         self._known: dict[tuple[Choice, Any], Scored] = {}
 
     def run(self) -> Scored:
@@ -73,6 +76,11 @@ class Search:
         self._progress("refitting to all the data")
         return self._with_observers(best._replace(candidate=self.fitter.finish(best.candidate)))
 
+    def rivals(self, best: Scored) -> list[Candidate]:
+        """The candidates that it does not beat."""
+        near = [candidate for candidate, value in self._dropped if _SOME_GAIN * value < _value(best)]
+        return near + [one.candidate for one in self.tried if not best.score.beats(one.score)]
+
     def _shapes(self) -> list[Scored]:
         """They also settle which horizons count."""
         shapes: list[Scored] = []
@@ -84,7 +92,11 @@ class Search:
                 choice = choice.having(
                     *(name for name in hinted.parts if name in self._hinted and choice.admits(name))
                 )
-            shapes.append(self._fit(choice))
+            # Which horizons count is still open, so a shape is dropped only if it is behind at each.
+            leader = _winner(shapes) if hinted and choice.shape not in self.fitter.starts else None
+            if not (fitted := self._challenger(choice, leader, share=1 / _CLEAR_GAIN, at_any_task=True)):
+                continue
+            shapes.append(fitted)
             if choice.horizons and not hinted:
                 shapes[-1] = self._with_hints(shapes[-1])
                 hinted = shapes[-1].choice
@@ -97,6 +109,7 @@ class Search:
         scores = self.judge.settle([one.score for one in shapes])
         self.tried = [one._replace(score=score) for one, score in zip(shapes, scores, strict=True)]
         self._known.clear()
+        self._dropped.clear()
         return list(self.tried)
 
     def _first_choices(self) -> Iterator[Choice]:
@@ -144,10 +157,8 @@ class Search:
         """
         best, is_cheap = plain, len(self.fitter.traits.servos) <= _SMALL_ARM
         while not self.is_enough(best) or (is_cheap and best is not plain):
-            tried = (
-                self._fit(best.choice.having(name), best) for name in self._hinted if best.choice.admits(name)
-            )
-            if not (richer := [one for one in tried if self._pays(one, best)]):
+            tried = (self._adding(best, name) for name in self._hinted if best.choice.admits(name))
+            if not (richer := [one for one in tried if one and self._pays(one, best)]):
                 break
             best = min(richer, key=_value)
         return self._pruned(best, plain) if len(best.choice.parts) > len(plain.choice.parts) + 1 else best
@@ -170,7 +181,7 @@ class Search:
         for _ in range(_MOST_MOVES) if best.choice.fit_delay and 1 / 10 < half / best.choice.dt < 0.6 else ():
             before = best
             if best.candidate.delay < half / 4:
-                earlier = self._vary(best, lead=round(best.choice.lead + half, 9))
+                earlier = self._improved(best, lead=round(best.choice.lead + half, 9))
                 best = preferred(best, earlier, TEMPTING)
             if best is before:
                 break
@@ -182,6 +193,8 @@ class Search:
         finalists = [steadiest] * (self._long_run(steadiest) < _LARGE_GAIN * self._long_run(best)) + [best]
         # The body comes first, so that no part is taken to make up for a long step or a stiff shape.
         plain = self._with_body(self._with_lead(_winner([self._lengthened(one) for one in finalists])))
+        # Or the further iterations of each trial would count as the gain of its part.
+        plain = plain if self.is_enough(plain) else _while_better(plain, self._improved)
         best = self._with_parts(plain)
         if not self.is_enough(best):
             best = best if self._settings.regularization else self._walk(best, "regularization", 3.0)
@@ -197,16 +210,16 @@ class Search:
         """Only long windows show slow effects, so the search runs on the longest that do no great harm."""
         ladder = horizons(self.fitter.problem, self._settings.refine_horizon)
         for count in range(2, len(ladder) + 1):
-            longer = self._vary(best, horizons=ladder[:count])
+            longer = self._fit(best.choice._replace(horizons=ladder[:count]), best)
             if self._settings.refine_horizon < 0 and _value(best) < _CLEAR_GAIN * _value(longer):
                 break
             best = longer
         return best
 
-    def _shortened(self, best: Scored) -> Scored:
+    def _shortened(self, best: Scored) -> Scored | None:
         if self._settings.refine_horizon >= 0 or len(best.choice.horizons) < 2:
             return best
-        return self._vary(best, horizons=best.choice.horizons[:-1])
+        return self._improved(best, horizons=best.choice.horizons[:-1])
 
     def _with_body(self, best: Scored) -> Scored:
         # A shorter step makes every later fit dearer, so a small gain from it waits until the end.
@@ -240,9 +253,9 @@ class Search:
         if self.is_enough(best) or best.choice.shape == "separate":
             return best
         if not best.choice.curved:
-            best = preferred(best, self._vary(best, curved=True))
+            best = preferred(best, self._improved(best, curved=True))
         if self._settings.force_model == "auto" and not best.choice.flexible:
-            best = preferred(best, self._vary(best, flexible=True))
+            best = preferred(best, self._improved(best, flexible=True))
         return best
 
     def _with_parts(self, plain: Scored) -> Scored:
@@ -250,17 +263,15 @@ class Search:
         names = [name for name in self._open if plain.choice.admits(name) and not PARTS[name].comes_last]
         if self.is_enough(best := plain):
             return plain
-        alone = {name: self._fit(plain.choice.having(name), plain) for name in names}
-        for name in sorted(names, key=lambda name: _value(alone[name])):
+        alone = {name: self._adding(plain, name) for name in names}
+        for name in sorted(names, key=lambda name: _value(alone[name] or plain)):
             # A large gain can uncover smaller ones.
-            is_changed = _value(best) < _LARGE_GAIN * _value(plain)
-            if self.is_enough(best) or not (
-                is_changed or alone[name].score.gain(plain.score)[0] > FORM.share
-            ):
+            is_changed, first = _value(best) < _LARGE_GAIN * _value(plain), alone[name] or plain
+            if self.is_enough(best) or not (is_changed or first.score.gain(plain.score)[0] > FORM.share):
                 break
             before = best
-            richer = alone[name] if best is plain else self._fit(best.choice.having(name), best)
-            best = richer if self._pays(richer, best) else best
+            richer = first if best is plain else self._adding(best, name)
+            best = richer if richer and self._pays(richer, best) else best
             if _value(best) < _LARGE_GAIN * _value(before):
                 # The body was bent to stand in for what it lacked, which a fit does not undo.
                 best = self._with_body(min(best, self._fit(best.choice), key=_value))
@@ -271,13 +282,10 @@ class Search:
     def _with_all(self, best: Scored, names: Sequence[str]) -> Scored:
         """Some parts pay only beside each other, and without some a robot passes for one that has no mass."""
         for static in dict.fromkeys((False, best.choice.static)) if not self.is_enough(best) else ():
-            choice, (_, *others) = best.choice.having(*names)._replace(static=static), best.candidate.folds
-            one_fold = Candidate(choice, [self.fitter.afresh(choice, 0), *others])
-            if self.judge.score(self.fitter.validated(one_fold)).value < _CLEAR_GAIN ** (1 / 3) * _value(
-                best
-            ):
-                together = self._fit(choice)
-                best = preferred(best, together) if _value(together) < _LARGE_GAIN * _value(best) else best
+            choice = best.choice.having(*names)._replace(static=static)
+            together = self._challenger(choice, best, share=_CLEAR_GAIN)
+            if together and _value(together) < _LARGE_GAIN * _value(best):
+                best = preferred(best, together)
         return best
 
     def _pruned(self, whole: Scored, plain: Scored) -> Scored:
@@ -291,19 +299,13 @@ class Search:
         return best
 
     def _walk(self, start: Scored, name: str, factor: float) -> Scored:
-        """Looser for as long as that pays. If it clearly does harm, firmer instead."""
+        """Looser for as long as that pays, or else firmer."""
 
-        def moved(best: Scored, factor: float) -> Scored:
-            return self._vary(best, **{name: getattr(best.choice, name) * factor})
+        def moved(best: Scored, factor: float) -> Scored | None:
+            return self._improved(best, **{name: getattr(best.choice, name) * factor})
 
-        looser = moved(start, 1 / factor)
-        if looser.score.beats(start.score):
-            return _while_better(looser, lambda best: moved(best, 1 / factor))
-        return (
-            _while_better(start, lambda best: moved(best, factor))
-            if start.score.beats(looser.score)
-            else start
-        )
+        looser = _while_better(start, lambda best: moved(best, 1 / factor))
+        return _while_better(start, lambda best: moved(best, factor)) if looser is start else looser
 
     def _with_observers(self, best: Scored) -> Scored:
         if named := best.choice.having(*self._named).observers:
@@ -326,12 +328,41 @@ class Search:
     def is_enough(self, best: Scored) -> bool:
         return self._long_run(best) < min(_ENOUGH, _OF_TRAILING * self.fitter.traits.trailing)
 
-    def _vary(self, best: Scored, **changes: Any) -> Scored:
-        return self._fit(best.choice._replace(**changes), best)
+    def _adding(self, best: Scored, part: str) -> Scored | None:
+        return self._improved(best, parts=best.choice.having(part).parts)
 
-    def _fit(self, choice: Choice, warm: Scored | None = None) -> Scored:
+    def _improved(self, best: Scored, **changes: Any) -> Scored | None:
+        return self._challenger(best.choice._replace(**changes), best, best)
+
+    def _challenger(
+        self,
+        choice: Choice,
+        holder: Scored | None,
+        warm: Scored | None = None,
+        share: float = _SOME_GAIN,
+        at_any_task: bool = False,
+    ) -> Scored | None:
+        """Most candidates lose, so each is first tried on the fold that the `holder` predicts worst.
+
+        It gets the other folds only if its score there is below this `share` of the holder's.
+        """
+        if not holder:
+            return self._fit(choice, warm)
+        fold = self.judge.hardest_fold(holder.score)
+        fit = self.fitter.without(choice, warm.candidate if warm else None, fold)
+        glimpse = Candidate(choice, [fit] * len(holder.candidate.folds))
+        score = self.judge.score({fold: self.fitter.validated(glimpse)[fold]})
+        ours, theirs = (self.judge.within(one, fold) for one in (score, holder.score))
+        tasks = np.flatnonzero(ours.weights.any(axis=0))[:, None] if at_any_task else [slice(None)]
+        if (ratio := min(ours.of(some).value / theirs.of(some).value for some in tasks)) < share:
+            return self._fit(choice, warm, {fold: fit})
+        self._progress(f"{choice}: dropped, with {ratio:.2f} times the error on one fold")
+        self._dropped.append((glimpse, ratio * _value(holder)))
+        return None
+
+    def _fit(self, choice: Choice, warm: Scored | None = None, known: Any = None) -> Scored:
         if (key := (choice, warm and id(warm.candidate.folds))) not in self._known:
-            self.tried.append(self._scored(self.fitter.fit(choice, warm.candidate if warm else None)))
+            self.tried.append(self._scored(self.fitter.fit(choice, warm.candidate if warm else None, known)))
             self._known[key] = self.tried[-1]
         return self._known[key]
 
@@ -354,7 +385,7 @@ def _winner(from_simple_to_rich: Sequence[Scored]) -> Scored:
     return functools.reduce(better, from_simple_to_rich)
 
 
-def _while_better(best: Scored, move: Callable[[Scored], Scored]) -> Scored:
+def _while_better(best: Scored, move: Callable[[Scored], Scored | None]) -> Scored:
     for _ in range(_MOST_MOVES):
         if (found := preferred(best, move(best))) is best:
             break
