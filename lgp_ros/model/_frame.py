@@ -56,13 +56,14 @@ class Frame:
         """`positions`, with each periodic joint on the turn nearest to `reference`."""
         if not self.periodic:
             return positions
-        turn = 2 * np.pi * np.isin(self.position_names, self.periodic)
-        return positions + turn * ((reference - positions) / (2 * np.pi)).round()
+        return positions + self._turns * ((reference - positions) / (2 * np.pi)).round()
+
+    @property
+    def _turns(self) -> Floats:
+        return np.array([2 * np.pi * (name in self.periodic) for name in self.position_names])
 
     def unwrapped(self, path: Floats) -> Floats:
         """`path` `(n, n_q)` without jumps of whole turns, ending where it did."""
         if not self.periodic:
             return path
-        return np.where(
-            np.isin(self.position_names, self.periodic), np.unwrap(path[::-1], axis=0)[::-1], path
-        )
+        return np.where(self._turns > 0, np.unwrap(path[::-1], axis=0)[::-1], path)

@@ -22,7 +22,7 @@ from lgp_ros.model._novelty import Seen
 from lgp_ros.model._past import recall, usable_past
 from lgp_ros.model._quantities import Estimate, estimate
 from lgp_ros.model._rollout import Rollout, Track
-from lgp_ros.model._state_space import StateSpace
+from lgp_ros.model._state_space import StateSpace, Step
 from lgp_ros.model._timing import SMOOTHING, Measured, Timing
 from lgp_ros.model._uncertainty import Noise
 from lgp_ros.model.sparse import SparseDynamics
@@ -195,6 +195,9 @@ class Model:
 
     def step(self, x: ArrayLike, u: ArrayLike) -> Floats:
         """The state one `dt` later, with `u` held; NaN where Newton's method does not converge."""
+        if not is_traced(x, u):
+            batch, step = self._step(x, u)
+            return step.following.reshape(*batch, -1)
         now, held = self._states.split(x), checked("u", u, self.frame.input_names)
         out = self.rollout(*now[:2], held[..., None, :], past_inputs=now.past_inputs, hidden=now.hidden)
         return self._states.following(now, held, out.positions[..., 0, :], out.track.hidden[:, 1])
@@ -205,11 +208,9 @@ class Model:
             raise LgpError(
                 "Inside jax.jit, vmap or grad, use jax.jacobian(model.step, (0, 1)) for linearize."
             )
-        x_next = self.step(x, u)
-        batch, size, q_next = x_next.shape[:-1], x_next.shape[-1], x_next[..., : len(self.position_names)]
-        rows = (flat(np.asarray(part), batch, 1, np) for part in (x, u, q_next))
-        jacobian = self._states.jacobian(*rows).reshape(*batch, size, -1)
-        return x_next, jacobian[..., :size], jacobian[..., size:]
+        (batch, step), size = self._step(x, u), len(self._states.names)
+        jacobian = self._states.jacobian(step).reshape(*batch, size, -1)
+        return step.following.reshape(*batch, size), jacobian[..., :size], jacobian[..., size:]
 
     def energy(self, q: ArrayLike, v: ArrayLike) -> Estimate:
         """The Hamiltonian, which is zero at rest at the centre of the training positions."""
@@ -292,6 +293,12 @@ class Model:
         if "data" not in self.info:
             raise LgpError("This model has no account of its training data. Use one made by `train`.")
         return Seen(self.frame, self.info["data"]["extent"], self.info.get("chosen", {}).get("free", ()))
+
+    def _step(self, x: Any, u: Any) -> tuple[tuple[int, ...], Step]:
+        x, u = checked("x", x, self._states.names), checked("u", u, self.frame.input_names)
+        if 0 in (batch := common_batch(x.shape[:-1], u.shape[:-1])):
+            raise LgpError(f"The batch {batch} is empty. Pass at least one state.")
+        return batch, self._states.step(flat(x, batch, 1, np), flat(u, batch, 1, np))
 
     def _rows(self, **values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
         """The common batch of values for each position, and each as flat rows."""

@@ -1,5 +1,7 @@
 """How a path responds to small changes: the chain rule through the implicit steps and the hidden states."""
 
+import contextlib
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -54,29 +56,20 @@ class Tangent(NamedTuple):
         force: `lacking` is its Jacobian by what acts in the step before and in this one.
         """
         (batch, count, n_u), (n_hidden, n_constants) = by_inputs.shape, sizes
-        size = 3 * n_q + n_u + n_hidden
-        residual, u, state, q_next, q = np.split(np.arange(size), np.cumsum([n_q, n_u, n_hidden, n_q]))
-        acting = np.r_[u, state, size + u, size + state]
-        columns = np.r_[state, q_next, size + u, 2 * size + np.arange(n_constants), size + residual][
-            hidden.columns
-        ]
-        values, observing = (
-            hidden.values.reshape(batch, count, len(columns)),
-            np.isin(columns, size + residual),
-        )
+        size, places = 3 * n_q + n_u + n_hidden, _places(n_q, n_u, n_hidden, n_constants)
+        columns, rows = places.of_hidden[hidden.columns], places.state[hidden.rows]
+        values, observing = hidden.values.reshape(batch, count, len(columns)), (columns - size) // n_q == 0
         blocks = [
-            (u, 2 * size + n_constants + np.arange(n_u), by_inputs),
-            (state[hidden.rows[~observing]], columns[~observing], values[..., ~observing]),
+            (*places.inputs, by_inputs),
+            (rows[~observing], columns[~observing], values[..., ~observing]),
         ]
         if lacking is not None:
-            rows, places = np.nonzero(lacking.any(axis=(0, 1)))
-            blocks.append((residual[rows], acting[places], lacking[..., rows, places]))
-            blocks.append((state[hidden.rows[observing]], columns[observing], values[..., observing]))
+            lacks, acts = np.nonzero(lacking.any(axis=(0, 1)))
+            blocks.append((lacks, places.acting[acts], lacking[..., lacks, acts]))
+            blocks.append((rows[observing], columns[observing], values[..., observing]))
         if steps:
-            columns = np.r_[q, q_next, acting, size + residual]
-            values = np.concatenate(steps, axis=-1).reshape(batch, count, -1)
-            blocks.append((np.repeat(q_next, len(columns)), np.tile(columns, n_q), values))
-            blocks.append((q, q_next, np.ones((batch, count, n_q))))
+            blocks.append((*places.step, np.concatenate(steps, axis=-1).reshape(batch, count, -1)))
+            blocks.append((*places.shift, np.ones((batch, count, n_q))))
         return cls(n_q, size, Entries(*(np.concatenate(kind, axis=-1) for kind in zip(*blocks, strict=True))))
 
     @property
@@ -111,6 +104,33 @@ class Tangent(NamedTuple):
         return through @ before, through @ given, through[..., : self.n_q]
 
 
+class _Places(NamedTuple):
+    """Rows and columns in a `Tangent`."""
+
+    state: np.ndarray
+    acting: np.ndarray  # in the step before and in this one
+    of_hidden: np.ndarray  # the column for each of the hidden state's Jacobian
+    inputs: tuple[np.ndarray, np.ndarray]
+    step: tuple[np.ndarray, np.ndarray]
+    shift: tuple[np.ndarray, np.ndarray]
+
+
+@functools.cache
+def _places(n_q: int, n_u: int, n_hidden: int, n_constants: int) -> _Places:
+    size = 3 * n_q + n_u + n_hidden
+    residual, u, state, q_next, q = np.split(np.arange(size), np.cumsum([n_q, n_u, n_hidden, n_q]))
+    acting = np.r_[u, state, size + u, size + state]
+    of_step = np.r_[q, q_next, acting, size + residual]
+    return _Places(
+        state,
+        acting,
+        np.r_[state, q_next, size + u, 2 * size + np.arange(n_constants), size + residual],
+        (u, 2 * size + n_constants + np.arange(n_u)),
+        (np.repeat(q_next, len(of_step)), np.tile(of_step, n_q)),
+        (q, q_next),
+    )
+
+
 def respond(tangent: Tangent, kicks: Any, start: Floats, given: Floats, picked: Any, rows: slice) -> Floats:
     """Run the recurrence for R patterns of change, and give `rows` at the `picked` steps: `(B, ., ., R)`.
 
@@ -136,15 +156,17 @@ def intervals(paths: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
 def solve_slopes(slopes: Floats) -> Sensitivity:
     """From the Jacobians `(B, T + 1, 2, n_q, ...)` of each step's two momenta by its ends and what acts."""
     n_q = slopes.shape[3]
-    end, start = (np.split(side, [n_q, 2 * n_q], axis=-1) for side in (slopes[:, :-1, 1], slopes[:, 1:, 0]))
-    inverse = _invert(start[1])
-    by_positions = np.concatenate([end[0], end[1] - start[0]], axis=-1)
-    by_inputs = np.concatenate([end[2], -start[2]], axis=-1)
+    end, start = slopes[:, :-1, 1], slopes[:, 1:, 0]
+    inverse = _invert(start[..., n_q : 2 * n_q])
+    by_positions = np.concatenate([end[..., :n_q], end[..., n_q : 2 * n_q] - start[..., :n_q]], axis=-1)
+    by_inputs = np.concatenate([end[..., 2 * n_q :], -start[..., 2 * n_q :]], axis=-1)
     return Sensitivity(inverse @ by_positions, inverse @ by_inputs, inverse)
 
 
 def _invert(matrices: Floats) -> Floats:
     """Inverses, with NaN for those that have none, so that one failed path spares the rest of its batch."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        return np.linalg.inv(matrices)
     with np.errstate(all="ignore"):
         usable = (np.abs(np.linalg.det(matrices)) > 0)[..., None, None]
     return np.where(usable, np.linalg.inv(np.where(usable, matrices, np.eye(matrices.shape[-1]))), np.nan)

@@ -3,12 +3,13 @@
 `x = [q, (q - q_previous) / dt, the last inputs, oldest first, the hidden state]`, in the recording's units.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lgp_ros._types import Floats
-from lgp_ros.model._arguments import array_module, checked, common_batch, is_absent
+from lgp_ros.model._arguments import array_module, checked, common_batch, flat, is_absent
 from lgp_ros.model._dynamics import Dynamics
 from lgp_ros.model._timing import Timing
 
@@ -18,6 +19,22 @@ class Parts(NamedTuple):
     q_now: Any
     past_inputs: Any
     hidden: Any
+
+
+class Step(NamedTuple):
+    following: Floats
+    pair: Floats  # the two positions that it starts from, end to end
+    path: Floats  # those and the next, standardised
+    acting: Floats
+
+
+class _Maps(NamedTuple):
+    """The linear maps from `[x, u]`, through which the chain rule runs."""
+
+    pair: Floats  # to the present positions and to those before
+    acting: Floats  # to what acted in the last step, standardised
+    given: Floats  # to the rows that a `Tangent` is given
+    shift: Floats  # to the next state's past inputs
 
 
 class StateSpace:
@@ -66,40 +83,54 @@ class StateSpace:
         kept = now.past_inputs[..., 1:, :].reshape(*now.q_now.shape[:-1], (self._history - 1) * self._n_u)
         return _joined(array_module(q_next), q_next, (q_next - now.q_now) / self._timing.dt, kept, u, hidden)
 
-    def jacobian(self, x: Floats, u: Floats, q_next: Floats) -> Floats:
-        """`(B, n_x, n_x + n_u)`, for rows of states and inputs and the positions that they lead to."""
-        timing, dynamics, n_q, n_u = self._timing, self._dynamics, self._n_q, self._n_u
-        now, frame, h, size = self.split(x), timing.frame, timing.dt, len(self.names)
-        path = frame.standard_path(own := np.stack([now.q_previous, now.q_now, q_next], axis=1))
+    def step(self, x: Floats, u: Floats) -> Step:
+        """For rows of states and inputs. It is `Model.rollout` cut down to one step, for a solver's sake."""
+        timing, dynamics, frame, now = self._timing, self._dynamics, self._timing.frame, self.split(x)
+        pair = np.concatenate([frame.beside(now.q_previous, now.q_now), now.q_now], axis=1)
         felt = frame.standard_inputs(timing.felt(np.concatenate([now.past_inputs, u[:, None]], axis=1)))
-        hidden = dynamics.along((now.hidden - self.hidden_centre) / self.hidden_scale, path, felt, h)
-        acting = dynamics.memory.acting(np, hidden, felt)
-        tangent = dynamics.tangent(
-            dynamics.linearize(path, acting, h), path, acting, h, np.ones_like(u)[:, None]
-        )
+        hidden = (now.hidden - self.hidden_centre) / self.hidden_scale
+        path = dynamics.simulate(frame.standard_path(pair.reshape(len(x), 2, -1)), hidden, felt, timing.dt)
+        states = dynamics.along(hidden, path, felt, timing.dt)
+        q_next = frame.own_path(path[:, 1:], now.q_now, timing.dt)[:, 1]
+        acting = dynamics.memory.acting(np, states, felt)
+        return Step(self.following(now, u, q_next, states[:, 1]), pair, path, acting)
 
-        # Each row of `unit` picks one entry of [x, u]; the chain rule runs through these linear maps.
-        unit, end = np.eye(size + n_u), size - len(self.hidden_names)
-        position, velocity = unit[:n_q], unit[n_q : 2 * n_q]
-        commands = np.vstack([unit[2 * n_q : end], unit[size:]])
-        felt_by = np.moveaxis(timing.felt(commands.T.reshape(len(unit), self._history + 1, n_u)), 0, -1)
-        inwards = frame.standard_rates(own[:, 1::-1, None], np.eye(n_q)).swapaxes(-1, -2) @ np.stack(
-            [position, position - h * velocity]
-        )
-        count, scales = path.shape[-1], np.r_[frame.input_scale, self.hidden_scale][:, None]
-        start = np.zeros((len(x), tangent.size, len(unit)))
-        start[:, tangent.acting] = np.vstack([felt_by[0], unit[end:size]]) / scales
-        start[:, -2 * count :] = inwards.reshape(-1, 2 * count, len(unit))
-        given = np.vstack([np.zeros((dynamics.n_constants, len(unit))), felt_by[1] / scales[:n_u]])
-        after = dynamics.respond(tangent, None, start, given, True, slice(None))[:, 0]
+    def jacobian(self, step: Step) -> Floats:
+        """`(B, n_x, n_x + n_u)`."""
+        dynamics, frame, h, maps = self._dynamics, self._timing.frame, self._timing.dt, self._maps
+        (_, pair, path, acting), n_q, n_u = step, self._n_q, self._n_u
+        (batch, _, count), width = path.shape, len(self.names) + n_u
+        steps = dynamics.linearize(path, acting, h)
+        tangent = dynamics.tangent(steps, path, acting, h, np.ones((batch, 1, n_u)))
+        inwards = frame.standard_rates(pair.reshape(batch, 2, 1, n_q)[:, ::-1], np.eye(n_q))
+        start = np.zeros((batch, tangent.size, width))
+        start[:, tangent.acting] = maps.acting
+        start[:, -2 * count :] = (inwards.swapaxes(-1, -2) @ maps.pair).reshape(-1, 2 * count, width)
+        after = dynamics.respond(tangent, None, start, maps.given, True, slice(None))[:, 0]
         outwards = frame.own_rates(path[:, 1:, None], np.eye(count)).swapaxes(-1, -2)
         moved = outwards @ np.stack([start[:, tangent.q_next], after[:, tangent.q_next]], axis=1)
-        next_by = moved[:, 1] + frame.carried(h)[:, None] * (position - moved[:, 0])
-        shift = np.broadcast_to(commands[n_u:], (len(path), end - 2 * n_q, len(unit)))
-        hidden_by = (after[:, tangent.acting] * scales)[:, n_u:]
-        return np.concatenate([next_by, (next_by - position) / h, shift, hidden_by], axis=1)
+        result, end = np.empty((batch, len(self.names), width)), 2 * n_q + len(maps.shift)
+        result[:, :n_q] = moved[:, 1] + frame.carried(h)[:, None] * (maps.pair[0] - moved[:, 0])
+        result[:, n_q : 2 * n_q], result[:, 2 * n_q : end] = (result[:, :n_q] - maps.pair[0]) / h, maps.shift
+        result[:, end:] = after[:, tangent.acting][:, n_u:] * self.hidden_scale[:, None]
+        return result
+
+    @cached_property
+    def _maps(self) -> _Maps:
+        timing, n_q, n_u, size = self._timing, self._n_q, self._n_u, len(self.names)
+        unit, end = np.eye(size + n_u), size - len(self.hidden_names)
+        commands = np.vstack([unit[2 * n_q : end], unit[size:]])
+        felt = np.moveaxis(timing.felt(commands.T.reshape(len(unit), self._history + 1, n_u)), 0, -1)
+        felt = felt / timing.frame.input_scale[:, None]
+        return _Maps(
+            np.stack([unit[:n_q], unit[:n_q] - timing.dt * unit[n_q : 2 * n_q]]),
+            np.vstack([felt[0], unit[end:size] / self.hidden_scale[:, None]]),
+            np.vstack([np.zeros((self._dynamics.n_constants, len(unit))), felt[1]]),
+            commands[n_u:],
+        )
 
 
 def _joined(xp: Any, *parts: Any) -> Any:
     batch = common_batch(*(part.shape[:-1] for part in parts))
-    return xp.concatenate([xp.broadcast_to(part, (*batch, part.shape[-1])) for part in parts], axis=-1)
+    joined = xp.concatenate([flat(part, batch, 1, xp) for part in parts], axis=-1)
+    return joined.reshape(*batch, joined.shape[-1])

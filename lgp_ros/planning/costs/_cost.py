@@ -5,6 +5,7 @@ import importlib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,7 @@ def linearized(cost: Any, motion: Motion) -> Floats:
     """`(steps, r, n + 1)`: one candidate's Jacobian by all `VARIABLES`, end to end, and then its residual."""
     residual = residual_of(cost, motion)
     blocks = cost.jacobian(motion) if hasattr(cost, "jacobian") else None
-    edges = np.cumsum([0, *(getattr(motion, name).shape[-1] for name in VARIABLES)])
+    edges = [0, *accumulate(getattr(motion, name).shape[-1] for name in VARIABLES)]
     result = np.zeros((*residual.shape, edges[-1] + 1))
     result[..., -1] = residual
     if blocks is None:
@@ -153,7 +154,7 @@ def linearized(cost: Any, motion: Motion) -> Floats:
     return result
 
 
-def _differences(cost: Any, motion: Motion, residual: Floats, edges: np.ndarray) -> Floats:
+def _differences(cost: Any, motion: Motion, residual: Floats, edges: list[int]) -> Floats:
     sizes = _NUDGE * np.concatenate([motion.position_scale] * 2 + [motion.input_scale] * 2)
     nudges = np.split(np.diag(sizes)[:, None], edges[1:-1], axis=-1)
     moved = {name: getattr(motion, name) + nudge for name, nudge in zip(VARIABLES, nudges, strict=True)}

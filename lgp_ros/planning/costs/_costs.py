@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,9 +44,15 @@ class _Deviation(Cost):
         return getattr(motion, self.variable) - getattr(motion, f"wanted_{self.variable}")
 
     def _factors(self, motion: Motion) -> Floats:
-        if self.variable.startswith("input"):
-            return np.sqrt(self.weights(motion.model.input_names)) / motion.input_scale
-        return np.sqrt(self.weights(motion.model.position_names)) / motion.position_scale
+        frame, is_input = motion.model.frame, self.variable.startswith("input")
+        if (names := frame.input_names if is_input else frame.position_names) not in self._roots:
+            self._roots[names] = np.sqrt(self.weights(names))
+        return self._roots[names] / (motion.input_scale if is_input else motion.position_scale)
+
+    @cached_property
+    def _roots(self) -> dict[tuple[str, ...], Floats]:
+        """Checking the weights takes longer than using them."""
+        return {}
 
 
 class Tracking(_Deviation):
