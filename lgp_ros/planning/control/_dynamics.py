@@ -1,5 +1,7 @@
 """The model, with room for what it does not know."""
 
+from typing import Any
+
 import numpy as np
 
 from lgp_ros._types import Floats
@@ -59,6 +61,10 @@ class Disturbed:
             jacobians[:, : 2 * n_q] += self.by_kick @ kicks
         jacobians[:, : 2 * n_q, self.kick] = self.by_kick
         return self._following(states, following), jacobians
+
+    def held(self, state: Floats) -> Any:
+        """What the change of stiffness adds to the kick."""
+        return self.adapts and (state[self.changes] * self._features(state, state))[: self.n_q]
 
     def _following(self, states: Floats, following: Floats) -> Floats:
         kick = states[..., self.kick]

@@ -38,9 +38,13 @@ class Estimator:
         return self._point[: self._size]
 
     def retune(self, gains: Gains) -> None:
-
         self._gains, self._covariance = gains, gains.start.copy()
         self._fading = np.outer(gains.fading, gains.fading) / 2
+
+    def forget_changes(self) -> None:
+        """Go back to the model's own mass, stiffness and damping. The kick keeps what the stiffness held."""
+        self._point[self._dynamics.kick] += self._dynamics.held(self.state)
+        self._point[self._dynamics.changes] = 0
 
     def start_of(self, step: int) -> float:
         return self.origin + step * self._dt

@@ -117,10 +117,12 @@ class Loop:
             self.plans += 1
 
     def _retune(self) -> None:
+        """A loop that rings has a wrong phase, which the estimator would take for another mass."""
+        if self.supervisor.back_offs > self._back_offs:
+            self.estimator.forget_changes()
         self._back_offs = self.supervisor.back_offs
-        self._gains = self.course.tuning.gains(
-            self.robot.settings.gentleness * self.supervisor.caution, self.course.learns
-        )
+        gentleness = self.robot.settings.gentleness * self.supervisor.caution
+        self._gains = self.course.tuning.gains(gentleness, self.course.learns and not self._back_offs)
         self.estimator.retune(self._gains)
 
     def _time(self) -> float:

@@ -10,14 +10,12 @@ from lgp_ros.planning.control._plan import Plan
 from lgp_ros.planning.control._robot import Robot
 
 _FORESIGHT = 5  # plans back, whose prediction the positions are compared with
-_SWINGS = 4  # half-cycles in a row that make a ringing
-_SMALL, _LARGE = (
-    0.015,
-    0.1,
-)  # amplitudes over the positions' scale: one that is ignored, and one that may not last
+_SWINGS = 3  # half-cycles in a row that make a ringing
+_SMALL, _LARGE = 0.015, 0.1  # amplitudes over the positions' scale: one is ignored, one may not last
 _FAR = 0.5  # an error over that scale, at which saturation is a fault
 _PATIENCE = 1.0  # seconds of that fault for each back-off
-_BACK_OFF, _MOST_BACK_OFFS = 1.6, 4
+# A loop that rings was far from safe, and a lightly damped robot swings on. So the steps are few and large.
+_BACK_OFF, _MOST_BACK_OFFS = 4.0, 2
 
 
 class Supervisor:
@@ -44,8 +42,9 @@ class Supervisor:
             surprise = (positions - self._plans[0].states[row, robot.dynamics.positions]) / robot.scale
             speed = np.abs((wanted[1] - wanted[0]) / robot.scale).max() / robot.dt
             if ringing := self._ringing(time, surprise, speed):
+                # A wrong model also misses a quick reference by much, which does no harm.
                 self._back_off(
-                    ringing > _LARGE,
+                    ringing > max(_LARGE, speed / robot.pace),
                     "The robot keeps oscillating, also with lower gains. Its model is wrong: train it again.",
                 )
         room = np.minimum(inputs - robot.bounds.low, robot.bounds.high - inputs) / robot.input_scale

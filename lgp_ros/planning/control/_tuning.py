@@ -66,8 +66,9 @@ class Tuning:
         self._filters = [made for drift, jolt in _FILTERS if (made := loop.filter(drift, jolt))]
         if not (self._regulators and self._filters):
             raise LgpError(f"By the model, no feedback can hold the robot at {positions.round(4).tolist()}.")
-        self._risk, self._error = np.stack([self._judge(one) for one in self._regulators], axis=1)
-        if not self._risk.min() < _HOPELESS and not robot.settings.trust_model:
+        judged = zip(*map(self._judge, self._regulators), strict=True)
+        self._response, self._chatter, self._error = map(np.array, judged)
+        if not self._risk(1.0).min() < _HOPELESS and not robot.settings.trust_model:
             raise LgpError(
                 f"Holding the robot at {positions.round(4).tolist()} takes gains that the model is too "
                 "inaccurate for. Record more there, or set 'trust_model' to try it all the same."
@@ -76,8 +77,8 @@ class Tuning:
     def gains(self, gentleness: float, learns: bool) -> Gains:
         """Unless it `learns`, mass, stiffness and damping stay as they have been estimated."""
         # An unstable robot needs some gain, however wrong its model may be.
-        most = max(1 / gentleness, (1 + _ROOM / gentleness) * self._risk.min())
-        errors = np.where(self._risk <= most, self._error, np.inf)
+        risk = self._risk(gentleness)
+        errors = np.where(risk <= max(1, (1 + _ROOM / gentleness) * risk.min()), self._error, np.inf)
         row = np.flatnonzero(errors.min(axis=1) <= _TIE * errors.min())[-1]
         robot, regulator, chosen = self._robot, self._regulators[row], self._filters[errors[row].argmin()]
         weight = self._loop.reach * robot.input_scale**2
@@ -107,17 +108,21 @@ class Tuning:
         sizes = np.maximum(np.abs(stiffness), least * robot.pace), np.maximum(np.abs(1 - damping), least)
         return np.concatenate([*sizes, np.ones(dynamics.n_q)]) / 2
 
-    def _judge(self, regulator: Regulator) -> Floats:
-        """For each filter, the risk, which is at most 1 for a safe loop, and the error that is left."""
+    def _risk(self, gentleness: float) -> Floats:
+        """For each regulator and filter; at most 1 for a safe loop.
+
+        Gentleness leaves the doubt about slow motions as it is, or no gain would remove a steady error.
+        """
+        robot, frequencies = self._robot, self._loop.frequencies
+        timing, beyond = (robot.dt + robot.period) / 2 * frequencies, _EARLY * frequencies / robot.bandwidth
+        doubt = np.hypot(_GAIN_ERROR + robot.error, gentleness * np.hypot(timing, beyond**2))
+        return np.maximum((self._response * doubt).max(axis=-1), gentleness * self._chatter / _CHATTER)
+
+    def _judge(self, regulator: Regulator) -> tuple[Floats, Floats, Floats]:
+        """For each filter: `|T|` at each frequency, the noise in the commands, and the error that is left."""
         robot, loop, frequencies = self._robot, self._loop, self._loop.frequencies
         commands = regulator.response @ np.array([one.gain for one in self._filters])[:, None]
         response = commands @ np.array([one.by_input for one in self._filters])
-        timing, beyond = (
-            (robot.dt + robot.period) / 2 * frequencies,
-            (_EARLY * frequencies / robot.bandwidth) ** 2,
-        )
-        doubt = np.sqrt((_GAIN_ERROR + robot.error) ** 2 + timing**2 + beyond**2)
-        risk = (np.abs(np.linalg.eigvals(response)).max(axis=-1) * doubt).max(axis=-1)
 
         noise = commands @ np.array([one.by_noise for one in self._filters])
         widths = np.gradient(frequencies) * robot.dt / np.pi
@@ -131,4 +136,5 @@ class Tuning:
         # Halving the error is worth the same at each frequency, up to about the pace of the training data.
         weights = 1 / (1 + (frequencies / (1.5 * robot.pace)) ** 4)
         error = np.exp(np.log(np.abs(errors) @ (1 / loop.reach) + 1e-300) @ weights / (2 * weights.sum()))
-        return np.array([np.maximum(risk, chatter / _CHATTER), np.sqrt(error**2 + _ALWAYS**2 * wandering)])
+        sizes = np.abs(np.linalg.eigvals(response)).max(axis=-1)
+        return sizes, chatter, np.sqrt(error**2 + _ALWAYS**2 * wandering)
