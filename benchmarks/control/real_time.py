@@ -1,4 +1,4 @@
-"""The soft arm and a swing-up through lgp_controller over DDS, in real time. Run this alone."""
+"""The soft arm and a swing-up through lgp_controller over DDS, in real time. Run this alone, or under chrt."""
 
 import tempfile
 import time
@@ -14,6 +14,7 @@ from benchmarks.control import swing_up, tracking
 from benchmarks.control._models import parser
 from lgp_ros.harness._probe import Probe
 from lgp_ros.nodes.common._messages import stamp
+from lgp_ros.planning import Controller, Reference
 from testbed import gym, soft_arm
 from testbed.driving import goal_message
 
@@ -21,11 +22,15 @@ CIRCLE = 2.0  # seconds
 
 
 class Driver:
-    """Calls `advance(command)`, which returns the measured positions, once for each `tick` of the clock."""
+    """Calls `advance(command)`, which returns the measured positions, once for each `tick` of the clock.
+
+    A command acts from the moment that it arrives, so a tick gets the mean of those within it.
+    """
 
     def __init__(self, probe, model, advance, tick, resting, **parameters):
         self.times, self.positions, self.command = [time.time()], [advance(resting)], resting
         self._probe, self._names, self._advance, self._tick = probe, model.position_names, advance, tick
+        self._mean = resting
         self._states = probe.create_publisher(JointState, "joint_states", 10)
         probe.create_subscription(Float64MultiArray, "commands", self._take, 10)
         probe.create_timer(tick, self._catch_up)
@@ -44,12 +49,14 @@ class Driver:
 
     def _take(self, message):
         self._catch_up()
-        self.command = np.array(message.data)
+        left, command = 1 - (time.time() - self.times[-1]) / self._tick, np.array(message.data)
+        self._mean, self.command = self._mean + max(left, 0) * (command - self.command), command
 
     def _catch_up(self):
         while self.times[-1] + self._tick <= time.time():
             self.times.append(self.times[-1] + self._tick)
-            self.positions.append(self._advance(self.command))
+            self.positions.append(self._advance(self._mean))
+            self._mean = self.command
             state = JointState(name=self._names, position=self.positions[-1].tolist())
             state.header.stamp = stamp(self.times[-1])
             self._states.publish(state)
@@ -102,10 +109,27 @@ def pendulum(logs, folder, robot):
         before = len(driver.times)
         outcome = driver.run(25)
     path = np.array(driver.positions[before:])
-    wobble = np.sqrt(np.mean((model.frame.beside(path[-1000:], gym.UPRIGHT) - gym.UPRIGHT) ** 2))
-    print(
-        f"{robot}: up for good after {2 * plant.time_to_stay_up(path):.1f} s, to {wobble:.2g} rad; {outcome}"
+    wobble, ideal = (
+        np.sqrt(np.mean((model.frame.beside(one[-1000:], gym.UPRIGHT) - gym.UPRIGHT) ** 2))
+        for one in (path, in_lock_step(plant, model))
     )
+    print(
+        f"{robot}: up for good after {2 * plant.time_to_stay_up(path):.1f} s, to {wobble:.2g} rad, "
+        f"{wobble / ideal:.2f} times lock-step; {outcome}"
+    )
+
+
+def in_lock_step(plant, model):
+    """The path of the same swing-up at the same rates."""
+    controller, sent = Controller(model, control_rate=100, **swing_up.LIMITS), {}
+    controller.follow(Reference.fixed(gym.UPRIGHT))
+
+    def control(time, positions):
+        if (cycle := int(100 * time + 1e-6)) not in sent:
+            sent[cycle] = controller.command(time, positions)
+        return sent[cycle]
+
+    return plant.run(control, 25, noise=1e-4)[0][::2, :2]
 
 
 def main():
