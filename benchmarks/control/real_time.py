@@ -1,4 +1,4 @@
-"""The soft arm and a swing-up through lgp_controller over DDS, in real time. Run this alone, or under chrt."""
+"""The soft arm and a swing-up through lgp_controller over DDS, in real time. Run it alone or with chrt."""
 
 import tempfile
 import time

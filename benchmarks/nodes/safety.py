@@ -111,8 +111,8 @@ def trained(plant, logs):
 class Reactions:
     """When the planner's commands and reports arrived."""
 
-    def __init__(self, probe, safe):
-        self.commands, self.reports, self._safe = [], [], safe
+    def __init__(self, probe, node, safe):
+        self.commands, self.reports, self._node, self._safe = [], [], node, safe
         probe.create_subscription(Float64MultiArray, "commands", self._note_command, 1000)
         probe.create_subscription(DiagnosticArray, "/diagnostics", self._note_report, 100)
 
@@ -121,7 +121,7 @@ class Reactions:
 
     def _note_report(self, report):
         for status in report.status:
-            if status.name.endswith("lgp_mppi") and status.level == DiagnosticStatus.ERROR:
+            if status.name.endswith(self._node) and status.level == DiagnosticStatus.ERROR:
                 self.reports.append((time.time(), status.message))
 
     def after(self, moment):
@@ -138,13 +138,13 @@ def faults(options, logs):
     parameters = robot.parameters | {"position_min": -3.0, "position_max": 3.0, "velocity_max": 20.0}
     with Probe(logs, "/faults") as probe:
         faulty_robot.start(probe, **robot.driver)
-        probe.start("lgp_mppi", model_path=trained(Pendulum(), logs), **parameters)
-        reactions = Reactions(probe, 0.0)
+        probe.start(options.node, model_path=trained(Pendulum(), logs), **parameters)
+        reactions = Reactions(probe, options.node, 0.0)
         for task in ("tracking", "holding"):
             if task == "tracking":
                 send_reference(probe, robot, 600)
             else:
-                probe.set_on("lgp_mppi", "goal", [0.25])
+                probe.set_on(options.node, "goal", [0.25])
             for fault in ("late", "creeping", "frozen", "missing", "reversed", "dead"):
                 results = []
                 for _ in range(options.runs):
@@ -171,19 +171,19 @@ def calm(options, logs):
     robot = robot_named("double")
     with Probe(logs, "/calm") as probe:
         faulty_robot.start(probe, **robot.driver)
-        probe.start("lgp_mppi", model_path=trained(Pendulum(links=2), logs), **robot.parameters)
-        reactions, states = Reactions(probe, 0.0), probe.listen(JointState, "joint_states")
+        probe.start(options.node, model_path=trained(Pendulum(links=2), logs), **robot.parameters)
+        reactions, states = Reactions(probe, options.node, 0.0), probe.listen(JointState, "joint_states")
         began, stops, misfit = send_reference(probe, robot, options.seconds + 120), 0, 0.0
         switch_on(probe, "lgp/enable")
         reactions.reports.clear()
         enabled = time.time()
         while time.time() < enabled + options.seconds:
             probe.pause(1)
-            misfit = max(misfit, float(probe.status("lgp_mppi")["model misfit"]))
-            if probe.status("lgp_mppi")["enabled"] == "False":
+            misfit = max(misfit, float(probe.status(options.node)["model misfit"]))
+            if probe.status(options.node)["enabled"] == "False":
                 stops += 1
                 switch_on(probe, "lgp/enable")
-        status = probe.status("lgp_mppi")
+        status = probe.status(options.node)
     print(
         f"{options.seconds:g} s: {stops} stops, {status['safe commands']} safe commands, largest "
         f"misfit {misfit:.2f}, error {tracking_error(robot, states, began, enabled + 3):.1%}",
@@ -288,6 +288,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--runs", type=int, default=10, help="of each fault or plant")
+    parser.add_argument(
+        "--node", choices=("lgp_mppi", "lgp_controller"), default="lgp_mppi", help="in faults and calm"
+    )
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seconds", type=float, default=600, help="of calm tracking")
     parser.add_argument(
