@@ -166,7 +166,7 @@ def solve_slopes(slopes: Floats) -> Sensitivity:
 def _invert(matrices: Floats) -> Floats:
     """Inverses, with NaN for those that have none, so that one failed path spares the rest of its batch."""
     with contextlib.suppress(np.linalg.LinAlgError):
-        return np.linalg.inv(matrices)
+        return np.asarray(np.linalg.inv(matrices), float)
     with np.errstate(all="ignore"):
         usable = (np.abs(np.linalg.det(matrices)) > 0)[..., None, None]
     return np.where(usable, np.linalg.inv(np.where(usable, matrices, np.eye(matrices.shape[-1]))), np.nan)
