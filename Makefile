@@ -18,14 +18,19 @@ extras = $(if $(strip $(1)),[$(subst $() ,$(comma),$(strip $(1)))])
 # An activated environment with ROS wheels would hand its libraries to ours.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-slow lint clean
 
 demo: $(VENV)/with-package
 	$(VENV)/bin/lgp demo
 
 # ROS's own pytest plugins do not load in a current pytest, and no test needs them.
+PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(VENV)/bin/python -m pytest -p xdist -n 2 --dist loadgroup
+
 test: $(VENV)/with-test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(VENV)/bin/python -m pytest -p xdist -n 2 --dist loadgroup $(PYTEST_FLAGS)
+	$(PYTEST) -m "not slow" $(PYTEST_FLAGS)
+
+test-slow: $(VENV)/with-test
+	$(PYTEST) -m slow $(PYTEST_FLAGS)
 
 lint: $(VENV)/with-dev
 	$(VENV)/bin/ruff check .

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import psutil
+import pytest
 from ros_harness import ROOT, figure, launch, resume_after_a_stall
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
@@ -46,6 +47,7 @@ def tool_error(probe, publisher, states):
     return 1e3 * np.sqrt(np.mean(np.sum(np.square(errors), axis=1)))
 
 
+@pytest.mark.slow
 def test_it_excites_learns_and_tracks_five_times_better_than_the_set_points_alone(probe, tmp_path):
     give_priority(arm := stock_controllers.start(probe))
     states = probe.listen(JointState, "joint_states")

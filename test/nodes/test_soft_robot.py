@@ -1,6 +1,7 @@
 """The soft-robot launch file: a tip pose and pressures in, rollouts of the shape parameters out."""
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import PoseStamped
 from ros_harness import QUICK, ROOT, Planner, figure, launch
 
@@ -12,6 +13,7 @@ from lgp_ros.simulation import SoftSegment
 CONFIG = ROOT / "config" / "soft_robot.yaml"
 
 
+@pytest.mark.slow
 def test_poses_and_pressures_lead_to_rollouts_of_the_shape(probe, tmp_path):
     settings = QUICK | {
         "dt": 0.02,

@@ -40,6 +40,7 @@ def test_the_learned_energy_is_the_true_one_up_to_a_positive_factor(conservative
     assert ratios.min() > 0.97 * ratios.max() > 0
 
 
+@pytest.mark.slow
 def test_100_triplets_do_as_well_as_the_standard_gps_300_on_a_double_pendulum():
     experiment = Experiment(make_plant("pendulum", links=2, angles="absolute"))
     test = experiment.paths()

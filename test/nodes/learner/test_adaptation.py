@@ -2,6 +2,7 @@
 
 import numpy as np
 import psutil
+import pytest
 from ros_harness import QUICK, figure
 
 from lgp_ros import Settings, load, train
@@ -32,6 +33,7 @@ def test_only_an_error_that_stays_unusually_high_is_a_change():
     assert updates_after([0.1] * 12)  # it changed before the learner started
 
 
+@pytest.mark.slow
 def test_a_doubled_mass_is_learned_without_being_asked(probe, tmp_path):
     model = train([record(Pendulum(), 30, amplitude=0.7, noise=1e-4)], Settings(**QUICK))
     model.save(path := tmp_path / "pendulum.lgp")

@@ -1,10 +1,12 @@
 """The whole loop over DDS, with no model given in advance. benchmarks/nodes/closed_loop.py runs ten seeds."""
 
+import pytest
 from ros_harness import QUICK, launch
 
 from testbed.driving import learn, swing_up
 
 
+@pytest.mark.slow
 def test_the_pendulum_is_excited_learned_swung_up_and_held(probe):
     # A machine that stalls may drop the pendulum. It then gets another try, for as long as it takes.
     nodes = launch(probe, "swing_up.launch.xml", QUICK | {"max_state_age": 1, "disable_after": 0})

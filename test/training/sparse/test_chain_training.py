@@ -36,6 +36,7 @@ def cosines(axes):
     return np.abs(np.sum(axes[1:] * axes[:-1], axis=1))
 
 
+@pytest.mark.slow
 def test_default_training_learns_an_arm_from_currents_of_unknown_gain(tmp_path):
     robot = mechanisms.mechanism(3, 0)
     model = train([mechanisms.record(robot, 60, 0, gains=GAINS)[0]])
@@ -51,7 +52,7 @@ def test_default_training_learns_an_arm_from_currents_of_unknown_gain(tmp_path):
     assert "q3 slides along an axis" in summary(model) and "q3 slides" in page and "Inverse dynamics" in page
 
 
-@pytest.mark.long_search
+@pytest.mark.slow
 def test_a_step_that_bends_the_inverse_dynamics_is_halved():
     """Rollouts of this arm are as good at 0.04 s, where its light last joint's torque is 13% off."""
     robot = mechanisms.mechanism(6, 122)
@@ -108,7 +109,7 @@ def test_a_chain_that_was_asked_for_and_cannot_be_is_refused():
         )
 
 
-@pytest.mark.long_search
+@pytest.mark.slow
 def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
     """The search may leave a slide's origin metres away from its body."""
     start = search(mechanisms.record(mechanisms.mechanism(6, 104), 60, 0)[0])
@@ -116,7 +117,7 @@ def test_bodies_that_can_exist_explain_the_forces_of_an_arm_with_a_slide():
     assert np.abs(start.geometry.offsets).max() < 0.5
 
 
-@pytest.mark.long_search
+@pytest.mark.slow
 def test_an_arm_under_feedback_with_a_coupled_wrist_gives_its_inputs():
     robot, motors = mechanisms.mechanism(3, 2, sliding=0), np.array([[1, 0, 0], [0, 1, 0], [0, -1, 1]])
 

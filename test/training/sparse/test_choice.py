@@ -17,7 +17,7 @@ def form(model):
     return model.info["chosen"]["shape"], model.info["chosen"]["parts"]
 
 
-@pytest.mark.long_search
+@pytest.mark.slow
 def test_units_order_and_noise_do_not_change_a_pendulum_in_large_swings():
     plant, forms = Pendulum(links=2), []
     for unit, order, seed in ((1, [0, 1], 0), (180 / np.pi, [1, 0], 1)):
@@ -61,7 +61,7 @@ def test_joints_on_their_own_are_fitted_whatever_the_signs_of_their_inputs():
     np.testing.assert_allclose(*(model.inputs_for([0, other], [1, other], [0, other])[0] for other in (0, 1)))
 
 
-@pytest.mark.long_search
+@pytest.mark.slow
 def test_a_slow_real_arm_gets_the_humble_model_and_says_so():
     paths, joints = sorted(shared("kr300").glob("train*.csv")), range(1, 7)
     source = Source(positions=[f"q{k}" for k in joints], inputs=[f"u{k}" for k in joints])

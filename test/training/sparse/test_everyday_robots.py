@@ -50,7 +50,7 @@ def test_an_update_follows_a_servo_that_was_tuned_anew(servo):
     assert held(updated, [0.0], [2.0], 5)[-1] == pytest.approx(2, abs=1e-3)
 
 
-@pytest.mark.long_search
+@pytest.mark.slow
 def test_feed_forward_and_saturation_are_found():
     run, test = (everyday.pid_servo(seed, reset_time=np.inf, feedforward=1, limit=30) for seed in (1, 2))
     model = trained(run)
