@@ -14,6 +14,7 @@ from lgp_ros.model.parts._part import OFF, Belief, Claim, Part, Point, Robot, St
 from lgp_ros.model.parts._servo import Servo
 from lgp_ros.model.parts._sticking import Sticking
 from lgp_ros.model.parts._stops import Stops
+from lgp_ros.model.parts._vibration import Vibration
 
 _IN_ORDER = (
     Delays,
@@ -22,6 +23,7 @@ _IN_ORDER = (
     Servo,
     Feedforward,
     Integral,
+    Vibration,
     Creep,
     Offset,
     Drift,
