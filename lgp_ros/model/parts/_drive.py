@@ -29,10 +29,12 @@ class Drive(Part):
         return {"servo": (n_q, n_u), **dict.fromkeys(each, (n_q,))}
 
     def prior(self, typical: Typical) -> dict[str, Belief]:
-        pull = typical.force * typical.free_inputs * typical.straight * (typical.gain == 0)
+        force = typical.force * typical.free_inputs * typical.straight
+        pull = force * (typical.gain == 0)
         return {
             "servo": Belief(0, pull[:, None]),
-            **dict.fromkeys(("servo_rest", "drive_rest"), Belief(0, pull)),
+            "servo_rest": Belief(0, pull),
+            "drive_rest": Belief(0, force),  # also beside a servo, whose gravity compensation saturates too
             "log_inverse_limit": Belief(np.log(0.5 / typical.force), 1.5, start=np.log(0.3 / typical.force)),
             "log_brake": Belief(np.log(0.1 * typical.damping), 2, start=np.log(0.01 * typical.damping)),
             "log_brake_onset": Belief(np.log(0.2 * typical.force), 1.5),

@@ -7,7 +7,7 @@ import numpy as np
 
 from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Traits, Typical, log_belief
 
-_DERIVATIVE_SHARE = 0.8  # of a joint's damping
+_DERIVATIVE_SHARE = 0.5  # of a joint's damping
 
 
 class Servo(Part):
@@ -42,7 +42,7 @@ class Servo(Part):
         }
 
     def take_over(self, w: Mapping[str, Any], typical: Typical) -> None:
-        """Most of the damping is the servo's, and so saturates with it."""
+        """Half the damping starts as the servo's, which saturates with it, and half as the joint's own."""
         driven, damping = typical.gain > 0, w["damping"][: len(typical.gain), 0]
         w["log_servo_gains"][1, driven] = damping[driven] + np.log(_DERIVATIVE_SHARE)
         damping[driven] += np.log(1 - _DERIVATIVE_SHARE)

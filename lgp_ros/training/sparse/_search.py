@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lgp_ros.model.parts import PARTS
+from lgp_ros.model.parts import PARTS, Part
 from lgp_ros.training._judge import Judge
 from lgp_ros.training._problem import Progress
 from lgp_ros.training._rule import FORM, TEMPTING, TUNING, Price, Score
@@ -140,14 +140,10 @@ class Search:
             for one in shapes
             if one.choice.shape not in self.fitter.starts and "servo" in one.choice.parts
         ]
-        if (
-            not own
-            or "servo" in self._named
-            or self._settings.inputs_are_positions
-            or self.is_enough(own[-1])
-        ):
+        if not own or "servo" in self._named or self._settings.inputs_are_positions:
             return
-        if self._fit(own[0].choice.lacking("servo")).score.beats(own[0].score, FORM):
+        # Without `drive` too, whose own gain would stand in for the servo's.
+        if self._fit(own[0].choice.lacking("servo", "drive")).score.beats(own[0].score, FORM):
             raise NoServos
 
     def _with_hints(self, plain: Scored) -> Scored:
@@ -157,6 +153,8 @@ class Search:
         """
         best, is_cheap = plain, len(self.fitter.traits.servos) <= _SMALL_ARM
         while not self.is_enough(best) or (is_cheap and best is not plain):
+            # A saturation takes long to fit, and the further iterations would count as the next part's gain.
+            best = best if best is plain else _while_better(best, self._improved)
             tried = (self._adding(best, name) for name in self._hinted if best.choice.admits(name))
             if not (richer := [one for one in tried if one and self._pays(one, best)]):
                 break
@@ -169,7 +167,7 @@ class Search:
         ours, theirs = richer.score, simpler.score
         if any(part.follows == "forces" for part in added):
             ours, theirs = self.judge.long_run(ours), self.judge.long_run(theirs)
-        return ours.beats(theirs, TEMPTING if any(part.is_tempting for part in added) else FORM)
+        return ours.beats(theirs, _price(added))
 
     def _with_lead(self, best: Scored) -> Scored:
         """A fit that finds no delay at all may want less than none.
@@ -259,15 +257,15 @@ class Search:
         return best
 
     def _with_parts(self, plain: Scored) -> Scored:
-        """Each is tried alone, and they are added in the order of their gain."""
+        """Each is tried alone, and they are added in the order of their gain beyond their price."""
         names = [name for name in self._open if plain.choice.admits(name) and not PARTS[name].comes_last]
         if self.is_enough(best := plain):
             return plain
         alone = {name: self._adding(plain, name) for name in names}
-        for name in sorted(names, key=lambda name: _value(alone[name] or plain)):
+        for name in sorted(names, key=lambda name: _priced(alone[name] or plain, PARTS[name])):
             # A large gain can uncover smaller ones.
             is_changed, first = _value(best) < _LARGE_GAIN * _value(plain), alone[name] or plain
-            if self.is_enough(best) or not (is_changed or first.score.gain(plain.score)[0] > FORM.share):
+            if self.is_enough(best) or not (is_changed or _priced(first, PARTS[name]) < _value(plain)):
                 break
             before = best
             richer = first if best is plain else self._adding(best, name)
@@ -276,7 +274,7 @@ class Search:
                 # The body was bent to stand in for what it lacked, which a fit does not undo.
                 best = self._with_body(min(best, self._fit(best.choice), key=_value))
         best = best if best is plain else self._with_fields(best)
-        names = [name for name in names if name != "delays" and PARTS[name].follows != "forces"]
+        names = [name for name in names if name != "delays" and not PARTS[name].is_tempting]
         return self._with_all(best, names) if len(set(names) - set(best.choice.parts)) > 1 else best
 
     def _with_all(self, best: Scored, names: Sequence[str]) -> Scored:
@@ -374,6 +372,14 @@ class Search:
 
 def _value(one: Scored) -> float:
     return one.score.value
+
+
+def _price(added: Sequence[Part]) -> Price:
+    return TEMPTING if any(part.is_tempting for part in added) else FORM
+
+
+def _priced(one: Scored, added: Part) -> float:
+    return float(_value(one) * np.exp(_price([added]).share))
 
 
 def _winner(from_simple_to_rich: Sequence[Scored]) -> Scored:

@@ -9,7 +9,7 @@ import pytest
 import lgp_ros
 from lgp_ros import LgpError, Settings, evaluate, train, update
 from lgp_ros.training import summary
-from testbed import everyday, misleading
+from testbed import everyday, misleading, soft_arm, zoo
 
 
 def trained(run, **settings):
@@ -66,6 +66,28 @@ def test_a_torque_that_is_as_large_as_its_angle_is_no_set_point():
     model = trained(misleading.excite(plant, 1, 0.25))
     assert "servo" not in model.info["chosen"]["parts"]
     assert score(model, misleading.excite(plant, 2, 0.25)) < 0.002
+
+
+def test_nor_is_it_where_a_servo_would_fit_the_swings_well_enough():
+    assert not train([zoo.robot(60).training]).info["chosen"]["parts"]
+
+
+def test_a_motor_that_also_carries_the_weight_saturates_sooner_upwards():
+    run, test = (everyday.pid_servo(seed, reset_time=np.inf, limit=20) for seed in (1, 2))
+    model = trained(run)
+    assert model.info["chosen"]["parts"] == ["servo", "drive"]
+    assert score(model, test) < 0.004
+
+
+def test_the_second_bending_mode_of_an_arm_is_found_from_its_tip_alone():
+    run, test = (soft_arm.record(soft_arm.SoftArm(seed, damping=0.02), 30, slice(6, 8)) for seed in (0, 1))
+    plain, model = (
+        train([run], Settings(shape="springs", dt=0.03, force_model="plain", memory=memory))
+        for memory in ("lag", "lag,vibration")
+    )
+    assert evaluate(model, [test], 2).score < 0.5 * evaluate(plain, [test], 2).score
+    hertz = float(re.search(r"hidden mode of (\S+) Hz", summary(model))[1])
+    assert hertz == pytest.approx(7.6, rel=0.15)  # an eigenvalue of the arm and its tendons, linearised
 
 
 def test_stated_set_points_that_no_joint_follows_are_refused():
