@@ -11,7 +11,7 @@ from lgp_ros.training._trials import BAND_90, DIVERGED, make_trials
 from lgp_ros.training.sparse._search import Search
 from testbed import zoo
 
-HALVES = {"design": range(20), "report": range(20, 40)}
+HALVES = {"design": range(20), "report": range(100, 120)}
 HORIZONS = 0.02 * 2.0 ** np.arange(6)  # what a controller uses: from one tick to two thirds of a second
 
 
