@@ -269,6 +269,9 @@ class Search:
                 break
             before = best
             richer = first if best is plain else self._adding(best, name)
+            if not richer and _value(first) < _LARGE_GAIN * _value(plain):
+                # The fit is caught where the first part left it, so it comes from this one's side.
+                richer = self._challenger(best.choice.having(name), best, first)
             best = richer if richer and self._pays(richer, best) else best
             if _value(best) < _LARGE_GAIN * _value(before):
                 # The body was bent to stand in for what it lacked, which a fit does not undo.
