@@ -18,7 +18,7 @@ SOFT = {
         {"stiffness": 1.6, "damping": 0.015, "latency": 6, "play": 0.4},
         {"stiffness": 0.6, "lag": 0.1},
     ],
-    "wrong": [{"stiffness": 0.5}, {"latency": 9}],
+    "wrong": [{"stiffness": 0.5}, {"stiffness": 2}, {"latency": 9}],
 }
 SERVO = {
     "stock": [{}],

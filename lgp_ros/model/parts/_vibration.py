@@ -33,12 +33,8 @@ class Vibration(Part):
         xp, (swing, ahead) = step.xp, step.states[self.name]
         angle = step.h * xp.exp(step.w["log_vibration_rate"])
         left = xp.exp(-angle * xp.exp(step.w["log_vibration_decay"]))
-        cosine, sine, deflection, rate = (
-            left * xp.cos(angle),
-            left * xp.sin(angle),
-            swing - step.u,
-            ahead - swing,
-        )
+        cosine, sine = left * xp.cos(angle), left * xp.sin(angle)
+        deflection, rate = swing - step.u, ahead - swing
         swing = step.u + cosine * deflection + sine * rate
         return [swing, swing + cosine * rate - sine * deflection]
 

@@ -68,7 +68,7 @@ def test_a_torque_that_is_as_large_as_its_angle_is_no_set_point():
     assert score(model, misleading.excite(plant, 2, 0.25)) < 0.002
 
 
-def test_nor_is_it_where_a_servo_would_fit_the_swings_well_enough():
+def test_a_pendulum_that_a_servo_would_fit_well_enough_gets_no_servo():
     assert not train([zoo.robot(60).training]).info["chosen"]["parts"]
 
 
