@@ -59,11 +59,9 @@ class Tangent(NamedTuple):
         size, places = 3 * n_q + n_u + n_hidden, _places(n_q, n_u, n_hidden, n_constants)
         columns, rows = places.of_hidden[hidden.columns], places.state[hidden.rows]
         values, observing = hidden.values.reshape(batch, count, len(columns)), (columns - size) // n_q == 0
-        blocks = [
-            (*places.inputs, by_inputs),
-            (rows[~observing], columns[~observing], values[..., ~observing]),
-        ]
-        if lacking is not None:
+        blocks = [(*places.inputs, by_inputs), (rows, columns, values)]
+        if lacking is not None:  # what follows the unexplained force has to wait for it
+            blocks[1] = rows[~observing], columns[~observing], values[..., ~observing]
             lacks, acts = np.nonzero(lacking.any(axis=(0, 1)))
             blocks.append((lacks, places.acting[acts], lacking[..., lacks, acts]))
             blocks.append((rows[observing], columns[observing], values[..., observing]))
@@ -154,12 +152,15 @@ def intervals(paths: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def solve_slopes(slopes: Floats) -> Sensitivity:
-    """From the Jacobians `(B, T + 1, 2, n_q, ...)` of each step's two momenta by its ends and what acts."""
+    """From the Jacobians `(B, T + 1, 2, n_q, ...)`, by each step's ends and what acts, of its two momenta.
+
+    That at its start is negated, so that a residual is the sum of two.
+    """
     n_q = slopes.shape[3]
     end, start = slopes[:, :-1, 1], slopes[:, 1:, 0]
-    inverse = _invert(start[..., n_q : 2 * n_q])
-    by_positions = np.concatenate([end[..., :n_q], end[..., n_q : 2 * n_q] - start[..., :n_q]], axis=-1)
-    by_inputs = np.concatenate([end[..., 2 * n_q :], -start[..., 2 * n_q :]], axis=-1)
+    inverse = _invert(-start[..., n_q : 2 * n_q])
+    by_positions = np.concatenate([end[..., :n_q], end[..., n_q : 2 * n_q] + start[..., :n_q]], axis=-1)
+    by_inputs = np.concatenate([end[..., 2 * n_q :], start[..., 2 * n_q :]], axis=-1)
     return Sensitivity(inverse @ by_positions, inverse @ by_inputs, inverse)
 
 

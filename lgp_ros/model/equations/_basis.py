@@ -33,7 +33,8 @@ class Basis(NamedTuple):
 
     def kernels(self, q: Floats) -> Floats:
         """`(m, B)` for positions `(n_q, B)`."""
-        return kernels(np, *self.exponents(), waves(np, tuple(self.radians > 0), self.radians, q)[0])
+        (a, b, constant), wave = self.exponents(), waves(np, tuple(self.radians > 0), self.radians, q)[0]
+        return np.asarray(np.exp(np.vstack([a, b, constant]).T @ np.vstack([*wave, np.ones(q.shape[1])])))
 
     def features(self, q: Floats) -> Floats:
         return self.whitening[:, :1] + self.whitening[:, 1:] @ self.kernels(q)

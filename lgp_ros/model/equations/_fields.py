@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,42 +86,54 @@ def linear_parts(layout: Layout) -> dict[str, tuple[int, ...]]:
     return {"sums": (sums,), "means": (rows,), "levels": (rows,), **constants}
 
 
-def weight_features(layout: Layout, basis: Basis, q: Floats) -> Floats:
-    """`(N, terms, features)`: what a field's weights are multiplied by in each of its terms in `_places`."""
-    (a, b, _), size = basis.exponents(), len(basis.whitening)
-    factors = np.vstack([np.ones_like(a[:1]), a, *[b] * any(layout.periodic)])
-    features = np.empty((len(q), 2 + len(factors), size))
-    features[:, :2] = basis.whitening[:, 0], np.eye(size)[0]
-    mixing = (factors[:, None] * basis.whitening[:, 1:]).reshape(-1, size - 1)
-    features[:, 2:] = (basis.kernels(q.T).T @ mixing.T).reshape(len(q), len(factors), size)
-    return features
+class Terms(NamedTuple):
+    """How slopes by the `linear_parts` give those by some weights, at N positions.
+
+    A weight's is the sum over the terms of the slope at its `places` times its feature in that term.
+    """
+
+    places: np.ndarray  # (weights, terms); -1 where a weight has no more terms
+    columns: np.ndarray  # (weights,): the number of each one's feature
+    features: Floats  # (N, terms, features)
+
+    @classmethod
+    def of(cls, layout: Layout, basis: Basis, q: Floats, wanted: Any) -> "Terms":
+        places, columns = (part[wanted] for part in _places(layout))
+        (a, b, _), size = basis.exponents(), columns.max(initial=0) + 1
+        factors = np.vstack([np.ones_like(a[:1]), a, *[b] * any(layout.periodic)])
+        mixing = (factors[:, None] * basis.whitening[:size, 1:]).reshape(-1, a.shape[1])
+        features = np.zeros((len(q), 2 + len(factors) * mixing.any(), size))
+        features[:, 0, 0], features[:, 1] = 1, basis.whitening[:size, 0]
+        if mixing.any():  # or else only constants are wanted
+            features[:, 2:] = (basis.kernels(q.T).T @ mixing.T).reshape(len(q), len(factors), size)
+        return cls(places[:, : features.shape[1]], columns, features)
 
 
-def feature_shape(layout: Layout) -> tuple[int, int]:
-    return 3 + layout.n_q * (1 + any(layout.periodic)), max(layout.features)
+class Sums(NamedTuple):
+    """Where a backend adds the slopes by the weights, for S seeds at each of N points."""
 
-
-def by_weights(xp: Any, layout: Layout, features: Any, by_parts: Any) -> Any:
-    """A derivative `(P,)` by the weights, from that by the `linear_parts`, at one position."""
-    fields = [
-        (by_parts[places] @ features[: places.shape[1], : layout.shapes[name][1]]).ravel()
-        for name, places in _places(layout).items()
-    ]
-    return xp.concatenate([*fields, by_parts[layout.slices[FIELDS[-1]].stop - layout.size :]])
+    terms: Terms
+    targets: np.ndarray  # (N, S): a row of `values`, or -1 for none
+    values: Floats  # the weights are its first columns
 
 
 @functools.cache
-def _places(layout: Layout) -> dict[str, np.ndarray]:
-    """For each output of each field, where its mean, level, sum and first moments stand in `linear_parts`."""
+def _places(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Those of `Terms`, for all weights. A field's terms are its level, mean, sum and first moments."""
     (sums,), (rows,) = (linear_parts(layout)[name] for name in ("sums", "means"))
-    moments, places, start = _moments(layout, np.arange(sums)[:, None]), {}, sums
+    moments, start = _moments(layout, np.arange(sums)[:, None]), sums
+    places = np.full((layout.size, 3 + layout.n_q * (1 + any(layout.periodic))), -1, np.intc)
+    columns, first = np.zeros(layout.size, np.intc), layout.slices[FIELDS[-1]].stop
     for name in FIELDS:
-        means = np.arange(start, start := start + _rows(layout, name))
+        means, (outputs, count) = np.arange(start, start := start + _rows(layout, name)), layout.shapes[name]
         kinds_read = ("",) if name in MINOR_FIELDS else ("", "a", "b")  # only Newton's matrix reads others
         own = [moments[name, kinds][..., 0] for kinds in kinds_read if (name, kinds) in moments]
         stored = _unpacking(layout.n_q).argmax(axis=0) if name in layout.factored else slice(None)
-        places[name] = np.vstack([means, means + rows, *own]).T[stored]
-    return places
+        terms = np.vstack([means + rows, means, *own]).T[stored]
+        places[layout.slices[name], : terms.shape[1]] = terms.repeat(count, axis=0)
+        columns[layout.slices[name]] = np.tile(range(count), outputs)
+    places[first:, 0] = sums + 2 * rows + np.arange(layout.size - first)
+    return places, columns
 
 
 def _moments(layout: Layout, sums: Any) -> dict[tuple[str, str], Any]:

@@ -93,7 +93,7 @@ class ExactDynamics(Dynamics, Traceable):
         return energy_slopes(self, q, v)
 
     def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
-        slopes = momentum_slopes(self, h, *intervals(paths, acting))
+        slopes = momentum_slopes(self, h, *intervals(paths, acting)) * np.reshape([-1, 1], (2, 1, 1))
         return solve_slopes(slopes.reshape(*acting.shape[:2], *slopes.shape[1:]))
 
     def sensitivity(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:

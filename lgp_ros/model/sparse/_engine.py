@@ -1,7 +1,8 @@
 """The sparse engine: a Gaussian posterior over the weights of a finite basis."""
 
 import dataclasses
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,12 +14,12 @@ from lgp_ros.model._dynamics import Dynamics, Quantity
 from lgp_ros.model._sensitivity import Sensitivity, Tangent, intervals, solve_slopes
 from lgp_ros.model.backends import Backend
 from lgp_ros.model.equations import FIELDS, Basis, Equations, Layout, Memory
-from lgp_ros.model.equations._fields import fold, weight_features
+from lgp_ros.model.equations._fields import Sums, Terms, fold
 from lgp_ros.model.equations._screws import checked_tree
 from lgp_ros.model.parts import PARTS
 from lgp_ros.model.sparse._earlier import merged
 
-_ALL, _NONE = slice(None), slice(0)  # of the weights
+_ALL = slice(None)  # of the weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +159,10 @@ class SparseDynamics(Dynamics):
         q, v, acting = (np.vstack([part, np.zeros(part.shape[1])]) for part in (q, v, acting))
         energy = (v @ momentum - lagrangian)[:, None]
         seeds = {"momentum": momentum, "force": force, "lagrangian": lagrangian, "energy": energy}[quantity]
-        readings, _, slopes = self.pull_back(q, v, acting, seeds, _ALL)
+        rows = np.arange(len(q) * seeds.shape[-2]).reshape(len(q), -1)
+        slopes = np.zeros((*rows.shape, self.layout.size))
+        terms = Terms.of(self.layout, self.basis, q, _ALL)
+        readings, _ = self.pull_back(q, v, acting, seeds, Sums(terms, rows, slopes.reshape(rows.size, -1)))
         mean = (seeds @ readings[..., None])[..., 0]
         mean, slopes = (part[:-1] - part[-1] * (quantity == "energy") for part in (mean, slopes))
         variance = np.square(slopes.reshape(-1, self.layout.size) @ self.factor[:-1]).sum(axis=-1)
@@ -169,12 +173,12 @@ class SparseDynamics(Dynamics):
         (momentum, _, _, lagrangian), n_q = self.picks, self.layout.n_q
         q, v = (np.vstack([part, np.zeros(n_q)]) for part in (q, v))
         seeds, acting = v @ momentum - lagrangian, self.memory.at_rest(q, np.zeros((len(q), self.layout.n_u)))
-        readings, by_point, _ = self.pull_back(q, v, acting, seeds[:, None])
+        readings, by_point = self.pull_back(q, v, acting, seeds[:, None])
         energy, slopes = (seeds * readings).sum(axis=1), by_point[:-1, 0]
         return energy[:-1] - energy[-1], slopes[:, :n_q], slopes[:, n_q : 2 * n_q] + readings[:-1, :n_q]
 
     def linearize(self, paths: Floats, acting: Floats, h: float) -> Sensitivity:
-        return self.slopes(paths, acting, h, _NONE)[0]
+        return self._linearized(intervals(paths, acting), len(paths), h)
 
     def slopes(
         self, paths: Floats, acting: Floats, h: float, wanted: Any = _ALL, width: int = 0
@@ -183,17 +187,25 @@ class SparseDynamics(Dynamics):
 
         Zeros fill those up to a `width`.
         """
-        (start, end, u), (momentum, push, _, _), n_q = intervals(paths, acting), self.picks, self.layout.n_q
-        seeds = np.vstack([momentum - h / 2 * push, momentum + h / 2 * push])  # the momenta at both ends
-        by_point, by_weight = (
-            part.reshape(*acting.shape[:2], 2, n_q, part.shape[-1])
-            for part in self.pull_back((start + end) / 2, (end - start) / h, u, seeds, wanted)[1:]
-        )
-        by_q, by_v, by_u = by_point[..., :n_q] / 2, by_point[..., n_q : 2 * n_q] / h, by_point[..., 2 * n_q :]
-        steps = solve_slopes(np.concatenate([by_q - by_v, by_q + by_v, by_u], axis=-1))
-        residual = np.zeros((*steps.residual.shape[:3], max(width, by_weight.shape[-1])))
-        np.subtract(by_weight[:, :-1, 1], by_weight[:, 1:, 0], out=residual[..., : by_weight.shape[-1]])
-        return steps, residual
+        (batch, count, _), steps = acting.shape, intervals(paths, acting)
+        terms = Terms.of(self.layout, self.basis, (steps[0] + steps[1]) / 2, wanted)
+        slopes = np.zeros((batch, count - 1, self.layout.n_q, max(width, len(terms.places))))
+        # A residual is one step's momentum at its end, less that of the next at its start.
+        rows = np.arange(math.prod(slopes.shape[:3])).reshape(slopes.shape[:3])
+        targets = np.full((batch, count, 2, self.layout.n_q), -1)
+        targets[:, 1:, 0] = targets[:, :-1, 1] = rows
+        into = Sums(terms, targets.reshape(batch * count, -1), slopes.reshape(rows.size, slopes.shape[-1]))
+        return self._linearized(steps, batch, h, into), slopes
+
+    def _linearized(
+        self, steps: Sequence[Floats], batch: int, h: float, into: Sums | None = None
+    ) -> Sensitivity:
+        (start, end, u), (momentum, push, _, _), n_q = steps, self.picks, self.layout.n_q
+        seeds = np.vstack([h / 2 * push - momentum, h / 2 * push + momentum])
+        slopes = self.pull_back((start + end) / 2, (end - start) / h, u, seeds, into)[1]
+        by_q, by_v = slopes[..., :n_q] / 2, slopes[..., n_q : 2 * n_q] / h
+        slopes[..., :n_q], slopes[..., n_q : 2 * n_q] = by_q - by_v, by_q + by_v
+        return solve_slopes(slopes.reshape(batch, -1, 2, n_q, slopes.shape[-1]))
 
     def sensitivity(self, paths: Floats, acting: Floats, h: float) -> tuple[Sensitivity, Floats]:
         steps, slopes = self.slopes(paths, acting, h)
@@ -205,13 +217,11 @@ class SparseDynamics(Dynamics):
         return np.split(np.eye(3 * self.layout.n_q + 1), self.layout.n_q * np.arange(1, 4))
 
     def pull_back(
-        self, q: Floats, v: Floats, acting: Floats, seeds: Floats, wanted: Any = _NONE
-    ) -> tuple[Floats, Floats, Floats]:
-        """The readings, and the slopes of their sums by `seeds`: by the point, and by the weights."""
+        self, q: Floats, v: Floats, acting: Floats, seeds: Floats, into: Sums | None = None
+    ) -> tuple[Floats, Floats]:
+        """The readings, and the slopes of their sums by `seeds`: by the point, and by any weights."""
         points, seeds = np.hstack([q, v, acting]), np.broadcast_to(seeds, (len(q), *seeds.shape[-2:]))
-        features = None if wanted is _NONE else weight_features(self.layout, self.basis, q)
-        readings, slopes = self.backend.slopes.pull_back(points, features, seeds, wanted)
-        return readings, slopes[..., : points.shape[1]], slopes[..., points.shape[1] :]
+        return self.backend.slopes.pull_back(points, seeds, into)
 
     def to_file(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         description = {**dataclasses.asdict(self.layout), "in_joules": self.in_joules}

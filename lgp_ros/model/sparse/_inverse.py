@@ -45,6 +45,6 @@ class OneMotion:
 def accelerations(dynamics: SparseDynamics, q: Floats, v: Floats, u: Floats) -> Floats:
     """The other way round: for standardised rows, with any memory settled."""
     (momentum, push, _, _), n_q = dynamics.picks, dynamics.layout.n_q
-    readings, by_point, _ = dynamics.pull_back(q, v, dynamics.at_rest(q, u), momentum)
+    readings, by_point = dynamics.pull_back(q, v, dynamics.at_rest(q, u), momentum)
     left = (readings @ push.T)[..., None] - by_point[..., :n_q] @ v[..., None]
     return np.asarray(np.linalg.pinv(np.nan_to_num(by_point[..., n_q : 2 * n_q])) @ left)[..., 0]

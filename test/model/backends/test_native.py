@@ -14,7 +14,7 @@ from random_sparse import random_model
 from lgp_ros.model._sensitivity import respond
 from lgp_ros.model.backends.native import NativeRollouts, NativeSlopes, _compiler, _kernels
 from lgp_ros.model.backends.native._source import library_source, template
-from lgp_ros.model.equations._fields import weight_features
+from lgp_ros.model.equations._fields import Sums, Terms
 from lgp_ros.model.parts import PARTS
 
 FORMS = {
@@ -50,13 +50,13 @@ def test_positions_and_slopes_are_those_of_jax(form, seed):
     points = np.hstack(
         [start[:, 0], (start[:, 1] - start[:, 0]) / h, dynamics.memory.acting(np, hidden, inputs[:, 0])]
     )
-    features = weight_features(dynamics.layout, dynamics.basis, start[:, 0])
-    seeds = np.random.default_rng(seed).normal(size=(len(points), 1, 3 * dynamics.layout.n_q + 1))
-    for ours, theirs in zip(
-        NativeSlopes(equations).pull_back(points, features, seeds, slice(1, None, 2)),
-        jax.pull_back(points, features, seeds, slice(1, None, 2)),
-        strict=True,
-    ):
+    terms = Terms.of(dynamics.layout, dynamics.basis, start[:, 0], np.arange(dynamics.layout.size) % 5 > 0)
+    seeds = np.random.default_rng(seed).normal(size=(len(points), 2, 3 * dynamics.layout.n_q + 1))
+    targets, found = np.resize([-1, 0, 1, 2, 3], (len(points), 2)), []
+    for backend in (NativeSlopes(equations), jax):
+        sums = np.zeros((4, len(terms.places)))
+        found.append([*backend.pull_back(points, seeds, Sums(terms, targets, sums)), sums])
+    for ours, theirs in zip(*found, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
 
 

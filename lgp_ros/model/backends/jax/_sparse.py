@@ -1,6 +1,7 @@
 """The sparse model's equations in JAX."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -19,7 +20,7 @@ from lgp_ros.model.backends.jax._precision import float64
 from lgp_ros.model.backends.jax._simulate import simulate
 from lgp_ros.model.backends.jax._traceable import Traceable
 from lgp_ros.model.equations import MAX_ITERATIONS, TOLERANCE, Equations, Layout, Memory
-from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
+from lgp_ros.model.equations._fields import Sums, linear_parts
 
 
 class _Functions:
@@ -73,14 +74,17 @@ class TracedEquations(Traceable):
         rows, columns = np.nonzero(jacobians.any(axis=0))
         return Entries(rows, columns, jacobians[:, rows, columns])
 
-    def pull_back(
-        self, points: Floats, features: Floats | None, seeds: Floats, wanted: Any
-    ) -> tuple[Floats, Floats]:
+    def pull_back(self, points: Floats, seeds: Floats, into: Sums | None = None) -> tuple[Floats, Floats]:
         """As `NativeSlopes.pull_back`."""
-        features = np.zeros((len(points), *feature_shape(self.layout))) if features is None else features
-        readings, slopes = map_points(_pull_back, self, points, features, seeds)
-        by_point, by_weight = np.split(slopes, [points.shape[1]], axis=-1)
-        return readings, np.concatenate([by_point, by_weight[..., wanted]], axis=-1)
+        readings, by_point, by_parts = map_points(_pull_back, self, points, seeds)
+        if into:
+            (places, columns, features), targets, sums = into
+            slopes = sum(
+                by_parts[..., place] * (features[:, None, term, columns] * (place >= 0))
+                for term, place in enumerate(places.T)
+            )
+            np.add.at(sums[:, : len(places)], targets[targets >= 0], np.asarray(slopes)[targets >= 0])
+        return readings, by_point
 
     def momenta(self, q_start: Array, q_end: Array, u: Array, h: Array) -> tuple[Array, Array]:
         start, end = self.equations.momenta(q_start[:, None], q_end[:, None], u[:, None], h)
@@ -132,7 +136,7 @@ class _NudgedTable(NamedTuple):
         return self.table @ kernels + self.nudge[:, None]
 
 
-def _pull_back(traced: TracedEquations, point: Array, features: Array, seeds: Array) -> tuple[Array, Array]:
+def _pull_back(traced: TracedEquations, point: Array, seeds: Array) -> tuple[Array, Array, Array]:
     shapes, n_q = linear_parts(traced.layout), traced.layout.n_q
 
     def read(point: Array, parts: list[Array]) -> Array:
@@ -144,9 +148,9 @@ def _pull_back(traced: TracedEquations, point: Array, features: Array, seeds: Ar
     parts = [traced.folded.get(name, np.zeros(shape)) for name, shape in shapes.items()]
     readings, pull = jax.vjp(read, point, parts)
 
-    def slopes(seed: Array) -> Array:
-        by_point, by_parts = pull(seed)
-        flat = jnp.concatenate([part.ravel() for part in by_parts])
-        return jnp.concatenate([by_point, by_weights(jnp, traced.layout, features, flat)])
-
-    return readings, jax.vmap(slopes)(seeds)
+    by_point, by_parts = jax.vmap(pull)(seeds)
+    return (
+        readings,
+        by_point,
+        jnp.hstack([part.reshape(len(seeds), math.prod(part.shape[1:])) for part in by_parts]),
+    )

@@ -1,6 +1,5 @@
 """The straight-line functions that the C files call. Each maps its inputs to its outputs, all columns."""
 
-import math
 from typing import Any, NamedTuple, cast
 
 import casadi
@@ -9,7 +8,7 @@ import numpy as np
 from lgp_ros.model.backends.native._symbols import SYMBOLIC, column, entries, symbols
 from lgp_ros.model.backends.native._weights import constants
 from lgp_ros.model.equations import Equations
-from lgp_ros.model.equations._fields import by_weights, feature_shape, linear_parts
+from lgp_ros.model.equations._fields import linear_parts
 from lgp_ros.model.equations._inverse import correction, lacking
 from lgp_ros.model.equations._newton import Iterate, improve
 
@@ -121,16 +120,6 @@ def inverse_functions(equations: Equations) -> dict[str, Function]:
         "motion_forces": Function(_columns(motion=motion, sums=table.sums), {"known": values}),
         "correct": Function({"known": known, "u": column(u)}, {"correction": result}),
     }
-
-
-def weight_functions(equations: Equations) -> dict[str, Function]:
-    layout = equations.layout
-    features, by_parts = (
-        symbols(*feature_shape(layout)),
-        symbols(sum(map(math.prod, linear_parts(layout).values()))),
-    )
-    results = _columns(weight_slopes=by_weights(SYMBOLIC, layout, features, by_parts))
-    return {"by_weights": Function(_columns(features=features, by_parts=by_parts), results)}
 
 
 def _acting(equations: Equations) -> np.ndarray:

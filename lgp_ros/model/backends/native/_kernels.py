@@ -25,13 +25,13 @@ from lgp_ros.model.backends.native._compiler import (
 )
 from lgp_ros.model.backends.native._weights import constants, packed_table
 from lgp_ros.model.equations import Equations, Layout
-from lgp_ros.model.equations._fields import feature_shape
+from lgp_ros.model.equations._fields import Sums
 
 _SHARE = 2000  # steps times coordinates that are worth waking a thread for
 _LANES = 8  # the most that a vector holds
 _ADDRESS = ctypes.c_char * 0
 _SIMULATE = ctypes.CFUNCTYPE(None, c_void_p, c_double, *[c_long] * 3, *[c_void_p] * 3)
-_PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, *[c_long] * 3, *[c_void_p] * 6)
+_PULL_BACK = ctypes.CFUNCTYPE(None, c_void_p, *[c_long] * 6, *[c_void_p] * 10)
 _FOLLOW = ctypes.CFUNCTYPE(None, c_void_p, c_double, c_long, *[c_void_p] * 3)
 _INVERT = ctypes.CFUNCTYPE(None, c_void_p, c_long, c_long, c_void_p, c_void_p)
 _RESPOND = ctypes.CFUNCTYPE(None, *[c_long] * 10, *[c_void_p] * 8)
@@ -118,24 +118,32 @@ class NativeSlopes(_Kernel):
             2, -1
         )
 
-    def pull_back(
-        self, points: Floats, features: Floats | None, seeds: Floats, wanted: Any
-    ) -> tuple[Floats, Floats]:
+    def pull_back(self, points: Floats, seeds: Floats, into: Sums | None = None) -> tuple[Floats, Floats]:
         """`Equations.readings` at N points, and for S `seeds` at each, the slopes of `seed . readings`.
 
-        A point is `q`, `v` and what acts, end to end, and `features` are its `weight_features`. The slopes
-        `(N, S, ...)` are by the point, and then by the weights that `wanted` picks, if any.
+        A point is `q`, `v` and what acts, end to end, and the slopes `(N, S, ...)` are by it.
         """
         count, each, n_readings = len(points), seeds.shape[1], 3 * self._layout.n_q + 1
-        picked = np.arange(self._layout.size, dtype=np.intc)[wanted].copy()
-        given = (
-            picked,
-            _floats(points, (count, self._n_point)),
-            _floats(np.asarray(features), (count, *feature_shape(self._layout))) if len(picked) else picked,
-            _floats(seeds, (count, each, n_readings)),
+        given = _floats(points, (count, self._n_point)), _floats(seeds, (count, each, n_readings))
+        results = np.empty((count, n_readings)), np.empty((count, each, self._n_point))
+        sizes, terms = (0, 0, 0, 0), [None] * 6
+        if into:
+            (places, columns, features), targets, sums = into
+            if targets.max() >= len(sums) or len(places) > sums.shape[1]:
+                raise ValueError("The slopes do not fit into their sums.")
+            order = places[:, 0].astype(int) * (features.shape[2] + 1) + columns
+            runs = np.flatnonzero(np.diff(order, prepend=-2, append=-2) != 1)
+            numbers = [np.ascontiguousarray(part, np.intc) for part in (runs, places, columns, targets)]
+            sizes = len(runs) - 1, *features.shape[1:], sums.shape[1]
+            terms = [part.ctypes.data for part in (*numbers[:3], features, numbers[3], sums)]
+        self._pull_back(
+            count,
+            each,
+            *sizes,
+            *(part.ctypes.data for part in given),
+            *terms,
+            *(part.ctypes.data for part in results),
         )
-        results = np.empty((count, n_readings)), np.empty((count, each, self._n_point + len(picked)))
-        self._pull_back(count, each, len(picked), *(part.ctypes.data for part in (*given, *results)))
         return results
 
     def follow_slopes(self, states: Floats, signals: Floats, h: float) -> Entries:

@@ -13,7 +13,6 @@ from lgp_ros.model.backends.native._functions import (
     memory_jacobian,
     slope_functions,
     step_functions,
-    weight_functions,
 )
 from lgp_ros.model.backends.native._symbols import column, symbolic
 from lgp_ros.model.backends.native._weights import BLOCK, constants
@@ -45,19 +44,7 @@ _SPELLING = {
     casadi.OP_NOT: "CHOOSE({} == 0.0, SPLAT(1.0), SPLAT(0.0))",
     casadi.OP_IF_ELSE_ZERO: "CHOOSE({} != 0.0, {}, SPLAT(0.0))",
 }
-_SIZED = (
-    "acting",
-    "signals",
-    "entries",
-    "drive",
-    "known",
-    "point",
-    "tape",
-    "readings",
-    "slopes",
-    "features",
-    "weight_slopes",
-)
+_SIZED = ("acting", "signals", "entries", "drive", "known", "point", "tape", "readings", "slopes")
 _PIECE = 300  # lines of one C function, since gcc's time grows with the square of that
 
 
@@ -72,7 +59,7 @@ def library_source(equations: Equations, kind: str) -> str:
         loops, places = ["weights", "step", "rollouts"], ""
     else:
         (functions, pattern), loops = memory_jacobian(form), ["weights", "pull_back", "slopes", "respond"]
-        functions |= slope_functions(form, weights_too=True) | weight_functions(form)
+        functions |= slope_functions(form, weights_too=True)
         numbers = ", ".join(map(str, [len(pattern[0]), *pattern[0], *pattern[1]]))
         places = f"const int lgp_entries[] = {{{numbers}}}; /* their number, rows and columns */"
     code, prepare = printed(functions, column(constants(form)))

@@ -2,7 +2,7 @@
 static void read_at(const Weights *weights, const real *point, real *readings, real *tape) {
   real kernels[N_KERNELS], sums[N_SUMS + 1];
   fill(sums, N_SUMS, 0.0);
-  point_kernels(weights->w, point, kernels);
+  if (weights->blocks) point_kernels(weights->w, point, kernels);
   multiply(weights, kernels, sums);
   forward(weights->w, point, sums, readings, tape);
 }
@@ -12,6 +12,7 @@ static void pull_back(const Weights *weights, const real *tape, const real *seed
   real by_kernels[N_KERNELS], by_q[NQ];
   const double *entry = weights->table;
   pull(weights->w, tape, seed, slopes);
+  if (!weights->blocks) return;
   fill(by_kernels, N_KERNELS, 0.0);
   for (int block = 0; block < weights->blocks; block++) {
     real by[BLOCK];

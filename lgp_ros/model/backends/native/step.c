@@ -2,7 +2,7 @@
 static void evaluate(const Weights *weights, const real *q, const real *p, const real *h, real *sums,
                      const real *drive, const real *state, real *next, real *change, real *momentum) {
   real kernels[N_KERNELS];
-  step_kernels(weights->w, q, state, h, kernels);
+  if (weights->blocks) step_kernels(weights->w, q, state, h, kernels);
   multiply(weights, kernels, sums);
   iterate(weights->w, q, p, h, sums, drive, state, next, change, momentum);
 }
