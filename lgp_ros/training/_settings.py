@@ -42,8 +42,8 @@ class Settings(Options):
     shape: str = option(
         "auto",
         "The mean around which mass and potential vary: links in a plane, measured at their joints or as the "
-        "links' own angles; springs; a chain in space, with its joints in order from the base; or separate "
-        "joints that do not act on each other (sparse).",
+        "links' own angles; springs; a chain in space; or separate joints "
+        "that do not act on each other (sparse).",
         choices=("auto", "joints", "links", "springs", "chain", "separate"),
     )
     force_model: str = option(

@@ -13,8 +13,9 @@ from lgp_ros.model.equations._basis import sine_and_cosine
 from lgp_ros.urdf import MOST_BODIES
 
 Screw = tuple[Any, Any]  # two of (..., 3, B)
-_UNIT = np.eye(3)[:, :, None]
-_SKEW = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)[..., None]  # [k] @ x is e_k x x
+_EYE = np.eye(3, dtype=np.float32)  # exact, and it raises no array's precision
+_UNIT = _EYE[:, :, None]
+_SKEW = np.cross(_EYE[:, None], _EYE).transpose(0, 2, 1)[..., None]  # [k] @ x is e_k x x
 
 
 class Tree(NamedTuple):

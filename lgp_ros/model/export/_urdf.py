@@ -28,7 +28,7 @@ def urdf_text(model: Model) -> tuple[str, str]:
     """The XML, and a few lines on what it leaves out."""
     dynamics, scale = _checked(model), model.frame.position_scale
     named = dynamics.layout.split(dynamics.weights)
-    mechanism = Mechanism(model.urdf or _equivalent(model, named), model.position_names)
+    mechanism = Mechanism(model.urdf or _equivalent(model, named, dynamics.layout.tree), model.position_names)
     frames, bodies = np.array(mechanism.frames(model.frame.position_centre)), mechanism.bodies
     if model.urdf and not _agrees(mechanism, frames, named, scale):
         raise LgpError(
@@ -64,18 +64,18 @@ def _checked(model: Model) -> SparseDynamics:
     if model.frame.inner is not model.frame:
         raise LgpError("Some of this model's positions follow from others. Train on the joints alone.")
     travel = dynamics.layout.split(dynamics.weights)["travel"]
-    if not (model.urdf or np.allclose(travel, model.frame.position_scale)):
+    scales = Tree.of(dynamics.layout.tree, dynamics.layout.n_q).spread(model.frame.position_scale)
+    if not (model.urdf or np.allclose(travel, scales)):
         raise LgpError("A URDF needs SI units, but these positions are degrees. Train on radians.")
     return dynamics
 
 
-def _equivalent(model: Model, named: Mapping[str, Floats]) -> str:
-    tree, zero = Tree.of((), len(model.position_names)), model.frame.standard_positions(0.0)
+def _equivalent(model: Model, named: Mapping[str, Floats], pairs: tuple[tuple[int, int], ...]) -> str:
+    tree, zero = Tree.of(pairs, len(model.position_names)), model.frame.standard_positions(0.0)
     at = pose(np, tree, *(named[name][..., None] for name in GEOMETRY), zero[:, None])  # type: ignore[call-arg]
     axes = (at.turns[..., 0] @ _unit(named["axes"])[..., None])[..., 0]
-    return blank_chain(
-        model.position_names, axes, np.diff(at.origins[..., 0], axis=0, prepend=0), named["sliding"]
-    )
+    names = [model.position_names[joint] for joint in tree.coordinates]
+    return blank_chain(names, axes, np.diff(at.origins[..., 0], axis=0, prepend=0), named["sliding"])
 
 
 def _agrees(mechanism: Mechanism, frames: Floats, named: Mapping[str, Floats], scale: Floats) -> bool:

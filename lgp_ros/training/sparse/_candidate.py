@@ -203,8 +203,12 @@ class Fitter:
         layout = make_layout(
             frame, self._forces is not None, self._parts, is_chain, switched=True, fields=fields
         )
-        mechanism = self.problem.mechanism
-        return dataclasses.replace(layout, tree=mechanism.tree) if is_chain and mechanism else layout
+        start = self.starts.get(choice.shape, {}).get(None)
+        return (
+            dataclasses.replace(layout, tree=start.geometry.pairs)
+            if isinstance(start, ChainStart)
+            else layout
+        )
 
     def _make_basis(self, layout: Layout, length_scale: float, free: tuple[str, ...]) -> Basis:
         return make_basis(

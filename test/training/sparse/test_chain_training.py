@@ -1,6 +1,7 @@
 """Finding the geometry of MuJoCo's mechanisms from positions and inputs alone."""
 
 import dataclasses
+import re
 
 import mujoco
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 from shared_data import shared
 from threadpoolctl import threadpool_limits
 
-from lgp_ros import LgpError, Settings, Source, evaluate, read_recording, train
+from lgp_ros import LgpError, Settings, Source, evaluate, load, read_recording, train
+from lgp_ros.model.export._urdf import urdf_text
 from lgp_ros.report import write_report
 from lgp_ros.simulation import SoftSegment, record
 from lgp_ros.training import summary
@@ -30,6 +32,19 @@ def search(recording):
     )
     wired = wired_samples(frame, draw_samples(problem, 0.0), None)
     return find_chain(frame, wired, False, insist=False)[None]
+
+
+def with_columns(recording, order):
+    segments = [
+        dataclasses.replace(one, positions=one.positions[:, order], inputs=one.inputs[:, order])
+        for one in recording.segments
+    ]
+    return dataclasses.replace(
+        recording,
+        position_names=tuple(recording.position_names[column] for column in order),
+        input_names=tuple(recording.input_names[column] for column in order),
+        segments=tuple(segments),
+    )
 
 
 def cosines(axes):
@@ -67,6 +82,35 @@ def test_the_axes_are_found(joints, seed, passive):
     geometry = search(mechanisms.record(robot, 60, 0)[0]).geometry
     np.testing.assert_array_equal(geometry.sliding, robot.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE)
     np.testing.assert_allclose(cosines(geometry.axes), cosines(robot.jnt_axis), atol=0.05)
+
+
+@pytest.mark.parametrize(("seed", "columns"), [(3, [2, 1, 0]), (0, [2, 0, 1]), (1, [1, 3, 0, 2])])
+def test_the_order_of_the_joints_is_found(seed, columns):
+    robot = mechanisms.mechanism(len(columns), seed)
+    start = search(with_columns(mechanisms.record(robot, 60, 0)[0], columns))
+    assert [columns[link] for link in start.geometry.order] == sorted(columns)
+    np.testing.assert_allclose(cosines(start.geometry.axes), cosines(robot.jnt_axis), atol=0.05)
+    assert start.errors.max() < 0.06
+
+
+@pytest.mark.slow
+def test_an_arm_whose_columns_are_shuffled_is_learned_described_stored_and_exported(tmp_path):
+    robot, columns = mechanisms.mechanism(3, 0), [2, 0, 1]
+    training = with_columns(mechanisms.record(robot, 60, 0)[0], columns)
+    train([training], Settings(inputs_are_forces=True)).save(tmp_path / "arm.npz")
+    model, (test, truth) = load(tmp_path / "arm.npz"), mechanisms.record(robot, 12, 1)
+    assert evaluate(model, [with_columns(test, columns)]).score < 0.01
+    assert re.findall(r"(q\d) (turns|slides)", summary(model)) == [
+        ("q1", "turns"),
+        ("q2", "turns"),
+        ("q3", "slides"),
+    ]
+    exported = mujoco.MjModel.from_xml_string(urdf_text(model)[0])
+    assert [exported.joint(index).name for index in range(3)] == ["q1", "q2", "q3"]
+    for q in truth[0][::200]:
+        ours, theirs = (mechanisms.mass_matrix(one, q) for one in (exported, robot))
+        scale = np.sqrt(np.outer(theirs.diagonal(), theirs.diagonal()))
+        assert (np.abs(ours - theirs) / scale)[np.triu_indices(3, 1)].max() < 0.05
 
 
 def test_the_same_data_gives_the_same_chain():

@@ -6,6 +6,7 @@ import numpy as np
 
 from lgp_ros._types import Floats
 from lgp_ros.model import Model
+from lgp_ros.model.equations._screws import Tree
 from lgp_ros.model.sparse import SparseDynamics
 from lgp_ros.training.sparse.chain._projection import alternatives, project
 from lgp_ros.training.sparse.chain._start import ChainStart
@@ -32,7 +33,7 @@ def geometry_doubts(starts: Mapping[int | None, ChainStart]) -> list[list[float]
 
 
 def describe_chain(model: Model) -> list[str]:
-    """One sentence for each joint, by the angles and distances that are the same in every pose."""
+    """One sentence for each joint from the base on, by the angles and distances that no pose changes."""
     dynamics = model.dynamics
     if not (isinstance(dynamics, SparseDynamics) and dynamics.layout.chain):
         return []
@@ -46,6 +47,8 @@ def describe_chain(model: Model) -> list[str]:
         ]
     (measures,), sentences = _measures([(named["axes"], named["offsets"])]), []
     doubts = model.info.get("chosen", {}).get("geometry_doubts") or np.full(measures.shape, np.inf)
+    order = Tree.of(dynamics.layout.tree, len(names)).coordinates
+    names, motors = [names[joint] for joint in order], {order.index(one): motors[one] for one in motors}
     for joint, name in enumerate(names):
         (angle, distance), (has_angle, has_distance) = measures[joint], doubts[joint] < _KNOWN
         verb = "slides along" if named["sliding"][joint] else "turns about"

@@ -7,7 +7,8 @@ from lgp_ros.model import Frame
 from lgp_ros.training.sparse._samples import SLIPS, Samples, angle_units
 from lgp_ros.training.sparse.chain._bodies import fit_bodies, vague_guess
 from lgp_ros.training.sparse.chain._gears import gearings
-from lgp_ros.training.sparse.chain._projection import Geometry, Projection, compact, project, refine
+from lgp_ros.training.sparse.chain._order import ANOTHER_ORDER, Order, best_ordered, carriers, likely_orders
+from lgp_ros.training.sparse.chain._projection import Geometry, Projection, compact, project, refine, serial
 from lgp_ros.training.sparse.chain._start import ChainStart
 
 MOST_JOINTS = 8
@@ -16,7 +17,7 @@ _SAMPLES_PER_JOINT = 15
 _STARTS_PER_JOINT, _SWEEPS, _ITERATIONS = 3, 3, 30
 _USUAL_SLIDE, _LONGEST_SLIDE = 0.25, 1.0  # metres, as standard deviations
 _FOUND = 0.1  # an error that a wrong geometry hardly reaches
-_CLEAR = 0.8  # share of a simpler model's error
+_CLEAR, _SAME = 0.8, 0.95  # shares of an error: clearly less, and no less
 
 
 class NoChain(Exception):
@@ -43,25 +44,9 @@ def find_chain(
         raise NoChain(f"there is too little motion to fix the geometry of {n_q} joints")
 
     random = np.random.default_rng(0)
-    wired = [
-        geared._replace(sized=one.driven if in_joules else one.sized)
-        for one in wired
-        for geared in gearings(one, range(-1, n_q - 1))
-    ]
-    found = [_from_random_starts(one.first(_SEARCH_SAMPLES), frame, random) for one in wired]
-    best, samples = min(zip(found, wired, strict=True), key=lambda pair: pair[0].error)
+    wired = [one._replace(sized=one.driven if in_joules else one.sized) for one in wired]
+    best, samples = _searched(wired, frame, random, insist)
     few = samples.first(_SEARCH_SAMPLES)
-    alone = _error_alone(few)
-    if not insist and best.error > _CLEAR * alone:
-        raise NoChain("no geometry explains the inputs clearly better than each joint alone does")
-    # With more joints, even a planar chain is easier to find this way.
-    if not insist and n_q == 2 and best.error > _CLEAR * _planar(few, frame, random).error:
-        raise NoChain("links in a plane explain the forces as well")
-    best = _joint_by_joint(best, few, random)
-    for _ in range(n_q // 2 - 1):
-        if best.error > _FOUND:
-            again = _joint_by_joint(_from_random_starts(few, frame, random), few, random)
-            best = min(best, again, key=lambda one: one.error)
     for joint in np.flatnonzero(few.driven)[1:] if best.error > _FOUND and not in_joules else ():
         flipped = few._replace(wiring=few.wiring * np.where(np.arange(n_q) == joint, -1, 1)[:, None])
         if (tried := refine(best.geometry, flipped, _ITERATIONS)).error < _CLEAR * best.error:
@@ -72,7 +57,10 @@ def find_chain(
 
     def fitted(geometry: Geometry, samples: Samples, near: ChainStart | None = None) -> ChainStart:
         geometry = refine(geometry, samples, _FOLD_ITERATIONS if near else _ITERATIONS).geometry
-        return fit_bodies(geometry, samples, vague_guess(geometry, samples, frame), near)
+        guess = vague_guess(geometry, samples, frame)
+        # From vague bodies, a fit would sooner scale a joint's input away than explain it.
+        near = near or fit_bodies(geometry, samples, guess.with_sizes_fixed())
+        return fit_bodies(geometry, samples, guess, near)
 
     start = fitted(compact(best.geometry), samples)
     others = (
@@ -81,15 +69,70 @@ def find_chain(
     return {None: start} | {fold: fitted(start.geometry, one, start) for fold, one in enumerate(others)}
 
 
-def _from_random_starts(samples: Samples, frame: Frame, random: np.random.Generator) -> Projection:
+def _searched(
+    wired: list[Samples], frame: Frame, random: np.random.Generator, insist: bool
+) -> tuple[Projection, Samples]:
+    """In the first likely order that gives a chain, and afresh until it fits or two searches agree."""
+    n_q = len(frame.position_names)
+    orders, objections = likely_orders(wired[0], frame), []
+    while orders:
+        best, samples = _in_order(order := orders.pop(0), wired, frame, random)
+        few = samples.first(_SEARCH_SAMPLES)
+        if insist or not (objection := _objection(best, few, frame, random)):
+            break
+        objections.append(objection)
+    else:
+        raise NoChain(objections[0])
+    best = _joint_by_joint(best, few, random)
+    for round_ in range(n_q // 2):
+        # A new order has other valleys, and other joints that may be coupled.
+        if best.error > _FOUND and orders:
+            order = orders.pop(0)
+        elif best.geometry.order != order or (best.error > _FOUND and round_ < n_q // 2 - 1):
+            order = best.geometry.order
+        else:
+            break
+        again, geared = _in_order(order, [samples._replace(gears=np.eye(n_q))], frame, random)
+        again = _joint_by_joint(again, geared.first(_SEARCH_SAMPLES), random)
+        share, is_same = again.error / best.error, again.geometry.order == best.geometry.order
+        if share < (1 if is_same else ANOTHER_ORDER):
+            best, samples = again, geared
+        else:
+            order = best.geometry.order
+        if _SAME < share < 1 / _SAME:
+            break
+    return best, samples
+
+
+def _objection(found: Projection, samples: Samples, frame: Frame, random: np.random.Generator) -> str:
+    """Why a simpler model will do, or nothing."""
+    if found.error > _CLEAR * _error_alone(samples):
+        return "no geometry explains the inputs clearly better than each joint alone does"
+    # With more joints, even a planar chain is easier to find this way.
+    order = found.geometry.order
+    if len(order) == 2 and found.error > _CLEAR * _planar(order, samples, frame, random).error:
+        return "links in a plane explain the forces as well"
+    return ""
+
+
+def _in_order(
+    order: Order, wired: list[Samples], frame: Frame, random: np.random.Generator
+) -> tuple[Projection, Samples]:
+    """The best geometry with the joints in this order, and the wiring and the gears that it is for."""
+    geared = [one for samples in wired for one in gearings(samples, carriers(order))]
+    found = [(_from_random_starts(order, one.first(_SEARCH_SAMPLES), frame, random), one) for one in geared]
+    return min(found, key=lambda pair: pair[0].error)
+
+
+def _from_random_starts(
+    order: Order, samples: Samples, frame: Frame, random: np.random.Generator
+) -> Projection:
     """Until three end in the same best valley."""
     found: list[Projection] = []
-    for _ in range(_STARTS_PER_JOINT * len(samples.q)):
-        sliding = (samples.travel[:, 0] < _USUAL_SLIDE * random.uniform(size=len(samples.q))).astype(float)
-        found.append(
-            refine(_random_geometry(samples, frame, random)._replace(sliding=sliding), samples, _ITERATIONS)
-        )
-        found = sorted(found, key=lambda one: one.error)[:3]
+    for _ in range(_STARTS_PER_JOINT * len(order)):
+        sliding = samples.travel[list(order), 0] < _USUAL_SLIDE * random.uniform(size=len(order))
+        start = _random_geometry(order, samples, frame, random)._replace(sliding=sliding.astype(float))
+        found = sorted([*found, refine(start, samples, _ITERATIONS)], key=lambda one: one.error)[:3]
         if len(found) == 3 and found[2].error < min(1.02 * found[0].error, _FOUND):
             break
     return found[0]
@@ -97,25 +140,24 @@ def _from_random_starts(samples: Samples, frame: Frame, random: np.random.Genera
 
 def _joint_by_joint(best: Projection, samples: Samples, random: np.random.Generator) -> Projection:
     for _ in range(_SWEEPS):
-        before = best.error
-        for joint, travel in enumerate(samples.travel[:, 0]):
+        before, best = best.error, best_ordered(best, samples, _ITERATIONS)
+        for link, travel in enumerate(best.geometry.travel(samples)):
             for slides in (False, True) if travel < _LONGEST_SLIDE else (False,):
-                axes, offsets, sliding, log_sizes = map(np.array, best.geometry[:4])
+                axes, offsets, sliding = map(np.array, best.geometry[:3])
                 # A far axis passes for a slide, but a slide for no hinge. So a slide wins a tie.
-                share = 1.005 if slides > sliding[joint] else 0.98
-                axes[joint], sliding[joint] = _directions(random, 1)[0], slides
-                tried = refine(
-                    Geometry(axes, np.clip(offsets, -1, 1), sliding, log_sizes), samples, _ITERATIONS
-                )
+                share = 1.005 if slides > sliding[link] else 0.98
+                axes[link], sliding[link] = _directions(random, 1)[0], slides
+                start = best.geometry._replace(axes=axes, offsets=np.clip(offsets, -1, 1), sliding=sliding)
+                tried = refine(start, samples, _ITERATIONS)
                 best = tried if tried.error < share * best.error else best
-        if best.error > 0.95 * before:
+        if best.error > _SAME * before:
             break
     return best
 
 
-def _planar(samples: Samples, frame: Frame, random: np.random.Generator) -> Projection:
+def _planar(order: Order, samples: Samples, frame: Frame, random: np.random.Generator) -> Projection:
     level = np.tile([0.0, 1.0, 0.0], (len(samples.q), 1))
-    starts = [_random_geometry(samples, frame, random)._replace(axes=level) for _ in range(3)]
+    starts = [_random_geometry(order, samples, frame, random)._replace(axes=level) for _ in range(3)]
     return min(
         (refine(start, samples, _ITERATIONS, planar=True) for start in starts), key=lambda one: one.error
     )
@@ -127,12 +169,13 @@ def _error_alone(samples: Samples) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _random_geometry(samples: Samples, frame: Frame, random: np.random.Generator) -> Geometry:
+def _random_geometry(order: Order, samples: Samples, frame: Frame, random: np.random.Generator) -> Geometry:
     n_q, driven, paces = len(samples.q), samples.driven, samples.a.std(axis=1)
     forces = np.abs(samples.wiring * samples.travel * frame.input_scale).sum(axis=1)
     inertia = np.median((forces / paces)[driven]) if driven.any() else 1.0
     log_sizes = np.log(np.where(driven, forces, inertia))
-    return Geometry(_directions(random, n_q), 0.15 * random.normal(size=(n_q, 3)), np.zeros(n_q), log_sizes)
+    axes, offsets = _directions(random, n_q), 0.15 * random.normal(size=(n_q, 3))
+    return Geometry(axes, offsets, np.zeros(n_q), log_sizes, serial(order))
 
 
 def _directions(random: np.random.Generator, count: int) -> Floats:

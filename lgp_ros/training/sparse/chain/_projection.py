@@ -5,6 +5,7 @@ rotor inertia, friction, spring and bias. Those are solved for at every step, so
 sees only the few unknowns that remain, and has few valleys to fall into.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ from lgp_ros.training.sparse._samples import FRICTION, OWN, Samples
 IMAGINARY = 1e-8j
 _RIDGE = 1e-7
 _STAY = 1e-3
+_AT_ONCE = 7200  # links times samples times copies, so that the arrays stay in the cache
 _DRAWS, _SYSTEMATIC = 40, 0.2
 _PAIRS = np.triu_indices(3)
 
@@ -50,6 +52,18 @@ class Geometry(NamedTuple):
     def tree(self) -> Tree:
         return Tree.of(self.pairs, len(self.log_sizes))
 
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The coordinates of a serial chain, from the base to the tip."""
+        return self.tree.coordinates
+
+    def reordered(self, order: Sequence[int]) -> "Geometry":
+        """The serial chain of the same axes in space. For small motion the order makes no difference."""
+        links = [self.order.index(joint) for joint in order]
+        origins = np.cumsum(self.offsets, axis=0)[links]
+        offsets = np.diff(origins, axis=0, prepend=origins[:1])
+        return Geometry(self.axes[links], offsets, self.sliding[links], self.log_sizes, serial(order))
+
     def travel(self, samples: Samples) -> Floats:
         return np.asarray(self.factors * self.tree.spread(samples.travel[:, 0]))
 
@@ -67,6 +81,11 @@ class Projection(NamedTuple):
     def error(self) -> float:
         """As a share of the inputs, or of the acceleration of a joint without one."""
         return float(np.sqrt(np.mean((self.design @ self.weights - self.target) ** 2)))
+
+
+def serial(order: Sequence[int]) -> tuple[tuple[int, int], ...]:
+    """`Layout.tree` for the chain of these coordinates, from the base to the tip."""
+    return () if list(order) == sorted(order) else tuple(enumerate(map(int, order), -1))
 
 
 def moments(rows: Floats) -> Inertia:
@@ -172,7 +191,7 @@ def compact(geometry: Geometry) -> Geometry:
 
 def _moves(geometry: Geometry, sized: np.ndarray, planar: bool) -> Floats:
     """The directions `(K, 7 n_q)` in which the geometry can change to some effect."""
-    moves = []
+    moves, sized = [], geometry.tree.spread(sized)
     for joint, axis in enumerate(geometry.axes):
         across = np.linalg.svd(axis[None])[2][1:]
         own = [np.r_[direction, 0, 0, 0, 0] for direction in across if not planar]
@@ -189,19 +208,22 @@ def _moved(geometry: Geometry, move: Floats) -> Geometry:
     # Only this joint's axis shifts: the next offset makes up for it.
     offsets = geometry.offsets + np.diff(by_offset, axis=0, prepend=0)
     axes = axes / np.sqrt((axes * axes).sum(axis=1, keepdims=True))
-    return Geometry(axes, offsets, geometry.sliding, geometry.log_sizes + by_size[:, 0])
+    log_sizes = geometry.log_sizes + by_size[np.argsort(geometry.order), 0]
+    return geometry._replace(axes=axes, offsets=offsets, log_sizes=log_sizes)
 
 
 def _slopes(at: Projection, moves: Floats, samples: Samples) -> Floats:
     """The Jacobian of the misses by each move, less what the weights can make up for: Kaufman's shortcut."""
     n_q, count = samples.q.shape
     fitted = (at.design @ at.weights).reshape(n_q, 1, count + 1)
-    by_size = moves.reshape(-1, n_q, 7)[:, :, 6].T
+    by_size = moves.reshape(-1, n_q, 7)[:, np.argsort(at.geometry.order), 6].T
     slopes, shaping = -fitted * by_size[:, :, None], np.flatnonzero(~by_size.any(axis=0))
     links = moments(at.weights[: 10 * n_q].reshape(n_q, 10, 1))
     scales = np.exp(-at.geometry.log_sizes)[:, None, None] / IMAGINARY.imag
     copies = [_moved(at.geometry, IMAGINARY * move) for move in moves[shaping]]
-    slopes[:, shaping] = scales * _forces(copies, links, samples).imag
+    size = max(_AT_ONCE // samples.q.size, 1)
+    forces = [_forces(copies[first : first + size], links, samples) for first in range(0, len(copies), size)]
+    slopes[:, shaping] = scales * np.concatenate(forces, axis=1).imag
     slopes = slopes.swapaxes(1, 2).reshape(-1, len(moves))
     return slopes - at.design @ cho_solve(at.factor, at.design.T @ slopes)
 
@@ -214,24 +236,28 @@ def _forces(copies: list[Geometry], own: Inertia, samples: Samples) -> Floats:
     forces = np.zeros((n_q, len(copies), count + 1), at.origins.dtype)
     direct, turning = links.times(np, changes), wrench_rate(np, twists, links.times(np, twists))
     along = power(at.screws, tree.inwards(np, (direct[0] + turning[0], direct[1] + turning[1])))
-    forces[..., :-1] = along.reshape(n_q, -1, count)
+    forces[..., :-1] = tree.gathered(np, along).reshape(n_q, -1, count)
     if (idle := ~samples.driven).any():
-        inertia = power(at.screws, Inertia(*tree.inwards(np, links)).times(np, at.screws))
+        inertia = tree.gathered(np, power(at.screws, Inertia(*tree.inwards(np, links)).times(np, at.screws)))
         forces[idle] /= samples.a.std(axis=1)[idle, None, None]
         forces[idle, :, -1] = 3 * count**0.5 * inertia.reshape(n_q, -1, count).mean(axis=-1)[idle]
     return forces
 
 
-def _motion(copies: list[Geometry], samples: Samples, kind: type = float) -> tuple[Pose, Screw, Screw]:
+def _motion(copies: list[Geometry], samples: Samples, kind: Any = float) -> tuple[Pose, Screw, Screw]:
     """The links' pose, twists and their rates against gravity, at every sample for one copy after another."""
     count, first, tree = samples.q.shape[1], copies[0], copies[0].tree
-    q, v, a = (np.tile(part, len(copies)) for part in samples[:3])
-    axes, offsets = (np.repeat(np.stack([one[k] for one in copies], -1), count, -1) for k in (0, 1))
-    at = pose(np, tree, axes, offsets, first.sliding[:, None], first.travel(samples)[:, None], q)
-    at = Pose(
-        at.turns.astype(kind), at.origins.astype(kind), (at.screws[0].astype(kind), at.screws[1].astype(kind))
+    real = np.finfo(kind).dtype
+    q, v, a = (np.tile(part.astype(real), len(copies)) for part in samples[:3])
+    axes, offsets = (
+        np.repeat(np.stack([one[k] for one in copies], -1).astype(kind), count, -1) for k in (0, 1)
     )
-    v, a = (tree.spread(part)[:, None].astype(kind) for part in (v, a))
+    sliding, travel = (part[:, None].astype(real) for part in (first.sliding, first.travel(samples)))
+    at, v, a = (
+        pose(np, tree, axes, offsets, sliding, travel, q),
+        tree.spread(v)[:, None],
+        tree.spread(a)[:, None],
+    )
     twists = tree.outwards(np, [part * v for part in at.screws])
     pairs = zip(at.screws, twist_rate(np, twists, at.screws), strict=True)
     angular, linear = tree.outwards(np, [screw * a + rate * v for screw, rate in pairs])

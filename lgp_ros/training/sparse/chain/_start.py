@@ -21,6 +21,10 @@ class Guess(NamedTuple):
     common: float  # the doubt about the logarithm of all sizes together
     zeros: tuple[Floats, Floats]  # where the recording's positions and each joint's input are zero
 
+    def with_sizes_fixed(self) -> "Guess":
+        means, doubts = self.joints
+        return self._replace(joints=(means, np.column_stack([doubts[:, :-1], np.zeros(len(doubts))])))
+
 
 class ChainStart(NamedTuple):
     geometry: Geometry
