@@ -43,8 +43,10 @@ def measure(seed):
     ((search, winner),) = searches
     # The losers are fitted to the folds only, so the winner is compared by those fits too.
     ours, *others = (
-        np.mean([log_error(one, robot.test) for one in search.fitter.validated(found.candidate).values()])
-        for found in (winner, *search.tried)
+        np.mean(
+            [log_error(one, robot.test) for one in search.contest.fitter.validated(found.candidate).values()]
+        )
+        for found in (winner, *search.contest.tried)
     )
     trials, chosen = trials_of(model, robot.test), model.info["chosen"]
     out = trials.rollout(model)

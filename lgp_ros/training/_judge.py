@@ -48,7 +48,7 @@ class Judge:
 
     @property
     def horizon(self) -> float:
-        """The longest that counts."""
+        """The longest at which rollouts mean something."""
         return float(self._all[self._count - 1]) if self._count else 0.0
 
     def score(self, models: Validated) -> Score:
@@ -67,7 +67,7 @@ class Judge:
         """Drop the long horizons, at which none of these beats ignoring the inputs, and return what is left.
 
         There a robot that is unstable or chaotic, or a model that is poor, leaves only noise to judge by.
-        The inputs take their place.
+        The inputs take their place. The first horizon always stays: a controller cannot do without it.
         """
         blind, tasks = self._blind(), np.arange(self._count)
         best = [min(score.of([task]).value for score in scores) / blind.of([task]).value for task in tasks]
@@ -75,7 +75,7 @@ class Judge:
         if meaningful.size or self.has_inverse:
             self._count = int(meaningful.max(initial=-1)) + 1
         self._inverse_weight = max(len(tasks) - self._count, _LEAST_INVERSE)
-        kept = np.append(tasks < self._count, [True] * self.has_inverse).astype(bool)
+        kept = np.append(tasks < max(self._count, 1), [True] * self.has_inverse).astype(bool)
         weights = np.append(np.ones(len(tasks)), [self._inverse_weight] * self.has_inverse)
         return [score._replace(weights=score.weights * weights).of(kept) for score in scores]
 
@@ -89,11 +89,11 @@ class Judge:
         return score._replace(weights=score.weights * (self._fold_of == fold)[:, None])
 
     def long_run(self, score: Score) -> Score:
-        """Its errors at the longest horizon that counts, or else of the inputs, in standard deviations."""
+        """Its errors at `horizon`, or else of the inputs, in standard deviations."""
         return score.of([self._count - 1])
 
     def _tasks(self) -> list[tuple[HeldOut, np.ndarray]]:
-        shares = np.split(np.arange(self._count), [self._split])
+        shares = np.split(np.arange(max(self._count, 1)), [self._split])
         return [(one, tasks) for one, tasks in zip(self._sets, shares, strict=True) if tasks.size]
 
     def _by_block(self, held_out: HeldOut, predicted: Floats, times: Floats) -> list[tuple[Floats, Floats]]:

@@ -72,21 +72,25 @@ class Fitter:
         self._effort = _QUICK if quick else _THOROUGH
         self._width = int(np.clip(len(problem.frame.position_names), 2, 5))
         self._paths = functools.cache(functools.partial(Paths, problem.folds, problem.frame))
-        self._basis, self._prepare = functools.cache(self._make_basis), functools.cache(self._compile)
+        self._basis, self._compiled = functools.cache(self._make_basis), functools.cache(self._compile)
 
     def fit(
         self, choice: Choice, warm: Candidate | None = None, known: Mapping[int, Posterior] | None = None
     ) -> Candidate:
         """From the start, or on from `warm`, a candidate of the same shape. Some folds may be `known`."""
         fits = dict(known or {})
-        self._prepare(self._layout(choice), choice.dt, choice.lead, choice.length_scale, choice.free)
+        self._prepare(choice)
         rest = [fold for fold in range(self.problem.folds.count) if fold not in fits]
-        fits |= zip(rest, mapped(functools.partial(self.without, choice, warm), rest), strict=True)
+        fits |= zip(rest, mapped(functools.partial(self._without, choice, warm), rest), strict=True)
         return Candidate(choice, [fits[fold] for fold in sorted(fits)])
 
-    def without(self, choice: Choice, warm: Candidate | None, fold: int) -> Posterior:
-        """One of the fits of `fit`."""
-        self._prepare(self._layout(choice), choice.dt, choice.lead, choice.length_scale, choice.free)
+    def each_without(self, starts: Sequence[tuple[Choice, Candidate | None]], fold: int) -> list[Posterior]:
+        """For each choice and its `warm`, one of the fits of `fit`."""
+        for choice, _ in starts:
+            self._prepare(choice)
+        return list(mapped(lambda start: self._without(*start, fold), starts))
+
+    def _without(self, choice: Choice, warm: Candidate | None, fold: int) -> Posterior:
         if not warm:
             return self._afresh(choice, fold)
         fit = self._carried_over(warm.folds[fold], choice, fold)
@@ -215,8 +219,11 @@ class Fitter:
             layout, self.problem.frame, self._paths(self.problem.dt, 0.0).positions, length_scale, free
         )
 
+    def _prepare(self, choice: Choice) -> None:
+        """What fits share is made before they run side by side."""
+        self._compiled(self._layout(choice), choice.dt, choice.lead, choice.length_scale, choice.free)
+
     def _compile(self, layout: Layout, dt: float, lead: float, length: float, free: tuple[str, ...]) -> None:
-        """What the folds share is made before they run side by side."""
         self._paths(dt, lead)
         SparseDynamics(
             layout, False, self._basis(layout, length, free), np.zeros(layout.size), None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from lgp_ros.model._timing import SMOOTHING
 from lgp_ros.model.parts import PARTS
 
+_FIELDS = ("curved", "flexible")
 KEPT = (
     "shape",
     "flexible",
@@ -59,8 +60,10 @@ class Choice(NamedTuple):
     def has_fields(self) -> bool:
         return self.curved or self.flexible
 
-    def having(self, *parts: str) -> "Choice":
-        return self._replace(parts=tuple(part for part in PARTS if part in parts or part in self.parts))
+    def having(self, *names: str) -> "Choice":
+        """With these parts and fields too."""
+        parts = tuple(part for part in PARTS if part in names or part in self.parts)
+        return self._replace(parts=parts, **{name: True for name in _FIELDS if name in names})
 
     def lacking(self, *parts: str) -> "Choice":
         """Without these, and without those that need them."""
@@ -70,7 +73,9 @@ class Choice(NamedTuple):
         )
 
     def admits(self, name: str) -> bool:
-        """Whether this part could be added."""
+        """Whether this part or field could be added."""
+        if name in _FIELDS:
+            return not getattr(self, name)
         part, present = PARTS[name], set(self.parts)
         return name not in present and present >= set(part.needs) and not present & set(part.excludes)
 

@@ -83,8 +83,9 @@ def _fit(
     progress("compiling, and fitting a first model")
     search = Search(settings, fitter, progress, parts, seek_chain)
     best, _ = scored = search.run()
+    contest = search.contest
     chosen = {name: getattr(best.choice, name) for name in KEPT}
-    chosen["held_out_horizon"] = max(search.judge.horizon or _HALF_SECOND, _FEWEST_STEPS * problem.pace)
+    chosen["held_out_horizon"] = max(contest.judge.horizon or _HALF_SECOND, _FEWEST_STEPS * problem.pace)
     if best.choice.shape == "chain":
         chosen["geometry_doubts"] = geometry_doubts(starts["chain"])
     if "chain" in starts and best.choice.shape != "chain":
@@ -93,18 +94,18 @@ def _fit(
         )
     if best.choice.shape == "separate":
         notes.append("each joint is modelled on its own, with its own input, inertia, friction and load")
-        if settings.shape == "auto" and not search.is_enough(scored):
+        if settings.shape == "auto" and not contest.is_enough(scored):
             notes[-1] += (
                 ": the data supports no more. "
                 "Longer and more varied motion may show how the joints act on each other"
             )
     notes += [f"nothing depends on where {name} is, as with a wheel" for name in best.choice.free]
-    if 0 < search.judge.horizon < problem.longest / 2:
+    if 0 < contest.judge.horizon < problem.longest / 2:
         notes.append(
-            f"open-loop rollouts mean little after {search.judge.horizon:.2g} s, as is usual under feedback, "
-            "so longer ones had no say in the choice"
+            f"open-loop rollouts mean little after {contest.judge.horizon:.2g} s, "
+            "as is usual under feedback, so longer ones had no say in the choice"
         )
-    return Fit(*with_doubt(fitter, best, search.rivals(scored)), chosen, tuple(notes))
+    return Fit(*with_doubt(fitter, best, contest.rivals(scored)), chosen, tuple(notes))
 
 
 def chosen_settings(model: Model) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def first_choices(fitter: Fitter, settings: Settings, tick: float, named: Sequen
     early = [choice for choice in planar if is_plain and choice.radians == 1]
     springs = [
         first._replace(shape="springs", curved=True, static=static)
-        for static in sorted({False, bool(frame.input_names)})
+        for static in sorted({False, bool(frame.input_names) and not fitter.traits.servos.any()})
     ]
     yield from (one for one in (*early, *springs, *planar[len(early) :]) if one.shape in wanted)
 

@@ -126,7 +126,8 @@ class NativeSlopes(_Kernel):
         count, each, n_readings = len(points), seeds.shape[1], 3 * self._layout.n_q + 1
         given = _floats(points, (count, self._n_point)), _floats(seeds, (count, each, n_readings))
         results = np.empty((count, n_readings)), np.empty((count, each, self._n_point))
-        sizes, terms = (0, 0, 0, 0), [None] * 6
+        sizes: tuple[int, ...] = (0, 0, 0, 0)
+        terms: list[int | None] = [None] * 6
         if into:
             (places, columns, features), targets, sums = into
             if targets.max() >= len(sums) or len(places) > sums.shape[1]:
@@ -135,7 +136,8 @@ class NativeSlopes(_Kernel):
             runs = np.flatnonzero(np.diff(order, prepend=-2, append=-2) != 1)
             numbers = [np.ascontiguousarray(part, np.intc) for part in (runs, places, columns, targets)]
             sizes = len(runs) - 1, *features.shape[1:], sums.shape[1]
-            terms = [part.ctypes.data for part in (*numbers[:3], features, numbers[3], sums)]
+            arrays: list[np.ndarray] = [*numbers[:3], features, numbers[3], sums]
+            terms = [part.ctypes.data for part in arrays]
         self._pull_back(
             count,
             each,

@@ -48,7 +48,7 @@ def describe_chain(model: Model) -> list[str]:
     (measures,), sentences = _measures([(named["axes"], named["offsets"])]), []
     doubts = model.info.get("chosen", {}).get("geometry_doubts") or np.full(measures.shape, np.inf)
     order = Tree.of(dynamics.layout.tree, len(names)).coordinates
-    names, motors = [names[joint] for joint in order], {order.index(one): motors[one] for one in motors}
+    names, motors = tuple(names[joint] for joint in order), {order.index(one): motors[one] for one in motors}
     for joint, name in enumerate(names):
         (angle, distance), (has_angle, has_distance) = measures[joint], doubts[joint] < _KNOWN
         verb = "slides along" if named["sliding"][joint] else "turns about"

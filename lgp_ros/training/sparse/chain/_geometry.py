@@ -45,28 +45,42 @@ def find_chain(
 
     random = np.random.default_rng(0)
     wired = [one._replace(sized=one.driven if in_joules else one.sized) for one in wired]
+    found, start = _attempt(wired, frame, random, insist, in_joules)
+    if _error(start) > max(_FOUND, found.error / _CLEAR**2):  # it fits only with bodies that cannot exist
+        start = min(start, _attempt(wired, frame, random, True, in_joules)[1], key=lambda one: one.cost)
+    folds = start.samples.folds
+    others = (start.samples.picked(folds != fold).first(_FOLD_SAMPLES) for fold in range(folds.max() + 1))
+    return {None: start} | {
+        fold: _fitted(start.geometry, one, frame, start) for fold, one in enumerate(others)
+    }
+
+
+def _attempt(
+    wired: list[Samples], frame: Frame, random: np.random.Generator, insist: bool, in_joules: bool
+) -> tuple[Projection, ChainStart]:
+    """A geometry with any inertias at all, and with those of bodies."""
     best, samples = _searched(wired, frame, random, insist)
     few = samples.first(_SEARCH_SAMPLES)
     for joint in np.flatnonzero(few.driven)[1:] if best.error > _FOUND and not in_joules else ():
-        flipped = few._replace(wiring=few.wiring * np.where(np.arange(n_q) == joint, -1, 1)[:, None])
+        flipped = few._replace(wiring=few.wiring * np.where(np.arange(len(few.q)) == joint, -1, 1)[:, None])
         if (tried := refine(best.geometry, flipped, _ITERATIONS)).error < _CLEAR * best.error:
             best, few, samples = tried, flipped, samples._replace(wiring=flipped.wiring)
     samples = min(
         (samples._replace(slip=slip) for slip in SLIPS), key=lambda one: project(best.geometry, one).error
     )
+    return best, _fitted(compact(best.geometry), samples, frame)
 
-    def fitted(geometry: Geometry, samples: Samples, near: ChainStart | None = None) -> ChainStart:
-        geometry = refine(geometry, samples, _FOLD_ITERATIONS if near else _ITERATIONS).geometry
-        guess = vague_guess(geometry, samples, frame)
-        # From vague bodies, a fit would sooner scale a joint's input away than explain it.
-        near = near or fit_bodies(geometry, samples, guess.with_sizes_fixed())
-        return fit_bodies(geometry, samples, guess, near)
 
-    start = fitted(compact(best.geometry), samples)
-    others = (
-        samples.picked(samples.folds != fold).first(_FOLD_SAMPLES) for fold in range(samples.folds.max() + 1)
-    )
-    return {None: start} | {fold: fitted(start.geometry, one, start) for fold, one in enumerate(others)}
+def _fitted(geometry: Geometry, samples: Samples, frame: Frame, near: ChainStart | None = None) -> ChainStart:
+    geometry = refine(geometry, samples, _FOLD_ITERATIONS if near else _ITERATIONS).geometry
+    guess = vague_guess(geometry, samples, frame)
+    # From vague bodies, a fit would sooner scale a joint's input away than explain it.
+    near = near or fit_bodies(geometry, samples, guess.with_sizes_fixed())
+    return fit_bodies(geometry, samples, guess, near)
+
+
+def _error(start: ChainStart) -> float:
+    return float(np.sqrt(np.mean(start.errors**2)))
 
 
 def _searched(
