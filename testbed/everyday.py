@@ -29,6 +29,21 @@ def pid_servo(seed, size=0.3, mean=0.0, reset_time=0.4, feedforward=0.0, limit=n
     return Run(table[:, 0], table[:, 1:2], table[:, 2:])
 
 
+def geared_joint(seed, breakaway=0.6, seconds=30):
+    """A joint under PD control, logged with its torque. It takes the share `breakaway` more to start it."""
+    command, rng, h = waves(seed, 0.5), np.random.default_rng(seed), 0.001
+    (q, v), sent, rows = np.zeros(2), deque(maxlen=8), []
+    for step in range(round(seconds / h)):
+        if step % 10 == 0:
+            rows.append((step * h, q + 2e-4 * rng.normal(), 40 * (command(step * h / 2)[0] - q) - 3 * v))
+        sent.append(rows[-1][2])
+        v += h * (sent[0] - 15 * np.sin(q) - v)
+        v -= np.sign(v) * min(abs(v), h * 2.5 * (1 + breakaway * np.exp(-((v / 0.3) ** 2))))
+        q += h * v
+    table = np.array(rows)
+    return Run(table[:, 0], table[:, 1:2], table[:, 2:])
+
+
 def gripper(seed):
     """A servo whose set-point often lies beyond its `STOPS`."""
 

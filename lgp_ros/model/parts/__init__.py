@@ -1,6 +1,7 @@
 """The parts that the setting `memory` can name. To add one, write its file and list it in `PARTS`."""
 
 from lgp_ros.model.parts._backlash import Backlash
+from lgp_ros.model.parts._breakaway import Breakaway
 from lgp_ros.model.parts._creep import Creep
 from lgp_ros.model.parts._curve import Curve
 from lgp_ros.model.parts._delays import Delays
@@ -30,6 +31,7 @@ _IN_ORDER = (
     Curve,
     Drive,
     Sticking,
+    Breakaway,
     Stops,
 )
 #: Inputs and forces pass through the parts in this order, and their states stand in it.

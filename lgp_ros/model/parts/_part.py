@@ -104,6 +104,7 @@ class Robot(NamedTuple):
     w: Mapping[str, Floats]
     stiffness: Floats  # of each coordinate, at the centre of the data
     in_joules: bool
+    dt: float = 0.0
 
     def force(self, index: int, size: float) -> str:
         """In N or N m where those are known, and otherwise as the deflection that it would cause."""

@@ -8,6 +8,7 @@ import numpy as np
 from lgp_ros.model.parts._part import Belief, Claim, Part, Point, Robot, Step, Typical
 
 _ABOVE_MOTION = 4.0  # a beam's second mode has three to six times the frequency of its first
+_FEWEST_STEPS = 3  # in a period. A quicker oscillator only takes differences of the inputs, and is no mode
 
 
 class Vibration(Part):
@@ -46,4 +47,7 @@ class Vibration(Part):
         rate, decay = (np.exp(robot.w[f"log_vibration_{name}"][0]) for name in ("rate", "decay"))
         hertz, ratio = rate * np.hypot(1, decay) / (2 * np.pi), decay / np.hypot(1, decay)
         mode = f"{hertz:.2g} Hz with a damping ratio of {ratio:.1g}"
-        yield Claim(f"the inputs also act through a hidden mode of {mode}", hertz)
+        if hertz * robot.dt < 1 / _FEWEST_STEPS:
+            yield Claim(f"the inputs also act through a hidden mode of {mode}", hertz)
+        else:
+            yield Claim("the force also follows how fast the inputs change", hertz)

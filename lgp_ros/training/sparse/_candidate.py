@@ -88,7 +88,7 @@ class Fitter:
         """For each choice and its `warm`, one of the fits of `fit`."""
         for choice, _ in starts:
             self._prepare(choice)
-        return list(mapped(lambda start: self._without(*start, fold), starts))
+        return list(mapped(lambda start: self._without(start[0], start[1], fold), starts))
 
     def _without(self, choice: Choice, warm: Candidate | None, fold: int) -> Posterior:
         if not warm:

@@ -63,7 +63,11 @@ class Choice(NamedTuple):
     def having(self, *names: str) -> "Choice":
         """With these parts and fields too."""
         parts = tuple(part for part in PARTS if part in names or part in self.parts)
-        return self._replace(parts=parts, **{name: True for name in _FIELDS if name in names})
+        return self._replace(
+            parts=parts,
+            curved=self.curved or "curved" in names,
+            flexible=self.flexible or "flexible" in names,
+        )
 
     def lacking(self, *parts: str) -> "Choice":
         """Without these, and without those that need them."""

@@ -39,7 +39,7 @@ def robot_of(model: Model) -> Robot:
     stiffness = np.abs(dynamics.equations.mechanics(rest, rest).matrices()[2][..., 0].diagonal()) + 1e-300
     weights = dynamics.layout.split(dynamics.weights)
     stiffness += np.exp(weights["log_servo_gains"][0]) if dynamics.has("servo") else 0
-    return Robot(model.frame.inner, weights, stiffness, dynamics.in_joules)
+    return Robot(model.frame.inner, weights, stiffness, dynamics.in_joules, model.dt)
 
 
 def posterior_draws(dynamics: SparseDynamics) -> list[dict[str, Floats]]:

@@ -203,7 +203,7 @@ class Search:
             if names and not contest.is_enough(best):
                 choice = best.choice.having(*names)._replace(static=static)
                 together = contest.challenger(choice, best, afresh=True, share=CLEAR_GAIN)
-                if together and together.value < LARGE_GAIN * best.value:
+                if together and (together := converged(contest, together)).value < CLEAR_GAIN * best.value:
                     best = preferred(best, together)
         return best
 

@@ -5,10 +5,12 @@ import re
 
 import numpy as np
 import pytest
+from random_sparse import random_model, with_weights
 
 import lgp_ros
 from lgp_ros import LgpError, Settings, evaluate, train, update
 from lgp_ros.training import summary
+from lgp_ros.training.sparse._findings import findings
 from testbed import everyday, misleading, soft_arm, zoo
 
 
@@ -88,6 +90,22 @@ def test_the_second_bending_mode_of_an_arm_is_found_from_its_tip_alone():
     assert evaluate(model, [test], 2).score < 0.5 * evaluate(plain, [test], 2).score
     hertz = float(re.search(r"hidden mode of (\S+) Hz", summary(model))[1])
     assert hertz == pytest.approx(7.6, rel=0.15)  # an eigenvalue of the arm and its tendons, linearised
+
+
+def test_a_mode_too_quick_for_the_step_is_not_claimed():
+    model = random_model(1, 1, parts=("vibration",))
+    named = model.dynamics.layout.split(weights := model.dynamics.weights.copy())
+    for hertz, claim in ((5, "hidden mode of 5 Hz"), (24, "how fast the inputs change")):
+        named["log_vibration_rate"][:], named["log_vibration_decay"][:] = np.log(2 * np.pi * hertz), -3
+        assert claim in findings(with_weights(model, weights.copy()))[0]
+
+
+def test_friction_that_is_stronger_at_the_start_is_found_only_where_it_is():
+    run, test = everyday.geared_joint(1), everyday.geared_joint(2)
+    model = trained(run)
+    assert 60 / 2 < int(re.search(r"q1 has (\d+)% more dry friction", summary(model))[1]) < 60 * 2
+    assert score(model, test) < 0.6 * score(trained(run, memory="none"), test)
+    assert "breakaway" not in trained(everyday.geared_joint(1, breakaway=0)).info["chosen"]["parts"]
 
 
 def test_stated_set_points_that_no_joint_follows_are_refused():

@@ -1,4 +1,4 @@
-"""The Jacobian that the fit follows, against finite differences of its own misses."""
+"""The Jacobian that the fit follows, against finite differences of its own misses; and the posterior."""
 
 import dataclasses
 
@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from random_sparse import random_model
 
-from lgp_ros import Segment
+from lgp_ros import Segment, Settings, train
 from lgp_ros.model.parts import PARTS
+from lgp_ros.simulation import Pendulum, record
 from lgp_ros.training._folds import make_folds
+from lgp_ros.training.sparse._candidate import Fitter
 from lgp_ros.training.sparse._misses import Misses
 from lgp_ros.training.sparse._windows import Paths
 
@@ -51,3 +53,17 @@ def test_the_gradient_by_every_kind_of_unknown_is_exact(parts):
             for h in (1e-5, -1e-5)
         )
         assert gradient @ direction[free] == pytest.approx((plus - minus) / 2e-5, rel=5e-3, abs=1e-4)
+
+
+def test_each_precision_belongs_to_the_weights_that_are_kept(monkeypatch):
+    finish, finished = Fitter.finish, []
+
+    def watched(fitter, best):
+        finished.append((fitter, finish(fitter, best)))
+        return finished[0][1]
+
+    monkeypatch.setattr(Fitter, "finish", watched)
+    train([record(Pendulum(), 20, noise=1e-3)], Settings(shape="joints", memory="none", dt=0.04))
+    ((fitter, best),) = finished
+    for without, fit in (*enumerate(best.folds), (None, best.final)):
+        np.testing.assert_allclose(fit.precision, fitter.optimized(best.choice, fit, without, 0).precision)
