@@ -5,7 +5,7 @@ import functools
 from lgp_ros.simulation import Pendulum, SoftFinger, record
 from lgp_ros.training import Settings, train
 
-FINGER_SETTINGS = {"dt": 0.04, "delay": 0, "length_scale": 4, "regularization": 0.3, "refine_horizon": 1.0}
+FINGER_SETTINGS = {"dt": 0.04, "delay": 0.02, "length_scale": 4, "regularization": 3, "refine_horizon": 1.0}
 FINGER_SETTINGS |= {"shape": "springs", "force_model": "plain", "memory": "lag,backlash,creep"}
 
 
