@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lgp_ros.model import Model
 from lgp_ros.recordings import Recording
+from lgp_ros.training._fingerprint import repeated_share
 from lgp_ros.training._folds import make_folds
 from lgp_ros.training._pooling import pooled_segments
 from lgp_ros.training._problem import Problem
@@ -71,15 +72,20 @@ def compare(
     held_out, scale = candidate.info["held_out"], candidate.frame.position_scale
     step = held_out["split_step"]
     pace = held_out.get("split_pace", step)
-    problem = Problem(
-        candidate.frame, make_folds(pooled_segments(recordings), step, pace, scale), step, 0.0, pace
-    )
+    segments = pooled_segments(recordings)
+    problem = Problem(candidate.frame, make_folds(segments, step, pace, scale), step, 0.0, pace)
     same = problem.held_out(held_out.get("split_horizon", math.inf), only=held_out.get("split_folds"))
     if current.dt > min(start - segment.time[0] for segment, start in same.starts):
         return Comparison(True, "The new model replaces the previous one, whose step is too long to compare.")
-    trials = same.trials(current.timing())
-    old = float(trials.charged_errors(trials.rollout(current).positions, scale).mean())
-    figures = f"held-out error {held_out['error']:.3g} against {old:.3g}"
-    if held_out["error"] > _CLEARLY_WORSE * old + 0.01 * held_out["baseline_error"]:
+
+    def error(model: Model) -> float:
+        trials = same.trials(model.timing())
+        return float(trials.charged_errors(trials.rollout(model).positions, scale).mean())
+
+    # The current model is flattered by the motion that it was trained on, so there the new one may be too.
+    seen = repeated_share(current.info["fingerprint"], segments) if "fingerprint" in current.info else 0.0
+    new, old = seen * error(candidate) + (1 - seen) * held_out["error"], error(current)
+    figures = f"{'error' if seen else 'held-out error'} {new:.3g} against {old:.3g}"
+    if new > _CLEARLY_WORSE * old + 0.01 * held_out["baseline_error"]:
         return Comparison(False, f"Kept the previous model: the new one is clearly worse ({figures}).")
     return Comparison(True, f"The new model replaces the previous one ({figures}).")

@@ -3,8 +3,9 @@ import dataclasses
 import numpy as np
 import pytest
 from quick_model import quick_model
+from shared_data import shared
 
-from lgp_ros import LgpError, Recording, Segment, Settings, evaluate, train
+from lgp_ros import LgpError, Recording, Segment, Settings, Source, evaluate, read_recording, train
 from lgp_ros.simulation import Pendulum, record
 from lgp_ros.training import compare, summary
 
@@ -57,6 +58,15 @@ def test_a_clearly_worse_model_is_not_accepted(model, recording):
     assert (worse.delay, worse.dt) == (0.6, 0.05)
     verdict = compare(worse, model, [recording])
     assert not verdict.accept and "Kept the previous" in verdict.message
+
+
+def test_a_model_is_not_kept_only_because_it_has_seen_the_data():
+    source = Source(positions=["q1", "q2"], inputs=["u1", "u2"])
+    runs = [read_recording(path, source) for path in sorted(shared("double_pendulum").glob("sine_*.csv"))]
+    model = train(runs, Settings(**FIXED | {"dt": 0.02, "force_model": "flexible"}))
+    assert compare(model, model, runs).accept
+    without_trace = {name: value for name, value in model.info.items() if name != "fingerprint"}
+    assert not compare(model, dataclasses.replace(model, info=without_trace), runs).accept
 
 
 def test_known_forces_give_energy_in_joules():
