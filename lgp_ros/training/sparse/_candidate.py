@@ -105,14 +105,14 @@ class Fitter:
         models = self.validated(best)
         fold = min(models, key=lambda fold: everything.error(dict.fromkeys(models, models[fold])))
         fit = self._carried_over(best.folds[fold], choice, None)
-        return self.at_their_modes(best._replace(final=self.optimized(choice, fit, None, self._effort.final)))
+        final = self.optimized(choice, fit, None, self._effort.final)
+        *folds, final = self.at_their_modes(best, final)
+        return Candidate(choice, folds, final)
 
-    def at_their_modes(self, best: Candidate) -> Candidate:
-        """With each precision taken anew. A fit's is from before its last step, which a band cannot use."""
-        assert best.final
-        fits = [*enumerate(best.folds), (None, best.final)]
-        *folds, final = mapped(lambda pair: self.optimized(best.choice, pair[1], pair[0], 0), fits)
-        return Candidate(best.choice, folds, final)
+    def at_their_modes(self, best: Candidate, final: Posterior) -> list[Posterior]:
+        """The folds' fits and `final`, with precisions taken anew: theirs are from before their last step."""
+        fits = [*enumerate(best.folds), (None, final)]
+        return list(mapped(lambda pair: self.optimized(best.choice, pair[1], pair[0], 0), fits))
 
     def observing(self, best: Candidate, parts: Sequence[str]) -> Candidate:
         """A finished candidate with these parts that follow the unexplained force. Only they are fitted."""

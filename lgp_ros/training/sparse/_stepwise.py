@@ -6,7 +6,6 @@ import numpy as np
 
 from lgp_ros.model.parts import PARTS
 from lgp_ros.training._rule import FORM, TEMPTING, TUNING, Price, Score
-from lgp_ros.training.sparse._choice import Choice
 from lgp_ros.training.sparse._contest import LARGE_GAIN, SOME_GAIN, Contest, Scored, least, preferred
 
 MOST_MOVES = 3
@@ -78,7 +77,7 @@ def _best_addition(contest: Contest, best: Scored, names: Sequence[str]) -> tupl
 
 def _without(contest: Contest, best: Scored, name: str) -> Scored | None:
     """The best fit that lacks this part, unless a glimpse shows that much is lost."""
-    choice: Choice = best.choice.lacking(name)
+    choice = best.choice.lacking(name)
     if known := [one for one in contest.tried if one.choice == choice]:
         return least(*known)
     # A fit may not recover from losing a part, and a fresh one may end in a poor valley.

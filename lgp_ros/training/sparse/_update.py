@@ -67,8 +67,7 @@ def update(problem: Problem, model: Model, progress: Progress) -> Fit | None:
     progress("refitting to all the data")
     final = _refitted(fitter, choice, _widened(old, choice, _CHANGES[index]), None)
     prior = dataclasses.replace(final.prior, off=())
-    best = fitter.at_their_modes(candidates[index]._replace(final=final))
-    *folds, final = (fit._replace(prior=prior) for fit in (*best.folds, best.final) if fit)
+    *folds, final = (fit._replace(prior=prior) for fit in fitter.at_their_modes(candidates[index], final))
     ratio = before.value / scores[index].value
     note = f"updated from an earlier model, whose held-out error was {ratio:.2g} times as large"
     return Fit(*with_doubt(fitter, Candidate(kept, folds, final), []), model.info["chosen"], (note,))
